@@ -1,0 +1,1 @@
+"""Price histories: reading them from files and fitting a process to them."""

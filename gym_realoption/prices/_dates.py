@@ -1,0 +1,179 @@
+"""Take one cell apart as a date. `_calendar` settles what only the whole column can."""
+
+import re
+import unicodedata
+from datetime import datetime, timedelta
+from enum import IntEnum
+from typing import NamedTuple
+
+LONGEST_DATE = 64
+NO_OFFSET = 10**6
+
+
+class Form(IntEnum):
+    YEAR_FIRST = 0
+    DAY_FIRST = 1
+    MONTH_FIRST = 2
+    YEAR_MONTH = 3
+    MONTH_YEAR = 4
+    QUARTER = 5
+    YEAR = 6
+    SERIAL = 7
+    UNIX = 8
+    UNSETTLED = 9
+
+
+class Stamp(NamedTuple):
+    """Year, month and day; for `Form.UNSETTLED`, the three numbers as they are written."""
+
+    form: Form
+    first: int
+    second: int = 1
+    third: int = 1
+    seconds: int = 0
+    utc_offset: int = NO_OFFSET
+
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"  # It begins both juin and juillet.
+}
+_FILLER = re.compile(
+    r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
+    r"|mo|di|mi|do|fr|sa|so|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch"
+    r"|st|nd|rd|th|er|of|de|at|[年月日]"
+)
+_ISO_DAY = re.compile(r"([12]\d{3})-(\d\d)-(\d\d)")
+_TIME = re.compile(
+    r"(?:[ ,]+|t)(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:(?P<utc>z|utc|gmt)|[a-z]{1,3}t|uhr)?"
+    r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?$"
+)
+_DATE_CHARACTERS = re.compile(r"\w[\w ,./'-]*")
+_TOKEN = re.compile(r"\d+|[^\W\d]+")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:[t ]?(\d\d)(\d\d)(\d\d)?(z)?)?"
+)
+_DIGITS_ONLY = re.compile(r"[\d.,]+")
+_SERIAL_EPOCH = datetime(1899, 12, 30)
+_UNIX_EPOCH = datetime(1970, 1, 1)
+
+
+def is_date(cell: str, *, bare: bool = False) -> bool:
+    return parse_date(cell, bare=bare) is not None
+
+
+def parse_date(cell: str, *, bare: bool) -> Stamp | None:
+    """Return the parts of a date, which need not exist in the calendar, or None.
+
+    `bare` admits dates that are plain numbers (2023, 44929), for a column known to hold dates.
+    """
+    if iso := _ISO_DAY.fullmatch(cell):
+        return Stamp(Form.YEAR_FIRST, int(iso[1]), int(iso[2]), int(iso[3]))
+    if len(cell) > LONGEST_DATE:
+        return None
+    text = _plain(cell)
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, zone = compact.groups("")
+        text = f"{year}-{month}-{day}" + (hour and f" {hour}:{minute}:{second or '00'}{zone}")
+    elif _DIGITS_ONLY.fullmatch(text) and text.count(".") < 2:
+        return _from_number(text) if bare else None
+    time = _TIME.search(text)
+    stamp = _from_words(text[: time.start()] if time else text)
+    return _with_time(stamp, time) if stamp and time else stamp
+
+
+def _plain(cell: str) -> str:
+    text = cell.lower().removeprefix("'")
+    if text.isascii():
+        return text
+    letters = unicodedata.normalize("NFKD", re.sub("[\u2010-\u2015\u2212]", "-", text))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _from_words(text: str) -> Stamp | None:
+    if not _DATE_CHARACTERS.fullmatch(text):
+        return None
+    # One letter a token: Y a long year, n a short number, M a month's name, q and m themselves.
+    shape, numbers = "", []
+    for token in _TOKEN.findall(text):
+        if token.isdecimal() and (len(token) <= 2 or (len(token) == 4 and token[0] in "12")):
+            shape += "Y" if len(token) == 4 else "n"
+            numbers.append(int(token))
+        elif token in _MONTHS:
+            shape += "M"
+            numbers.append(_MONTHS[token])
+        elif token in ("q", "m"):
+            shape += token
+        elif not _FILLER.fullmatch(token):
+            return None
+    match shape, numbers:
+        case "Ynn" | "YMn", [year, month, day]:
+            return Stamp(Form.YEAR_FIRST, year, month, day)
+        case "nnY" | "nnn", [first, second, third]:
+            return Stamp(Form.UNSETTLED, first, second, third)
+        case "nMY" | "nMn", [day, month, year]:
+            return Stamp(Form.DAY_FIRST, year, month, day)
+        case "MnY" | "Mnn", [month, day, year]:
+            return Stamp(Form.MONTH_FIRST, year, month, day)
+        case "Yn" | "YM" | "Ymn", [year, month]:
+            return Stamp(Form.YEAR_MONTH, year, month)
+        case "nY" | "MY", [month, year]:
+            return Stamp(Form.MONTH_YEAR, year, month)
+        # Spreadsheets show a month as Jan-23, whereas "Jan 23" may be a day without its year.
+        case "Mn", [month, year] if "-" in text or "'" in text:
+            return Stamp(Form.MONTH_YEAR, year, month)
+        case ("Yqn", [year, quarter]) | ("qnY", [quarter, year]):
+            return Stamp(Form.QUARTER, year, 3 * quarter - 2)
+    return None
+
+
+def _from_number(text: str) -> Stamp | None:
+    if re.fullmatch(r"(?:1[5-9]|2[01])\d\d", text):
+        return Stamp(Form.YEAR, int(text))
+    if month := re.fullmatch(r"((?:1[89]|20)\d\d)\.?(\d\d)", text):
+        return Stamp(Form.YEAR_MONTH, int(month[1]), int(month[2]))
+    if month := re.fullmatch(r"(\d\d)\.((?:1[89]|20)\d\d)", text):
+        return Stamp(Form.MONTH_YEAR, int(month[2]), int(month[1]))
+    if re.fullmatch(r"[1-6]\d{4}(?:[.,]\d+)?", text):
+        seconds = round(float(text.replace(",", ".")) * 86_400)
+        return _from_moment(Form.SERIAL, _SERIAL_EPOCH + timedelta(seconds=seconds))
+    # Seconds, or milliseconds with three more digits.
+    if unix := re.fullmatch(r"(\d{9,10})(?:\d{3}|\.\d+)?", text):
+        return _from_moment(Form.UNIX, _UNIX_EPOCH + timedelta(seconds=int(unix[1])))
+    return None
+
+
+def _from_moment(form: Form, moment: datetime) -> Stamp:
+    seconds = 3600 * moment.hour + 60 * moment.minute + moment.second
+    return Stamp(form, moment.year, moment.month, moment.day, seconds)
+
+
+def _with_time(stamp: Stamp, time: re.Match[str]) -> Stamp:
+    hour = int(time["hour"])
+    if time["half"]:
+        hour = hour % 12 + (12 if time["half"] == "p" else 0)
+    seconds = 3600 * hour + 60 * int(time["minute"]) + int(time["second"] or 0)
+    offset = 0 if time["utc"] else NO_OFFSET
+    if time["sign"]:
+        offset = 3600 * int(time["hours"]) + 60 * int(time["minutes"] or 0)
+        offset *= -1 if time["sign"] == "-" else 1
+    return Stamp(stamp.form, stamp.first, stamp.second, stamp.third, seconds, offset)

@@ -1,0 +1,141 @@
+"""Find the table in a file: its header, its first row and the columns that hold dates."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from gym_realoption.prices._dates import is_date
+from gym_realoption.prices._names import DATE_NAMES, PRICE_NAMES, rank, same_name
+from gym_realoption.prices._numbers import is_number
+from gym_realoption.prices._table import Row, quote
+from gym_realoption.prices.series import listing
+
+_SUMMARY = re.compile(r"total|sum|average|avg|mean|median|min|max|high|low|rows", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`names` has a header cell for each column; `labels` makes each unique and not empty."""
+
+    header: Row | None
+    body: list[Row]
+    names: list[str]
+    labels: list[str]
+    date_columns: list[int]
+
+    def choices(self, columns: list[int]) -> str:
+        return listing((quote(self.labels[column]) for column in columns), len(columns))
+
+    def find(self, wanted: str, flag: str) -> int:
+        """Return the column with this name or, failing that, this number."""
+        columns = list(range(len(self.names)))
+        for keys in (self.labels, self.names, [str(column + 1) for column in columns]):
+            found = [column for column in columns if same_name(keys[column], wanted)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                break
+        raise ValueError(
+            f"{'several columns are' if found else 'no column is'} named {quote(wanted)}. Pass "
+            f"{flag} with a column's number or one of {self.choices(found or columns)}."
+        )
+
+
+def is_faulty_date(cell: str) -> bool:
+    """Tell a mistyped date from the label of a row that is not data, such as "Total 2023"."""
+    return any(map(str.isdigit, cell)) and not _SUMMARY.search(cell)
+
+
+def find_layout(rows: list[Row], date_column: str | None) -> Layout:
+    """Work from the data up, since titles and headers take any form and dates do not."""
+    if not rows:
+        raise ValueError("the file is empty. It needs a column of dates and a column of prices.")
+    dated = _dated_rows(rows, date_column)
+    if not dated:
+        last = " | ".join(rows[-1].cells)
+        raise ValueError(
+            f"too few rows with a date: there are none up to line {rows[-1].line}, which reads "
+            f"{quote(last)}. Each row needs a date such as 2024-01-31 and a price, separated by "
+            "a comma, semicolon or tab. If the dates are plain numbers, pass --date-column."
+        )
+    anchor = max(dated, key=lambda column: len(dated[column]))
+    start = _first_row(rows, anchor, dated[anchor])
+    above, body = rows[:start], rows[start:]
+    header = _header(above, anchor)
+    if header:
+        # A row of figures under the header is data, however damaged its date.
+        below = [row for row in above if row.line > header.line]
+        body = [row for row in below if any(map(is_number, row.cells))] + body
+    width = max(len(row.cells) for row in [*body, header] if row)
+    names = [" ".join(header.cell(column).split()) if header else "" for column in range(width)]
+    # A few dates elsewhere are remarks, unless their column is named for them.
+    date_columns = [
+        column
+        for column in range(width)
+        if column in dated
+        and (
+            2 * len(dated[column]) > len(dated[anchor])
+            or (dated[column][-1] >= start and rank(names[column], DATE_NAMES) is not None)
+        )
+    ]
+    return Layout(header, body, names, _labels(names, header, above), date_columns)
+
+
+def _dated_rows(rows: list[Row], date_column: str | None) -> dict[int, list[int]]:
+    """Map each column to the positions of the rows in which it holds a date."""
+    dated: dict[int, list[int]] = {}
+    # A plain number counts as a date only below a date's name, or where the user says so.
+    announced: set[int] = set()
+    for position, row in enumerate(rows):
+        for column, cell in enumerate(row.cells):
+            if not cell:
+                continue
+            if is_date(cell, bare=column in announced or date_column == str(column + 1)):
+                dated.setdefault(column, []).append(position)
+            elif rank(cell, DATE_NAMES) is not None or same_name(cell, date_column or ""):
+                announced.add(column)
+    return dated
+
+
+def _first_row(rows: list[Row], column: int, dated: list[int]) -> int:
+    def has_figures(row: Row) -> bool:
+        return any(is_number(cell) for index, cell in enumerate(row.cells) if index != column)
+
+    # A date without a figure beside it may be the export date in a title.
+    start = next((position for position in dated if has_figures(rows[position])), dated[0])
+    while start and (
+        start - 1 in dated
+        or (is_faulty_date(rows[start - 1].cell(column)) and has_figures(rows[start - 1]))
+    ):
+        start -= 1
+    return start
+
+
+def _header(above: list[Row], date_column: int) -> Row | None:
+    """Pick the row of names from among titles, group names, tickers and units."""
+
+    def merit(row: Row) -> tuple[int, int, int]:
+        names = {cell for cell in row.cells if cell and not is_date(cell) and not is_number(cell)}
+        known = sum(rank(name, DATE_NAMES + PRICE_NAMES) is not None for name in names)
+        return known, len(names), row.line
+
+    wide = [row for row in above if any(row.cells[:date_column] + row.cells[date_column + 1 :])]
+    return max(wide, key=merit, default=None)
+
+
+def _labels(names: list[str], header: Row | None, above: list[Row]) -> list[str]:
+    labels = names
+    if header:
+        # Several tickers side by side repeat each name, and a neighbouring row tells them apart.
+        place = above.index(header)
+        for row in above[place + 1 : place + 2] + above[max(place - 1, 0) : place]:
+            uses = Counter(labels)
+            labels = [
+                f"{label} {row.cell(column)}".strip() if label and uses[label] > 1 else label
+                for column, label in enumerate(labels)
+            ]
+    uses = Counter(labels)
+    return [
+        label if label and uses[label] == 1 else f"{label or 'column'} {column + 1}"
+        for column, label in enumerate(labels)
+    ]

@@ -1,0 +1,49 @@
+"""Rows of text cells: what a text file and a worksheet have in common."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+HEAD_ROWS = 500
+HEAD_CELLS = 100_000
+LONGEST_QUOTE = 60
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+class StoredNumber(str):
+    """A cell that a workbook stores as a number, so that its decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows()` starts a new pass over the rows that are not blank, with their cells trimmed."""
+
+    rows: Callable[[], Iterator[Row]]
+    separator: str | None
+    notes: list[str]
+
+
+def head(rows: Iterable[Row]) -> list[Row]:
+    """Take enough rows to recognise a layout, at a cost that no file can make large."""
+    taken: list[Row] = []
+    cells = 0
+    for row in rows:
+        taken.append(row)
+        cells += len(row.cells)
+        if len(taken) == HEAD_ROWS or cells > HEAD_CELLS:
+            break
+    return taken
+
+
+def quote(cell: str) -> str:
+    """Show a cell in a message."""
+    return repr(cell if len(cell) <= LONGEST_QUOTE else cell[:LONGEST_QUOTE] + "...")

@@ -1,0 +1,134 @@
+"""Turn the bytes of a delimited text file into rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+from gym_realoption.prices._dates import is_date
+from gym_realoption.prices._table import Row, Table, head
+
+# The comma is last because it loses ties: it also occurs inside numbers and dates.
+SEPARATORS = "\t;|,"
+MAX_LINE_LENGTH = 1_000_000
+MAX_COLUMNS = 16_384
+SAMPLE_BYTES = 1_000_000
+# The little-endian UTF-32 mark begins with the UTF-16 one, so it comes first.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32",
+    codecs.BOM_UTF32_BE: "UTF-32",
+    codecs.BOM_UTF16_LE: "UTF-16",
+    codecs.BOM_UTF16_BE: "UTF-16",
+}
+FALLBACK_ENCODING = "Windows-1252"
+CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+MARKUP = re.compile(r'\s*+(?:<(?:!doctype|html|\?xml|table)|\[?\s*\{\s*"|\[\s*\[)', re.IGNORECASE)
+
+
+def read_text(data: bytes, encoding: str | None) -> Table:
+    text, notes = _decode(data, encoding)
+    # Joined files have a byte-order mark in the middle, and DOS tools end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if control := CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise ValueError(
+            f"line {line} holds binary data ({control[0]!r}), not text. Save the prices as .csv "
+            "or .xlsx, or pass --encoding if the file is text in an unusual encoding."
+        )
+    if MARKUP.match(text):
+        raise ValueError("this is a web page, XML or JSON. Save the prices as .csv or .xlsx.")
+    # Kept as UTF-8, because StringIO would take four bytes a character on every pass.
+    content = text.encode(errors="replace")
+    separator = max(SEPARATORS, key=partial(_fitness, content[:SAMPLE_BYTES]))
+    return Table(partial(_rows, content, separator), separator, notes)
+
+
+def _decode(data: bytes, given: str | None) -> tuple[str, list[str]]:
+    encoding = given or _marked_encoding(data)
+    if encoding is None:
+        try:
+            return data.decode(), []
+        except UnicodeDecodeError:
+            # Digits are the same in every code page, so a wrong one garbles only the names.
+            note = f"the text is not UTF-8 and was read as {FALLBACK_ENCODING} (see --encoding)"
+            return data.decode(FALLBACK_ENCODING, errors="replace"), [note]
+    try:
+        return data.decode(encoding), [f"the text was read as {encoding}"]
+    except LookupError:
+        raise ValueError(
+            f"--encoding {encoding!r} is not a text encoding. Use a name such as utf-8 or cp1252."
+        ) from None
+    except UnicodeError:
+        raise ValueError(
+            f"the file is not valid {encoding} text. Name its encoding with --encoding, "
+            "or save it again as UTF-8."
+        ) from None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero byte beside nearly every character.
+    even, odd = data[0:2000:2], data[1:2000:2]
+    for encoding, high, low in (("UTF-16-LE", odd, even), ("UTF-16-BE", even, odd)):
+        if high.count(0) > len(high) / 2 > low.count(0):
+            return encoding
+    return None
+
+
+def _fitness(content: bytes, separator: str) -> tuple[int, int]:
+    """Count the first rows in which the separator sets off a date, then those it splits at all."""
+
+    def until_fault() -> Iterator[Row]:
+        # A fault may come from the wrong separator. A real one is met again on the next pass.
+        with suppress(ValueError):
+            yield from _rows(content, separator)
+
+    split = [row.cells for row in head(until_fault()) if len(row.cells) > 1]
+    return sum(any(map(is_date, cells)) for cells in split), len(split)
+
+
+def _rows(content: bytes, separator: str) -> Iterator[Row]:
+    reader = csv.reader(_lines(content), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if len(cells) > MAX_COLUMNS or (
+                reader.line_num > line and _swallows_rows(cells, separator)
+            ):
+                raise csv.Error
+            trimmed = [cell.strip() for cell in cells]
+            if any(trimmed):
+                yield Row(line, trimmed)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"line {line} has a quotation mark that is not closed, or a cell too long to read. "
+            "Correct or delete that line."
+        ) from None
+
+
+def _lines(content: bytes) -> Iterator[str]:
+    for number, line in enumerate(io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"), 1):
+        too_wide = len(line) >= MAX_COLUMNS and max(map(line.count, SEPARATORS)) >= MAX_COLUMNS
+        if too_wide or len(line) > MAX_LINE_LENGTH:
+            raise ValueError(
+                f"line {number} has over {MAX_LINE_LENGTH:,} characters or {MAX_COLUMNS:,} "
+                "columns. Keep only the date and price columns, with one date a line."
+            )
+        yield line
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Tell a stray quotation mark, which hides the rows after it, from a cell of several lines."""
+    return any(
+        is_date(part.strip())
+        for cell in cells
+        for line in cell.split("\n")[1:]
+        if separator in line
+        for part in line.split(separator)
+    )

@@ -1,0 +1,94 @@
+"""A price history, with the record of how it was read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+MIN_PRICES = 3
+DAYS_PER_YEAR = 365.25
+MOST_LISTED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class PriceSeries:
+    """Prices by date, oldest first.
+
+    Attributes:
+        dates: Distinct dates, in days, or in seconds where a day has several prices.
+        prices: Finite prices. They may be zero or negative.
+        lines: The line or spreadsheet row of each price, counted from 1.
+        column: The name of the column taken.
+        date_order: How the dates were read, such as "month/day/year".
+        skipped: The number of rows below the header that lack a date or a price. Blank rows
+            do not count.
+        notes: Everything else that was inferred, as phrases for `describe`.
+    """
+
+    dates: NDArray[np.datetime64]
+    prices: NDArray[np.float64]
+    lines: NDArray[np.int64]
+    column: str
+    date_order: str
+    skipped: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def years(self) -> NDArray[np.float64]:
+        """Years since the first date."""
+        days = (self.dates - self.dates[0]) / np.timedelta64(1, "D")
+        return np.asarray(days / DAYS_PER_YEAR, dtype=np.float64)
+
+    def describe(self) -> str:
+        """Say what was read and what was inferred, in one or two sentences."""
+        summary = (
+            f"Read {count(len(self.prices), 'price')} from {self.dates[0]} to {self.dates[-1]} "
+            f"in column {self.column!r}, with dates as {self.date_order}; "
+            f"{count(self.skipped, 'row')} skipped."
+        )
+        notes = "; ".join(self.notes)
+        return f"{summary} {notes[0].upper()}{notes[1:]}." if notes else summary
+
+    def require_positive(self) -> None:
+        """Raise a ValueError that names the prices at or below zero, if there are any."""
+        found = np.flatnonzero(self.prices <= 0)
+        if found.size:
+            places = (f"line {self.lines[i]} ({self.dates[i]}: {self.prices[i]})" for i in found)
+            raise ValueError(
+                f"Prices must be above zero, but column {self.column!r} has "
+                f"{count(found.size, 'price')} at or below zero: {listing(places, found.size)}. "
+                "Pass --drop-nonpositive to leave such rows out."
+            )
+
+    def drop_nonpositive(self) -> "PriceSeries":
+        """Return the series without its prices at or below zero."""
+        keep = self.prices > 0
+        left = int(keep.sum())
+        if left == keep.size:
+            return self
+        dropped = f"{count(keep.size - left, 'price')} at or below zero"
+        if left < MIN_PRICES:
+            raise ValueError(
+                f"Too few prices: dropping {dropped} leaves {left} in column {self.column!r}, and "
+                f"at least {MIN_PRICES} are needed. Use a longer history, or pass --column if the "
+                "prices are in another column."
+            )
+        return replace(
+            self,
+            dates=self.dates[keep],
+            prices=self.prices[keep],
+            lines=self.lines[keep],
+            notes=(*self.notes, f"dropped {dropped}"),
+        )
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(items: Iterable[object], total: int) -> str:
+    """Join the first few of `total` items, so that a message is short however large the file."""
+    shown = ", ".join(map(str, islice(items, MOST_LISTED)))
+    return shown if total <= MOST_LISTED else f"{shown} and {total - MOST_LISTED:,} more"
