@@ -1,0 +1,53 @@
+"""Optimal stopping with a known answer. Importing this registers the Gymnasium environments."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from gym_realoption.boundary import Boundary
+from gym_realoption.problem import Problem
+from gym_realoption.processes import GBM, Historical, JumpDiffusion, MeanReverting, Process
+from gym_realoption.profits import Linear, Power
+from gym_realoption.simulator.black_box import Simulator
+from gym_realoption.stopping import stopping_time
+
+if TYPE_CHECKING:
+    from gym_realoption import reference
+    from gym_realoption.prices.reader import read_prices
+
+__version__ = "0.1.0"
+__all__ = [
+    "GBM",
+    "Boundary",
+    "Historical",
+    "JumpDiffusion",
+    "Linear",
+    "MeanReverting",
+    "Power",
+    "Problem",
+    "Process",
+    "Simulator",
+    "read_prices",
+    "reference",
+    "stopping_time",
+]
+
+for _id, _name in (("Stopping", "RealOption"), ("StoppingDiscrete", "RealOptionDiscrete")):
+    # The environments enforce the call order themselves; each wrapper would slow a step.
+    gymnasium.register(
+        f"RealOption{_id}-v0",
+        entry_point=f"gym_realoption.envs:{_name}Env",
+        vector_entry_point=f"gym_realoption.envs:{_name}VectorEnv",
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def __getattr__(name: str) -> Any:
+    """Load the solvers and the file reader on first use, as a training script needs neither."""
+    if name == "reference":
+        return importlib.import_module("gym_realoption.reference")
+    if name == "read_prices":
+        return importlib.import_module("gym_realoption.prices.reader").read_prices
+    raise AttributeError(f"module 'gym_realoption' has no attribute {name!r}")

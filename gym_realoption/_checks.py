@@ -1,0 +1,76 @@
+"""Argument checks that refuse bad input by name."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+#: The largest price that a float32 observation can hold.
+MAX_PRICE = float(np.finfo(np.float32).max)
+
+
+def number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """Return `value` as a finite float within the given limits."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    result = float(value)
+    if above is not None and result <= above:
+        raise ValueError(f"{name} must be greater than {above:g}, got {result:g}")
+    if at_least is not None and result < at_least:
+        raise ValueError(f"{name} must be at least {at_least:g}, got {result:g}")
+    if at_most is not None and result > at_most:
+        raise ValueError(f"{name} must be at most {at_most:g}, got {result:g}")
+    return result
+
+
+def set_number(owner: object, name: str, **limits: float) -> None:
+    """Check one field of a frozen dataclass, and store it as a plain float."""
+    object.__setattr__(owner, name, number(name, getattr(owner, name), **limits))
+
+
+def count(name: str, value: Any, *, at_least: int = 1, at_most: int | None = None) -> int:
+    """Return `value` as an int within the given limits. A float such as 1e5 is whole too."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or value < at_least:
+        raise ValueError(f"{name} must be a whole number of at least {at_least}, got {value!r}")
+    if at_most is not None and value > at_most:
+        raise ValueError(f"{name} is {int(value):,}, over the limit of {at_most:,}; ask for fewer")
+    return int(value)
+
+
+def entropy_from(seed: int | None) -> int:
+    """Return the checked seed, or a fresh one from the operating system for None."""
+    return count("seed", np.random.SeedSequence().entropy if seed is None else seed, at_least=0)
+
+
+def _within(name: str, values: ArrayLike, high: float, wanted: str) -> Floats:
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be {wanted}, got {values!r}") from None
+    if array.size:
+        for extreme in (array.min(), array.max()):
+            if not 0.0 <= extreme <= high:
+                raise ValueError(f"{name} must be {wanted}, got {extreme:g}")
+    return array
+
+
+def prices(name: str, values: ArrayLike) -> Floats:
+    return _within(name, values, MAX_PRICE, f"a finite price from 0 to {MAX_PRICE:.1e}")
+
+
+def levels(name: str, values: ArrayLike) -> Floats:
+    return _within(name, values, 1.0, "a probability in [0, 1]")

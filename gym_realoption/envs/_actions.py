@@ -1,0 +1,41 @@
+"""Actions, and the levels that they stand for."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from gym_realoption._checks import Floats
+from gym_realoption.boundary import CLASSICAL_LEVEL
+
+
+def action_space(discrete: bool) -> spaces.Space[Any]:
+    return spaces.Discrete(2) if discrete else spaces.Box(-1.0, 1.0, (1,), np.float32)
+
+
+def level_of(action: Any, discrete: bool) -> Any:
+    """Return the level that a valid action asks for."""
+    return 1.0 - action if discrete else (action + 1.0) * 0.5
+
+
+def action_for(level: Floats, discrete: bool) -> np.ndarray:
+    """Return the action that asks for `level`, or the classical all-or-nothing choice."""
+    if discrete:
+        return np.asarray(level < CLASSICAL_LEVEL, dtype=np.int64)
+    return np.asarray(2.0 * level - 1.0, dtype=np.float32)[..., None]
+
+
+def checked_actions(actions: Any, count: int, discrete: bool) -> Floats:
+    """Return `count` actions as a flat array, clipped to their range."""
+    try:
+        values = np.asarray(actions, dtype=np.float64).reshape(count)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"the action must be one number for each of {count} environment(s), got {actions!r}"
+        ) from None
+    low, high = values.min(), values.max()
+    if not -np.inf < low <= high < np.inf:
+        raise ValueError("the action must be finite, got NaN or infinity; check the policy")
+    if discrete and (wrong := values[(values != 0.0) & (values != 1.0)]).size:
+        raise ValueError(f"the action must be 0 (go on) or 1 (stop), got {wrong[0]:g}")
+    return values if low >= -1.0 and high <= 1.0 else np.clip(values, -1.0, 1.0)

@@ -1,0 +1,81 @@
+"""The exit problem.
+
+A firm earns pi(X_t) a year while the price X moves at random, and may exit once for kappa.
+Y_t is the probability of not having exited. Net of kappa, the firm maximises
+
+    E integral_0^inf exp(-rho t) Y_t (pi(X_t) - rho kappa - lambda log Y_t) dt.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+from gym_realoption._checks import set_number
+from gym_realoption._curves import first_price_reaching
+from gym_realoption.processes import GBM, MeanReverting, Process
+from gym_realoption.processes._custom import growth_of
+from gym_realoption.profits import Power, Profit, exponent_of, guarded, power_form
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One exit problem, validated once. The defaults are the paper's example.
+
+    Args:
+        process: how the price moves.
+        profit: pi, a vectorised nondecreasing function of the price.
+        rho: the discount rate.
+        kappa: the lump sum received on exit; negative for a cost.
+        lam: lambda, the weight of the entropy reward; 0 is the classical problem.
+    """
+
+    process: Process = dataclasses.field(default_factory=GBM)
+    profit: Profit = dataclasses.field(default_factory=Power)
+    rho: float = 0.5
+    kappa: float = 5.0
+    lam: float = 0.2
+
+    def __post_init__(self) -> None:
+        set_number(self, "rho", above=0.0)
+        set_number(self, "kappa")
+        set_number(self, "lam", at_least=0.0)
+        if self._decay <= 0.0:
+            raise InfiniteValueError(
+                f"the value is infinite: expected profit grows at {self._growth:.4g} a year, "
+                f"which is not below rho = {self.rho:g}; raise rho or lower the drift mu"
+            )
+
+    @cached_property
+    def _exponent(self) -> float:
+        return exponent_of(self.profit)
+
+    @cached_property
+    def _growth(self) -> float:
+        return growth_of(self.process, self._exponent, years=2.0 / self.rho)
+
+    @property
+    def _decay(self) -> float:
+        """The rate at which the slowest part of the discounted reward dies out."""
+        return self.rho - max(self._growth, 0.0)
+
+    @property
+    def _ceiling(self) -> float:
+        """Prices stop here, where no discounted reward is left, so that none overflows."""
+        return float(10.0 ** (200.0 / max(self._exponent, 2.0)))
+
+
+class InfiniteValueError(ValueError):
+    """Discounted profit does not die out, so staying for ever is worth infinitely much."""
+
+
+def typical_price(problem: Problem) -> float:
+    """Return the break-even price, where pi(x) = rho kappa, or a stand-in if there is none."""
+    cost = problem.rho * problem.kappa
+    form = power_form(problem.profit)
+    if form and form[0] and 0.0 < (ratio := (cost + form[2]) / form[0]) < 1e30 ** form[1]:
+        return float(max(ratio ** (1.0 / form[1]), 1e-30))
+    if not form:
+        price = float(first_price_reaching(guarded(problem.profit), cost))
+        if 0.0 < price < float("inf"):
+            return price
+    return problem.process.level if isinstance(problem.process, MeanReverting) else 1.0

@@ -1,0 +1,106 @@
+"""What a price process offers.
+
+A user's process needs only `step`. Every built-in one moves as
+
+    log X(t + dt) = persistence(dt) * log X(t) + shock,
+
+and says more about itself, which buys continuous watching and a reference solution.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gym_realoption._checks import Floats
+
+#: Maps start prices and a count n to the first n paths' prices and running minima, each of shape
+#: (starts, n, times). The noise is already drawn, so every start shares it.
+Trace = Callable[[Floats, int], tuple[Floats, Floats]]
+
+
+class Process(Protocol):
+    """A Markov price process. Any object with this one method is one."""
+
+    def step(self, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
+        """Return the prices `dt` years after the prices `x`, drawing only from `rng`."""
+        ...
+
+
+class Atoms(NamedTuple):
+    """A law on the line: each probability is spread over a cell of some width around a point."""
+
+    points: Floats
+    probabilities: Floats
+    widths: Floats
+
+
+class BuiltIn(ABC):
+    """A process that is linear in the log price."""
+
+    def step(self, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
+        """Return the prices `dt` years after the prices `x`, exactly in law."""
+        moved = self._shocks(dt, np.size(x), rng).reshape(np.shape(x))
+        np.exp(moved, out=moved)
+        persistence = self._persistence(dt)
+        moved *= x if persistence == 1.0 else np.power(x, persistence)
+        return moved
+
+    @abstractmethod
+    def _persistence(self, dt: float) -> float:
+        """Return the share of the log price that is left after `dt`. It is never quite 0."""
+
+    @abstractmethod
+    def _shocks(self, dt: float, size: int, rng: np.random.Generator) -> Floats:
+        """Draw the shocks of `size` independent steps."""
+
+    @abstractmethod
+    def _shock_law(self, dt: float) -> Atoms:
+        """Return the law of one step's shock."""
+
+    @abstractmethod
+    def _growth(self, exponent: float) -> float:
+        """Return the long-run growth rate of E X_t ** exponent."""
+
+    @abstractmethod
+    def _watch(self, times: Floats, rng: np.random.Generator) -> Trace:
+        """Draw one path for each row of `times`, with its minimum between the times too."""
+
+    def _times_needed(self, years: float) -> int:
+        """Return how many times `_watch` needs to follow a typical span of `years` closely."""
+        return 0
+
+    def _events(self, years: float) -> float:
+        """Return how many points, beyond its times, `_watch` draws on a path of `years`."""
+        return 0.0
+
+
+class Scalable(BuiltIn):
+    """Independent increments: the path from x is x times the path from 1."""
+
+    @abstractmethod
+    def _moves(self, times: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw the change of the log price over each gap, and its lowest point in the gap."""
+
+    def _persistence(self, dt: float) -> float:
+        return 1.0
+
+    def _watch(self, times: Floats, rng: np.random.Generator) -> Trace:
+        changes, dips = self._moves(times, rng)
+
+        def trace(x: Floats, n: int) -> tuple[Floats, Floats]:
+            logs = np.cumsum(changes[:n], axis=1)
+            lows = np.minimum.accumulate(logs - changes[:n] + dips[:n], axis=1)
+            return x[:, None, None] * bounded_exp(logs), x[:, None, None] * bounded_exp(lows)
+
+        return trace
+
+
+def bounded_exp(logs: Floats) -> Floats:
+    """Return exp(logs), held far enough from overflow to be multiplied by any start price."""
+    return np.exp(np.minimum(logs, 500.0))
+
+
+def gaps_between(times: Floats) -> Floats:
+    return np.diff(times, axis=1, prepend=0.0)

@@ -1,0 +1,38 @@
+"""Geometric Brownian motion, the paper's process."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gym_realoption._checks import Floats, set_number
+from gym_realoption.processes._base import Atoms, Scalable, gaps_between
+from gym_realoption.processes._laws import brownian_moves, normal_atoms
+
+
+@dataclass(frozen=True)
+class GBM(Scalable):
+    """dX = mu X dt + sigma X dW. Steps and continuous watching are both exact in law."""
+
+    mu: float = 0.2
+    sigma: float = 0.2
+
+    def __post_init__(self) -> None:
+        set_number(self, "mu")
+        set_number(self, "sigma", above=0.0)
+
+    @property
+    def _log_drift(self) -> float:
+        return self.mu - self.sigma**2 / 2.0
+
+    def _shocks(self, dt: float, size: int, rng: np.random.Generator) -> Floats:
+        return rng.normal(self._log_drift * dt, self.sigma * math.sqrt(dt), size)
+
+    def _shock_law(self, dt: float) -> Atoms:
+        return normal_atoms(self._log_drift * dt, self.sigma * math.sqrt(dt))
+
+    def _growth(self, exponent: float) -> float:
+        return exponent * self.mu + exponent * (exponent - 1.0) * self.sigma**2 / 2.0
+
+    def _moves(self, times: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return brownian_moves(self._log_drift, self.sigma, gaps_between(times), rng)

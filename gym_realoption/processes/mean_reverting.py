@@ -1,0 +1,69 @@
+"""A log price that is pulled towards a level: the exponential Ornstein-Uhlenbeck process."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gym_realoption._checks import Floats, set_number
+from gym_realoption._curves import HIGHEST, LOWEST
+from gym_realoption.processes._base import Atoms, BuiltIn, Trace, bounded_exp, gaps_between
+from gym_realoption.processes._laws import bridge_minimum, normal_atoms
+
+
+@dataclass(frozen=True)
+class MeanReverting(BuiltIn):
+    """d log X = speed (log level - log X) dt + sigma dW.
+
+    Steps are exact in law. Continuous watching takes the minimum between two sampled times
+    from a Brownian bridge, and samples more times the faster the reversion is.
+    """
+
+    speed: float
+    level: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        set_number(self, "speed", above=0.0)
+        set_number(self, "level", at_least=LOWEST, at_most=HIGHEST)
+        set_number(self, "sigma", above=0.0)
+
+    def _spread(self, dt: Any) -> Any:
+        return self.sigma * np.sqrt(-np.expm1(-2.0 * self.speed * dt) / (2.0 * self.speed))
+
+    def _pull(self, dt: float) -> float:
+        return -math.expm1(-self.speed * dt) * math.log(self.level)
+
+    def _persistence(self, dt: float) -> float:
+        return math.exp(-min(self.speed * dt, 700.0))
+
+    def _shocks(self, dt: float, size: int, rng: np.random.Generator) -> Floats:
+        return rng.normal(self._pull(dt), self._spread(dt), size)
+
+    def _shock_law(self, dt: float) -> Atoms:
+        return normal_atoms(self._pull(dt), self._spread(dt))
+
+    def _growth(self, exponent: float) -> float:
+        return 0.0
+
+    def _times_needed(self, years: float) -> int:
+        return min(math.ceil(16.0 * self.speed * years), 4096)
+
+    def _watch(self, times: Floats, rng: np.random.Generator) -> Trace:
+        gaps = gaps_between(times)
+        noise = self._spread(gaps) * rng.standard_normal(gaps.shape)
+        exponentials = rng.standard_exponential(gaps.shape)
+        kept = np.exp(-self.speed * gaps)
+        for k in range(1, gaps.shape[1]):
+            noise[:, k] += kept[:, k] * noise[:, k - 1]
+
+        def trace(x: Floats, n: int) -> tuple[Floats, Floats]:
+            start = np.log(x / self.level)[:, None, None]
+            logs = start * np.exp(-self.speed * times[:n]) + noise[:n]
+            changes = np.diff(logs, axis=2, prepend=np.broadcast_to(start, (x.size, n, 1)))
+            dips = bridge_minimum(changes, self.sigma**2 * gaps[:n], exponentials[:n])
+            lows = np.minimum.accumulate(logs - changes + dips, axis=2)
+            return self.level * bounded_exp(logs), self.level * bounded_exp(lows)
+
+        return trace

@@ -1,0 +1,119 @@
+"""The optimal boundary and its value.
+
+Each layer exits where the index of the price meets its cost (see `_layers`), so
+
+    g_lambda(x) = min(1, exp((index(x) - rho kappa) / lambda - 1)).
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gym_realoption import _checks
+from gym_realoption._curves import first_price_reaching
+from gym_realoption._reward import layer_cost
+from gym_realoption.boundary import Boundary, BoundaryFunction, hard_threshold
+from gym_realoption.problem import Problem
+from gym_realoption.processes import GBM
+from gym_realoption.processes._base import BuiltIn
+from gym_realoption.processes._custom import is_built_in
+from gym_realoption.reference._closed_form import ClosedForm
+from gym_realoption.reference._collocation import Collocation
+from gym_realoption.reference._layers import Layers
+from gym_realoption.reference._values import boundary_value, gauss_nodes
+
+
+def layers_of(problem: Problem, dt: float | None) -> Layers:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, got {problem!r}")
+    process = problem.process
+    if not (isinstance(process, BuiltIn) and is_built_in(process)):
+        raise ValueError(
+            f"there is no reference solution for the process {type(process).__name__}; "
+            "learn its boundary with ThresholdSearch"
+        )
+    if dt is not None and _checks.number("dt", dt, above=0.0) * problem.rho > 1e-9:
+        return Collocation(problem, process, dt)
+    # A still shorter step is continuous watching, to within the method's own error.
+    if isinstance(process, GBM):
+        return ClosedForm(problem, process)
+    return Collocation(problem, process, None)
+
+
+def _value(problem: Problem, layers: Layers, g: Boundary, x: ArrayLike, y: ArrayLike) -> Any:
+    prices, levels = np.broadcast_arrays(_checks.prices("x", x), _checks.levels("y", y))
+    values = boundary_value(problem, layers, g, prices.ravel(), levels.ravel())
+    return values.reshape(prices.shape)[()]
+
+
+class Solution:
+    """The optimum of a problem, as `solve` returns it. Its methods take numbers or arrays."""
+
+    def __init__(self, problem: Problem, dt: float | None = None) -> None:
+        self.problem, self.dt = problem, dt
+        self._layers = layers_of(problem, dt)
+
+    @cached_property
+    def classical_threshold(self) -> float:
+        """The price b* below which to exit when lambda = 0: 0 for never, inf for always."""
+        cost = self.problem.rho * self.problem.kappa
+        return float(first_price_reaching(self._layers.index, cost))
+
+    def boundary(self, x: ArrayLike) -> Any:
+        """Return g_lambda(x), the most probability worth keeping at the price x."""
+        problem = self.problem
+        prices = _checks.prices("x", np.minimum(x, _checks.MAX_PRICE))
+        if problem.lam == 0.0:
+            return (prices >= self.classical_threshold).astype(np.float64)[()]
+        surplus = self._layers.index(prices) - problem.rho * problem.kappa
+        return np.exp(np.clip(surplus, -800.0 * problem.lam, problem.lam) / problem.lam - 1.0)[()]
+
+    def threshold(self, y: ArrayLike) -> Any:
+        """Return b_lambda(y), the price below which the layer y exits."""
+        levels = _checks.levels("y", y)
+        prices = first_price_reaching(self._layers.index, layer_cost(self.problem, levels))
+        return np.where(levels > 0.0, prices, 0.0)[()]
+
+    def value(self, x: ArrayLike, y: ArrayLike = 1.0) -> Any:
+        """Return the optimal value from the start (x, y), net of kappa."""
+        return _value(self.problem, self._layers, self._table, x, y)
+
+    def l1_error(self, g: BoundaryFunction, x_max: float | None = None) -> float:
+        """Return the integral of |g - g_lambda| from 0 to `x_max`, or to where both reach 1."""
+        other, own = Boundary.from_function(g), self._table
+        cuts = np.unique(np.concatenate([[0.0], own.x, other.x]))
+        if x_max is not None:
+            end = _checks.number("x_max", x_max, above=0.0)
+            cuts = np.append(cuts[cuts < end], end)
+        elif abs(own.y[-1] - other.y[-1]) > 1e-9:
+            return math.inf
+        nodes, weights = gauss_nodes(cuts[:-1], cuts[1:])
+        return float(np.abs(other(nodes) - self.boundary(nodes)).sum(axis=1) @ weights)
+
+    @cached_property
+    def _table(self) -> Boundary:
+        if self.problem.lam == 0.0:
+            return hard_threshold(self.classical_threshold)
+        return Boundary.from_function(self.boundary)
+
+    def __repr__(self) -> str:
+        return f"<Solution with classical threshold {self.classical_threshold:.6g}>"
+
+
+def solve(problem: Problem, dt: float | None = None) -> Solution:
+    """Return the optimum for continuous watching, or with `dt` that of the stepping task."""
+    return Solution(problem, dt)
+
+
+def value_of(
+    problem: Problem,
+    g: BoundaryFunction,
+    x: ArrayLike,
+    y: ArrayLike = 1.0,
+    dt: float | None = None,
+) -> Any:
+    """Return the exact value of any boundary from the start (x, y), net of kappa."""
+    return _value(problem, layers_of(problem, dt), Boundary.from_function(g), x, y)

@@ -1,0 +1,116 @@
+"""Blocks of price paths, watched continuously or once a step."""
+
+import copy
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gym_realoption._checks import Floats
+from gym_realoption._schedule import Schedule
+from gym_realoption.problem import Problem
+from gym_realoption.processes._base import BuiltIn, Trace, bounded_exp
+from gym_realoption.processes._custom import advance, is_built_in
+
+MAX_POINTS_PER_PATH = 2**20
+
+
+class Block(NamedTuple):
+    """Paths cut into stretches of time. In each, y is set by the running minimum."""
+
+    trace: Trace
+    #: Turns the profits at the traced prices into each stretch's discounted income.
+    income: Callable[[Floats], Floats]
+    #: Each stretch's discounted length, with shape (paths, stretches).
+    durations: Floats
+
+
+def _block_size(points: float, fix: str) -> int:
+    """Return the paths in a block. It depends on no request, so neither does a path's noise."""
+    if points > MAX_POINTS_PER_PATH:
+        raise ValueError(
+            f"one path would need {points:,.0f} points, over the limit of "
+            f"{MAX_POINTS_PER_PATH:,}; {fix}"
+        )
+    return int(np.clip(2**19 // points, 1, 256))
+
+
+class Continuous:
+    """One time from each equal-probability stratum of an exponential law, reweighted.
+
+    That is unbiased for the integral over all time. The law decays half as fast as the
+    discounted reward, which keeps the weights of late times from making the tail heavy.
+    """
+
+    def __init__(self, problem: Problem, process: BuiltIn) -> None:
+        self._rho, self._process = problem.rho, process
+        self._rate = problem._decay / 2.0
+        # Slow sampling for a slowly decaying profit must not thin out the early times.
+        strata = int(np.clip(48.0 * problem.rho / problem._decay, 64, 512))
+        self._strata = max(strata, process._times_needed(1.0 / self._rate))
+        points = self._strata + process._events(8.0 / self._rate)
+        self.size = _block_size(points, "lower the jump intensity or raise rho")
+
+    def draw(self, n: int, rng: np.random.Generator) -> Block:
+        left = self._strata - np.arange(self._strata) - rng.random((self.size, self._strata))
+        times = -np.log(np.maximum(left / self._strata, 1e-17)) / self._rate
+        weights = np.exp((self._rate - self._rho) * times[:n]) / (self._rate * self._strata)
+        return Block(self._process._watch(times, rng), lambda profits: profits * weights, weights)
+
+
+class Stepped:
+    """The environment's own steps, up to its horizon."""
+
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self._problem, self._schedule = problem, schedule
+        self.size = _block_size(schedule.steps, "raise dt or shorten the horizon")
+
+    def draw(self, n: int, rng: np.random.Generator) -> Block:
+        schedule, process = self._schedule, self._problem.process
+        discounts = schedule.gamma ** np.arange(schedule.steps)
+        if isinstance(process, BuiltIn) and is_built_in(process):
+            walk = self._from_shocks(process, rng)
+        else:
+            walk = self._by_marching(rng)
+
+        def trace(x: Floats, n: int) -> tuple[Floats, Floats]:
+            prices = walk(x, n)
+            return prices, np.minimum.accumulate(prices[..., :-1], axis=2)
+
+        return Block(
+            trace,
+            lambda profits: discounts * schedule.income(profits[..., :-1], profits[..., 1:]),
+            np.broadcast_to(discounts * schedule.duration, (n, schedule.steps)),
+        )
+
+    def _from_shocks(
+        self, process: BuiltIn, rng: np.random.Generator
+    ) -> Callable[[Floats, int], Floats]:
+        steps, dt = self._schedule.steps, self._schedule.dt
+        persistence = process._persistence(dt)
+        logs = np.zeros((self.size, steps + 1))
+        logs[:, 1:] = process._shocks(dt, self.size * steps, rng).reshape(self.size, steps)
+        if persistence == 1.0:
+            np.cumsum(logs, axis=1, out=logs)
+        else:
+            from scipy.signal import lfilter
+
+            logs = lfilter([1.0], [1.0, -persistence], logs)
+        powers = persistence ** np.arange(steps + 1)
+        return lambda x, n: x[:, None, None] ** powers * bounded_exp(logs[:n])
+
+    def _by_marching(self, rng: np.random.Generator) -> Callable[[Floats, int], Floats]:
+        problem, schedule = self._problem, self._schedule
+
+        def walk(x: Floats, n: int) -> Floats:
+            prices = np.empty((x.size, n, schedule.steps + 1))
+            for start, paths in zip(x, prices, strict=True):
+                # A copy of the generator gives every start the same noise.
+                noise, now = copy.deepcopy(rng), np.full(self.size, start)
+                paths[:, 0] = start
+                for k in range(1, schedule.steps + 1):
+                    now = advance(problem.process, now, schedule.dt, noise)
+                    paths[:, k] = np.minimum(now, problem._ceiling, out=now)[:n]
+            return prices
+
+        return walk

@@ -1,0 +1,116 @@
+"""The simulator G."""
+
+import copy
+import math
+from collections import Counter
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gym_realoption import _checks
+from gym_realoption._checks import Floats
+from gym_realoption._schedule import DEFAULT_DT, Schedule
+from gym_realoption.boundary import Boundary, BoundaryFunction, levels_of, require_rising
+from gym_realoption.problem import Problem
+from gym_realoption.processes._base import BuiltIn
+from gym_realoption.processes._custom import is_built_in
+from gym_realoption.simulator._paths import Continuous, Stepped
+from gym_realoption.simulator._returns import CHUNK, ReturnTable, Stretches
+
+MAX_RETURNS = 250_000_000
+
+
+class Simulator:
+    """Samples the discounted, entropy-regularized return of a boundary, and tells nothing else.
+
+    The boundary is watched continuously, for ever. `dt` and `horizon` are those of `stepped()`.
+    A user's own process can only be stepped, so it is watched every `dt` in both.
+    """
+
+    def __init__(
+        self, problem: Problem, *, dt: float = DEFAULT_DT, horizon: float | None = None
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problem must be a Problem, got {problem!r}")
+        self._problem = problem
+        self._schedule = Schedule(problem, dt, horizon)
+        self._is_stepped = False
+        self._tally = Counter[str]()
+
+    @property
+    def calls(self) -> int:
+        """The returns handed out so far, by this simulator and its stepped twin together."""
+        return self._tally["calls"]
+
+    def stepped(self) -> Self:
+        """Return the twin that applies g only every dt: the law of summed step rewards."""
+        twin = copy.copy(self)
+        twin._is_stepped = True
+        return twin
+
+    def __call__(
+        self,
+        g: BoundaryFunction,
+        x: ArrayLike,
+        y: ArrayLike,
+        n_paths: int = 1,
+        seed: int | None = None,
+    ) -> Floats:
+        """Return an array of shape `broadcast(x, y).shape + (n_paths,)`.
+
+        Path m has the same noise for every start, and in every call with the same seed,
+        whatever g and n_paths are. A call may ask for at most 250 million returns.
+        """
+        n_paths, entropy = _checks.count("n_paths", n_paths), _checks.entropy_from(seed)
+        try:
+            shape = np.broadcast_shapes(np.shape(x), np.shape(y))
+        except ValueError as error:
+            raise ValueError(f"x and y must broadcast to one shape: {error}") from None
+        starts = math.prod(shape)
+        _checks.count("starts × n_paths", starts * n_paths, at_least=0, at_most=MAX_RETURNS)
+        prices, levels = _checks.prices("x", x), _checks.levels("y", y)
+        if not isinstance(g, Boundary):
+            probe = np.linspace(0.0, 2.0 * prices.max(initial=0.0), 129)
+            require_rising(probe, levels_of(g, probe))
+
+        paths = self._paths()
+        returns = np.empty((starts, n_paths))
+        prices, levels = np.broadcast_arrays(prices, levels)
+        for first in range(0, starts, CHUNK):
+            part = slice(first, first + CHUNK)
+            self._fill(returns[part], paths, g, prices.flat[part], levels.flat[part], entropy)
+        if returns.size and not np.isfinite([returns.min(), returns.max()]).all():
+            raise ValueError("the returns overflow; use smaller units of price and money")
+        self._tally["calls"] += returns.size
+        return returns.reshape(*shape, n_paths)
+
+    def _paths(self) -> Continuous | Stepped:
+        process = self._problem.process
+        if isinstance(process, BuiltIn) and is_built_in(process) and not self._is_stepped:
+            return Continuous(self._problem, process)
+        return Stepped(self._problem, self._schedule)
+
+    def _fill(
+        self,
+        returns: Floats,
+        paths: Continuous | Stepped,
+        g: BoundaryFunction,
+        x: Floats,
+        y: Floats,
+        entropy: int,
+    ) -> None:
+        order = np.argsort(x, kind="stable")
+        prices, which = np.unique(x[order], return_inverse=True)
+        for number, first in enumerate(range(0, returns.shape[1], paths.size)):
+            columns = returns[:, first : first + paths.size]
+            rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,)))
+            block = paths.draw(columns.shape[1], rng)
+            stretches = Stretches(self._problem, block)
+            group = max(CHUNK // block.durations.size, 1)
+            for low in range(0, prices.size, group):
+                table = ReturnTable(self._problem, g, stretches, prices[low : low + group])
+                begin, end = np.searchsorted(which, [low, low + group])
+                for row in range(begin, end, table.batch):
+                    rows = slice(row, min(row + table.batch, end))
+                    columns[order[rows]] = table.returns(which[rows] - low, y[order[rows]])
