@@ -1,0 +1,1 @@
+"""Scoring agents against the known optimum, and comparing them."""

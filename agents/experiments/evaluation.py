@@ -1,0 +1,127 @@
+"""The value and the true regret of a policy."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from agents.experiments._policies import actor
+from gym_realoption import _checks, reference
+from gym_realoption._checks import Floats
+from gym_realoption.envs._task import task_of
+from gym_realoption.envs.vector import batch_of
+from gym_realoption.processes._custom import is_built_in
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What `evaluate` returns. With no reference solution, the last two are None.
+
+    Attributes:
+        value: the policy's expected return over the task's starts.
+        standard_error: of the value and of the regret.
+        regret: `optimal_value - value`.
+        optimal_value: the exact optimum of the task played.
+    """
+
+    value: float
+    standard_error: float
+    regret: float | None
+    optimal_value: float | None
+
+
+class Scorer:
+    """Plays policies on one fixed set of paths, beside the optimal policy."""
+
+    def __init__(self, env: Any, n_lanes: int, episodes_per_lane: int, seed: int | None) -> None:
+        _refuse_changed_spaces(env)
+        task = task_of(env)
+        schedule = task.schedule
+        cut_short = task.discounted and schedule.steps < schedule.full_steps
+        # Without discounting the task is stationary, and its horizon only cuts up the training.
+        horizon = {} if task.discounted else {"horizon": None}
+        self._envs = batch_of(task, _checks.count("n_lanes", n_lanes, at_least=4), **horizon)
+        self._discrete, self._fade = task.discrete, 1.0 if task.discounted else schedule.gamma
+        rounds = _checks.count("episodes_per_lane", episodes_per_lane)
+        self._seeds = np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(rounds)
+        self.optimal_value: float | None = None
+        if cut_short:
+            warnings.warn(
+                "the optimum is known only for the default horizon or a longer one, so this "
+                "task gets a value and no regret",
+                stacklevel=3,
+            )
+        elif is_built_in(task.problem.process):
+            self.solution = reference.solve(task.problem, schedule.dt)
+            nodes, weights = np.polynomial.legendre.leggauss(64)
+            starts = np.interp(nodes, [-1.0, 1.0], task.x0)
+            self.optimal_value = float(self.solution.value(starts) @ weights / 2.0)
+            self._optimal_returns = self._returns(self.solution._table)
+
+    def __call__(self, policy: Any) -> Evaluation:
+        returns = self._returns(policy)
+        if self.optimal_value is None:
+            return Evaluation(float(returns.mean()), _standard_error(returns), None, None)
+        # The optimal policy's luck on these paths is known exactly. Taking off as much of it as
+        # this policy shares leaves an error that shrinks with the gap between the two.
+        luck = self._optimal_returns - self.optimal_value
+        shared = np.cov(returns, luck)[0, 1] / luck.var(ddof=1) if luck.var() > 0.0 else 0.0
+        adjusted = returns - shared * luck
+        value = float(adjusted.mean())
+        regret = self.optimal_value - value
+        return Evaluation(value, _standard_error(adjusted), regret, self.optimal_value)
+
+    def _returns(self, policy: Any) -> Floats:
+        return np.concatenate([self._play(policy, int(seed)) for seed in self._seeds])
+
+    def _play(self, policy: Any, seed: int) -> Floats:
+        """Play one episode in each lane. Counting whichever end first would favour short ones."""
+        observations, _ = self._envs.reset(seed=seed)
+        act = actor(policy, observations, self._discrete)
+        totals, running = np.zeros(len(observations)), np.ones(len(observations), dtype=bool)
+        discount = 1.0
+        while running.any():
+            observations, rewards, stopped, cut, _ = self._envs.step(act(observations, running))
+            totals += discount * rewards * running
+            running &= ~(stopped | cut)
+            discount *= self._fade
+        return totals
+
+
+def _standard_error(samples: Floats) -> float:
+    return float(samples.std(ddof=1) / math.sqrt(samples.size))
+
+
+def _refuse_changed_spaces(env: Any) -> None:
+    changers = (gym.ObservationWrapper, gym.ActionWrapper)
+    vector_changers = (gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper)
+    while env is not None:
+        if isinstance(env, changers + vector_changers) or "normalize_obs" in dir(type(env)):
+            raise ValueError(
+                f"evaluate plays the bare task and would bypass {type(env).__name__}; pass the "
+                "bare environment, and a function that transforms the observation and acts"
+            )
+        env = vars(env).get("env", vars(env).get("venv")) if hasattr(env, "__dict__") else None
+
+
+def evaluate(
+    policy: Any,
+    env: Any,
+    *,
+    n_lanes: int = 4096,
+    episodes_per_lane: int = 1,
+    seed: int | None = 0,
+) -> Evaluation:
+    """Return the policy's value on the environment's task, its regret and a standard error.
+
+    Args:
+        policy: an object with `predict`, a function of one observation or of a batch, or a
+            `Boundary`. If its `action_space` is of the other task, its actions are translated.
+        env: any of this package's environments. Its task is copied; its state is not touched.
+        n_lanes, episodes_per_lane: their product is the number of episodes.
+        seed: picks the paths, which the policy shares with the optimal one.
+    """
+    return Scorer(env, n_lanes, episodes_per_lane, seed)(policy)

@@ -1,0 +1,145 @@
+"""PI-lambda-OS: the paper's policy iteration, with the model known.
+
+Evaluating g gives u, whose derivative u_y is the value of each layer under g. The update moves
+each layer's threshold up to the first root of u_xy, if u_xy is negative where it stands.
+"""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from agents._agent import Agent, Callback, missing_source
+from gym_realoption import Boundary, Historical, Problem, _checks
+from gym_realoption._checks import Floats
+from gym_realoption._curves import HIGHEST, first_price_reaching
+from gym_realoption._reward import layer_cost
+from gym_realoption.boundary import BoundaryFunction
+from gym_realoption.profits import guarded
+from gym_realoption.reference._layers import Until
+from gym_realoption.reference.solution import solve
+
+_LAYERS = 3000
+_DIFFERENCE = 1e-5
+# The paper's own exponential start lies a little under g_lambda, where both are about 0.
+_TOLERATED_SHORTFALL = 1e-3
+
+
+class PolicyIteration(Agent):
+    """Lowers a boundary to g_lambda by exact evaluation and improvement. It uses no samples.
+
+    Args:
+        problem: any problem with a reference solution, except under `Historical`.
+        initial: the start. The paper assumes that it lies on or above g_lambda and meets it at
+            0; one that does not is named in a warning. The default meets the assumption.
+    """
+
+    def __init__(self, problem: Problem, initial: BoundaryFunction | None = None) -> None:
+        super().__init__(problem)
+        self._attach(problem)
+        if initial is None:
+            self._thresholds = self._own_start()
+            self.history.append(self._through(self._thresholds))
+            return
+        start = Boundary.from_function(initial)
+        self.history.append(start)
+        self._check(start)
+        # A layer that never exits has no threshold to raise, so it starts from next to none.
+        lowest = 1e-3 * self._own_start()
+        self._thresholds = start.threshold(self._levels)
+        self._thresholds = np.maximum.accumulate(
+            np.where(self._thresholds > 0.0, self._thresholds, np.minimum(lowest, start.x[-1] or np.inf))
+        )
+
+    def learn(self, iterations: int = 50, callback: Callback | None = None) -> Self:
+        """Run this many more iterations."""
+        if self._problem is None:
+            raise missing_source()
+        for _ in range(_checks.count("iterations", iterations, at_least=0)):
+            self._thresholds = self._improved(self._thresholds)
+            self._record(self._through(self._thresholds), callback)
+        return self
+
+    def _attach(self, problem: Problem) -> None:
+        self._solution = solve(problem)
+        if isinstance(problem.process, Historical):
+            raise ValueError(
+                "policy iteration needs a price that moves continuously, and Historical only "
+                "jumps; use reference.solve or ThresholdSearch"
+            )
+        self._problem: Problem | None = problem
+        self._layers = self._solution._layers
+        # The layers under g(0) never exit, and those above g(inf) always do.
+        self._floor, ceiling = self._solution.boundary([0.0, HIGHEST])
+        spacing = np.linspace(0.0, 1.0, _LAYERS + 1)[1:] ** 2
+        self._levels = np.minimum(self._floor + (ceiling - self._floor) * spacing, ceiling)
+        self._costs = layer_cost(problem, self._levels)
+
+    def _own_start(self) -> Floats:
+        """Halve the break-even prices until each layer would gain from exiting sooner."""
+        thresholds = first_price_reaching(guarded(self._solution.problem.profit), self._costs)
+        thresholds = np.minimum(thresholds, HIGHEST) / 2.0
+        while (early := (self._layers.index(thresholds) > self._costs) & (thresholds > 0.0)).any():
+            thresholds = np.where(thresholds > 1.0 / HIGHEST, thresholds / (1.0 + early), 0.0)
+        return np.minimum.accumulate(thresholds[::-1])[::-1]
+
+    def _check(self, start: Boundary) -> None:
+        x = np.union1d(start.x, self._solution._table.x)
+        shortfall = self._solution.boundary(x) - start(x)
+        if shortfall.max() > _TOLERATED_SHORTFALL:
+            warnings.warn(
+                "the start breaks the paper's assumption on the initial policy, (c): it lies "
+                f"{shortfall.max():.3g} below g_lambda at x = {x[shortfall.argmax()]:.4g}. The "
+                "update only lowers g, so it cannot converge there; start higher, or leave "
+                "`initial` out",
+                stacklevel=3,
+            )
+        elif start(0.0) > self._floor + _TOLERATED_SHORTFALL:
+            warnings.warn(
+                "the start breaks the paper's assumption on the initial policy, (b): g(0) is "
+                f"{start(0.0):.3g}, not {self._floor:.3g}. The first iteration lowers it",
+                stacklevel=3,
+            )
+
+    def _improved(self, thresholds: Floats) -> Floats:
+        movable = np.flatnonzero((thresholds > 0.0) & (thresholds < HIGHEST))
+        if not movable.size:
+            return thresholds
+        start, costs = thresholds[movable], self._costs[movable]
+        until: Until = self._layers.until(start)
+
+        def mixed_derivative(distance: Floats, layers: np.ndarray) -> Floats:
+            # The root finder drops the layers that it has finished; `until` takes them all.
+            x, picked = start.copy(), layers.astype(np.intp)
+            x[picked] *= np.exp(distance)
+            (high, long), (low, short) = until(x * (1 + _DIFFERENCE)), until(x * (1 - _DIFFERENCE))
+            change: Floats = (high - low) - costs * (long - short)
+            return change[picked]
+
+        every, near, far = np.arange(start.size), np.zeros(start.size), np.full(start.size, 0.01)
+        falling = (self._layers.index(start) < costs) & (mixed_derivative(near, every) < 0.0)
+        while (short_of := falling & (far < 40.0) & (mixed_derivative(far, every) < 0.0)).any():
+            far[short_of] *= 2.0
+        root = find_root(mixed_derivative, (near, far), args=(every,), tolerances={"xatol": 1e-11})
+        improved = thresholds.copy()
+        improved[movable] *= np.exp(np.where(falling & root.success, root.x, 0.0))
+        return np.maximum.accumulate(improved)
+
+    def _through(self, thresholds: Floats) -> Boundary:
+        finite = thresholds < HIGHEST
+        # With no entropy every layer is alike, and the boundary is a step.
+        corner = thresholds[:1][finite[:1]] if self._solution.problem.lam == 0.0 else [0.0]
+        return Boundary(
+            [0.0, *corner, *thresholds[finite]],
+            [self._floor] * (1 + len(corner)) + list(self._levels[finite]),
+        )
+
+    def _state(self) -> dict[str, Any]:
+        return {"thresholds": np.minimum(self._thresholds, HIGHEST).tolist()}
+
+    def _restore(self, state: dict[str, Any], source: Any) -> None:
+        self._thresholds = np.array(state["thresholds"], dtype=np.float64).reshape(_LAYERS)
+        self._problem = None
+        if source is not None:
+            self._attach(source)

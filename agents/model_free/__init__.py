@@ -1,0 +1,1 @@
+"""Agents that see the simulator protocol and `Boundary`, and nothing else."""

@@ -1,0 +1,74 @@
+"""A model-free agent's one way to its source: checked, counted and seeded."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents._agent import missing_source
+from gym_realoption import _checks
+from gym_realoption._checks import Floats
+from gym_realoption.boundary import Boundary
+from gym_realoption.simulator import SimulatorFunction
+
+
+def _simulator_of(source: Any) -> SimulatorFunction:
+    if hasattr(source, "get_attr"):
+        source = source.get_attr("simulator", [0])[0]
+    elif hasattr(source, "unwrapped"):
+        source = getattr(source.unwrapped, "simulator", source)
+    if not callable(source):
+        raise TypeError(
+            "source must be a RealOptionStopping environment or a function "
+            f"simulator(g, x, y, n_paths, seed), got {source!r}"
+        )
+    simulator: SimulatorFunction = source
+    return simulator
+
+
+class BlackBox:
+    def __init__(self, source: Any, seed: int | None, draws: int = 0, calls: int = 0) -> None:
+        self._simulator = None if source is None else _simulator_of(source)
+        self._entropy, self._draws = _checks.entropy_from(seed), _checks.count("draws", draws, at_least=0)
+        self.calls = calls
+
+    @classmethod
+    def of(cls, source: Any, seed: int | None) -> "BlackBox":
+        """Return the black box of a new agent, which must have a source."""
+        return cls(_simulator_of(source), seed)
+
+    def state(self) -> dict[str, int]:
+        return {"seed": self._entropy, "draws": self._draws, "calls": self.calls}
+
+    def new_seed(self) -> int:
+        """Return a seed for fresh paths. It fits 31 bits, which any generator takes."""
+        self._draws += 1
+        sequence = np.random.SeedSequence(self._entropy, spawn_key=(self._draws,))
+        return int(sequence.generate_state(1)[0] >> 1)
+
+    def __call__(self, g: Boundary, x: ArrayLike, y: ArrayLike, n_paths: int, seed: int) -> Floats:
+        if self._simulator is None:
+            raise missing_source()
+        prices, levels = np.array(x, dtype=np.float64), np.array(y, dtype=np.float64)
+        shape = (*np.broadcast_shapes(prices.shape, levels.shape), n_paths)
+        result = self._simulator(g, prices, levels, n_paths=n_paths, seed=seed)
+        try:
+            returns = np.array(result, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"the simulator must return an array of numbers, got {type(result).__name__}"
+            ) from None
+        if returns.shape != shape:
+            raise ValueError(
+                f"the simulator returned shape {returns.shape}; it must return "
+                f"broadcast(x, y).shape + (n_paths,), here {shape}"
+            )
+        bad = ~np.isfinite(returns).all(axis=-1)
+        if bad.any():
+            price, level = (np.broadcast_to(v, bad.shape)[bad][0] for v in (prices, levels))
+            raise ValueError(
+                f"the simulator returned NaN or infinity from x = {price:g}, y = {level:g}; "
+                "it must be finite for every x >= 0 and y in [0, 1], with 0 log 0 = 0"
+            )
+        self.calls += returns.size
+        return returns

@@ -1,0 +1,124 @@
+"""SPI-lambda-OS: the paper's sample-based policy iteration.
+
+Each iteration averages M returns at every point of a grid, u(x, y). The difference of u in y is
+the value of one layer, and the paper's root of u_xy is a minimum of that value in x. It becomes
+the layer's next threshold.
+"""
+
+import warnings
+from dataclasses import asdict
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from agents._agent import Agent, Callback
+from agents.model_free._black_box import BlackBox
+from agents.model_free._grid import Grid
+from agents.model_free._stable_update import StableUpdate
+from agents.model_free.initial_value import InitialValueLearner
+from gym_realoption import _checks
+from gym_realoption.boundary import Boundary, BoundaryFunction
+
+
+class SPI(Agent):
+    """Learns the boundary on a grid, from simulator returns alone.
+
+    Args:
+        source: an environment, or a function with the simulator's signature.
+        initial: the starting boundary. By default, a line from the learned g0(0) that reaches 1
+            at a tenth of `x_max`.
+        dx, dy, x_max: the grid. The boundary must reach 1 before `x_max`.
+        n_paths: the paper's M, the paths averaged at each grid point.
+        update: "paper" only ever lowers g, as printed, and keeps each noisy overshoot.
+            "stable" moves both ways, and averages more each time that a layer turns back.
+        seed: makes the learning repeatable.
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        initial: BoundaryFunction | None = None,
+        dx: float = 0.02,
+        dy: float = 0.02,
+        x_max: float = 5.0,
+        n_paths: int = 20,
+        update: Literal["stable", "paper"] = "stable",
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(source)
+        if update not in ("stable", "paper"):
+            raise ValueError(f"update must be 'stable' or 'paper', got {update!r}")
+        self._grid = grid = Grid(dx, dy, x_max, n_paths)
+        self._box = BlackBox.of(source, seed)
+        if initial is None:
+            learner = InitialValueLearner(source, self._box.new_seed()).learn()
+            self.calls = self._box.calls = learner.calls
+            initial = Boundary([0.0, x_max / 10.0], [learner.y0, 1.0])
+        self.history.append(Boundary.from_function(initial))
+        self._thresholds = np.minimum(self.boundary.threshold(grid.layers), grid.prices[-1])
+        self._stable: StableUpdate | None = None
+        if update == "stable":
+            self._stable = StableUpdate(np.ones(grid.layers.size), np.zeros(grid.layers.size))
+
+    def learn(self, iterations: int = 30, callback: Callback | None = None) -> Self:
+        """Run this many more iterations. Warns if the boundary has run into `x_max`."""
+        for _ in range(_checks.count("iterations", iterations, at_least=0)):
+            if self._stable:
+                self._thresholds = self._stable(self._grid, self._box, self._thresholds)
+                boundary = self._through_thresholds()
+            else:
+                boundary = self._paper_update()
+            self.calls = self._box.calls
+            self._record(boundary, callback)
+        # Noise keeps a boundary that presses against the edge a little short of it.
+        if iterations and self._thresholds[-1] >= 0.98 * self._grid.prices[-1]:
+            warnings.warn(
+                f"the boundary has run into x_max = {self._grid.x_max:g}, so it may be cut "
+                "short; raise x_max and dx, or use ThresholdSearch, which needs no grid",
+                stacklevel=2,
+            )
+        return self
+
+    def _paper_update(self) -> Boundary:
+        """Lower g to the nearest root of u_xy: the first minimum of each layer's value."""
+        grid, old = self._grid, self.boundary
+        values = grid.layer_values(self._box, old, grid.nearest(self._thresholds))
+        rises = np.append(values[1:] > values[:-1], np.ones_like(values[:1], dtype=bool), axis=0)
+        roots = grid.prices[np.maximum(rises.argmax(axis=0), values[0] < 0.0)]
+        roots = isotonic_regression(np.maximum(roots, self._thresholds)).x
+        self._thresholds = np.maximum(roots, self._thresholds)
+        return _lower_of(old, self._through_thresholds())
+
+    def _through_thresholds(self) -> Boundary:
+        return self._grid.boundary(self._thresholds, at_zero=self.history[0](0.0))
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "grid": asdict(self._grid),
+            "box": self._box.state(),
+            "thresholds": self._thresholds.tolist(),
+            "stable": self._stable.state() if self._stable else None,
+        }
+
+    def _restore(self, state: dict[str, Any], source: Any) -> None:
+        self._grid = Grid(**state["grid"])
+        self._box = BlackBox(source, **state["box"])
+        stable, layers = state["stable"], self._grid.layers.size
+        self._thresholds = _checks.prices("thresholds", state["thresholds"]).reshape(layers)
+        self._stable = None
+        if stable is not None:
+            headings, turns = np.reshape([stable["headings"], stable["turns"]], (2, layers))
+            self._stable = StableUpdate(headings, turns, float(stable["setback"]))
+
+
+def _lower_of(old: Boundary, new: Boundary) -> Boundary:
+    """Return a boundary that is nowhere above either, and equal to the lower at every knot."""
+    # Each knot is doubled, with the level just before it, so that jumps stay jumps.
+    x = np.union1d(old.x, new.x).repeat(2)
+    probes = x.copy()
+    probes[::2] = np.nextafter(x[::2], 0.0)
+    y = np.minimum(old(probes), new(probes))
+    needed = np.ones(x.size, dtype=bool)
+    needed[1::2] = y[1::2] - y[::2] > 1e-12
+    return Boundary(x[needed], y[needed])
