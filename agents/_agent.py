@@ -25,6 +25,9 @@ class Agent(ABC):
         action_space: that of the environment it was given; continuous for any other source.
     """
 
+    #: Whether `predict` is `boundary` and nothing else, so that it can be scored exactly.
+    _plays_its_boundary = True
+
     def __init__(self, source: object) -> None:
         space = getattr(source, "single_action_space", getattr(source, "action_space", None))
         self.action_space = _actions.action_space(isinstance(space, spaces.Discrete))

@@ -19,6 +19,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from agents._agent import Agent, Callback, missing_source
+from agents.baselines._networks import PPONetworks, SACNetworks
 from agents.baselines._randomness import PrivateRandomness
 from agents.baselines.features import PriceFeatures
 from agents.baselines.vec_env import SB3VecEnv
@@ -60,7 +61,9 @@ class _Baseline(Agent):
     """
 
     _algorithm: ClassVar[Any]
+    _networks: ClassVar[Any] = "MlpPolicy"
     _plays_discrete: ClassVar[bool] = False
+    _plays_its_boundary = False
 
     def __init__(self, source: Any, seed: int | None = None, **settings: Any) -> None:
         super().__init__(source)
@@ -69,7 +72,9 @@ class _Baseline(Agent):
             raise ValueError(f"{type(self).__name__} needs RealOptionStopping-v0; use DQN here")
         tuned = tomllib.loads(resources.files(__package__).joinpath("tuned.toml").read_text())
         self._settings: dict[str, Any] = tuned[type(self).__name__] | settings
-        self._seed = int(np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(1)[0] >> 1)
+        self._seed = int(
+            np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(1)[0] >> 1
+        )
         self._scales = self._measure_scales(task)
         self.calls = _PROBE_LANES * _PROBE_STEPS
         self._build(task)
@@ -86,7 +91,9 @@ class _Baseline(Agent):
             total_timesteps = self._settings["total_timesteps"]
         done = self.model.num_timesteps
         budget = _checks.count("total_timesteps", total_timesteps) - self.calls * (not done)
-        rollout = self.model.n_envs * self._settings.get("n_steps", self._settings.get("train_freq"))
+        rollout = self.model.n_envs * self._settings.get(
+            "n_steps", self._settings.get("train_freq")
+        )
         steps, before = max(budget // rollout, 1) * rollout, self.calls - done
 
         def checkpoint() -> None:
@@ -134,7 +141,7 @@ class _Baseline(Agent):
         }
         with self._randomness.installed():
             self.model = self._algorithm(
-                "MlpPolicy",
+                self._networks,
                 SB3VecEnv(TransformReward(envs, lambda rewards: factor * rewards)),
                 gamma=gamma,
                 learning_rate=lambda remaining: rate * remaining,
@@ -192,6 +199,7 @@ class PPO(_Baseline):
     """Proximal policy optimization on the continuous task."""
 
     _algorithm = sb3.PPO
+    _networks = PPONetworks
 
     def _start_with(self, action: float) -> None:
         torch.nn.init.constant_(self.model.policy.action_net.bias, action)
@@ -201,6 +209,7 @@ class SAC(_Baseline):
     """Soft actor-critic on the continuous task."""
 
     _algorithm = sb3.SAC
+    _networks = SACNetworks
 
     def _start_with(self, action: float) -> None:
         torch.nn.init.constant_(self.model.policy.actor.mu.bias, math.atanh(action))

@@ -29,7 +29,9 @@ def _of_predict(policy: Any, remember: bool) -> Act:
 
     def act(observations: np.ndarray) -> Any:
         nonlocal state
-        options: dict[str, Any] = {"deterministic": True} if _accepts(policy, "deterministic") else {}
+        options: dict[str, Any] = (
+            {"deterministic": True} if _accepts(policy, "deterministic") else {}
+        )
         if state is not None:
             options |= {"state": state, "episode_start": np.zeros(len(observations), dtype=bool)}
         answer = policy.predict(observations, **options)
@@ -46,7 +48,9 @@ def _accepts(policy: Any, keyword: str) -> bool:
     return any(one.name == keyword or one.kind is one.VAR_KEYWORD for one in parameters)
 
 
-def actor(policy: Any, first: np.ndarray, discrete: bool) -> Callable[[np.ndarray, np.ndarray], Any]:
+def actor(
+    policy: Any, first: np.ndarray, discrete: bool
+) -> Callable[[np.ndarray, np.ndarray], Any]:
     """Return (observations, running) -> actions, for episodes that start with `first`."""
     if isinstance(policy, Boundary):
         return lambda observations, _: _actions.action_for(policy(observations[:, 0]), discrete)

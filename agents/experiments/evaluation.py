@@ -11,9 +11,10 @@ import numpy as np
 from agents.experiments._policies import actor
 from gym_realoption import _checks, reference
 from gym_realoption._checks import Floats
+from gym_realoption.boundary import CLASSICAL_LEVEL, Boundary, hard_threshold
 from gym_realoption.envs._task import task_of
 from gym_realoption.envs.vector import batch_of
-from gym_realoption.processes._custom import is_built_in
+from gym_realoption.reference.solution import has_reference, mean_value
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Scorer:
         # Without discounting the task is stationary, and its horizon only cuts up the training.
         horizon = {} if task.discounted else {"horizon": None}
         self._envs = batch_of(task, _checks.count("n_lanes", n_lanes, at_least=4), **horizon)
+        self._starts = task.x0
         self._discrete, self._fade = task.discrete, 1.0 if task.discounted else schedule.gamma
         rounds = _checks.count("episodes_per_lane", episodes_per_lane)
         self._seeds = np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(rounds)
@@ -54,11 +56,9 @@ class Scorer:
                 "task gets a value and no regret",
                 stacklevel=3,
             )
-        elif is_built_in(task.problem.process):
+        elif has_reference(task.problem):
             self.solution = reference.solve(task.problem, schedule.dt)
-            nodes, weights = np.polynomial.legendre.leggauss(64)
-            starts = np.interp(nodes, [-1.0, 1.0], task.x0)
-            self.optimal_value = float(self.solution.value(starts) @ weights / 2.0)
+            self.optimal_value = mean_value(self.solution, task.x0)
             self._optimal_returns = self._returns(self.solution._table)
 
     def __call__(self, policy: Any) -> Evaluation:
@@ -73,6 +73,15 @@ class Scorer:
         value = float(adjusted.mean())
         regret = self.optimal_value - value
         return Evaluation(value, _standard_error(adjusted), regret, self.optimal_value)
+
+    def exactly(self, boundary: Boundary) -> Evaluation:
+        """Score a boundary with no sampling error, where there is a reference solution."""
+        if self.optimal_value is None:
+            return self(boundary)
+        if self._discrete:
+            boundary = hard_threshold(boundary.threshold(CLASSICAL_LEVEL))
+        value = mean_value(self.solution, self._starts, boundary)
+        return Evaluation(value, 0.0, max(self.optimal_value - value, 0.0), self.optimal_value)
 
     def _returns(self, policy: Any) -> Floats:
         return np.concatenate([self._play(policy, int(seed)) for seed in self._seeds])

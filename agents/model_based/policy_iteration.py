@@ -49,7 +49,9 @@ class PolicyIteration(Agent):
         lowest = 1e-3 * self._own_start()
         self._thresholds = start.threshold(self._levels)
         self._thresholds = np.maximum.accumulate(
-            np.where(self._thresholds > 0.0, self._thresholds, np.minimum(lowest, start.x[-1] or np.inf))
+            np.where(
+                self._thresholds > 0.0, self._thresholds, np.minimum(lowest, start.x[-1] or np.inf)
+            )
         )
 
     def learn(self, iterations: int = 50, callback: Callback | None = None) -> Self:

@@ -60,10 +60,13 @@ class Band:
         exit_price = math.exp(centre - self.share * self.gap)
         starts, levels = exit_price * np.exp(gaps), np.array(y)[:, None]
         parts = [
-            box(hard_threshold(exit_price), starts, levels, min(n - first, _MAX_PATHS), seed ^ first)
+            box(
+                hard_threshold(exit_price), starts, levels, min(n - first, _MAX_PATHS), seed ^ first
+            )
             for first in range(0, n, _MAX_PATHS)
         ]
-        return np.concatenate(parts, axis=2) / levels[..., None]
+        per_unit: Floats = np.concatenate(parts, axis=2) / levels[..., None]
+        return per_unit
 
     def line(self, box: BlackBox, centre: float, n: int, seed: int) -> tuple[float, float]:
         """Return the classical layer's mean value, and what each unit of s takes off it."""

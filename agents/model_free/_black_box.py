@@ -29,7 +29,10 @@ def _simulator_of(source: Any) -> SimulatorFunction:
 class BlackBox:
     def __init__(self, source: Any, seed: int | None, draws: int = 0, calls: int = 0) -> None:
         self._simulator = None if source is None else _simulator_of(source)
-        self._entropy, self._draws = _checks.entropy_from(seed), _checks.count("draws", draws, at_least=0)
+        self._entropy, self._draws = (
+            _checks.entropy_from(seed),
+            _checks.count("draws", draws, at_least=0),
+        )
         self.calls = calls
 
     @classmethod

@@ -79,7 +79,8 @@ class StableUpdate:
         # With little volatility the root creeps. Where the losses reach far beyond the noise,
         # their middle is a longer step that is still short of the best threshold.
         far = ends > x[exits] * math.exp(24.0 * self.setback)
-        return np.where(far, np.maximum(roots, np.sqrt(x[exits] * ends)), roots)
+        strides: Floats = np.where(far, np.maximum(roots, np.sqrt(x[exits] * ends)), roots)
+        return strides
 
     def _measure_setback(self, x: Floats, twins: Floats) -> None:
         lifetimes = twins[:, 0] - twins[:, 1]

@@ -48,6 +48,11 @@ class _Progress:
     shape: _shape.Shape = field(default_factory=list)
     shape_paths: int = 0
 
+    @property
+    def width(self) -> float:
+        """The width of the bracket."""
+        return math.inf if self.below is None or self.above is None else self.above - self.below
+
 
 class ThresholdSearch(Agent):
     """Learns the boundary and the classical threshold from simulator returns alone.
@@ -61,7 +66,7 @@ class ThresholdSearch(Agent):
         super().__init__(source)
         self._box = BlackBox.of(source, seed)
         self._known = _Progress()
-        self.history.append(hard_threshold(0.0))
+        self.history.append(self._best_boundary())
 
     def learn(self, budget: int = 25_600, callback: Callback | None = None) -> Self:
         """Go on from where the search stands, with at most `budget` more simulator calls."""
@@ -113,9 +118,8 @@ class ThresholdSearch(Agent):
         """Gallop out from the price 1 until the sign turns, then bisect. True once bracketed."""
         known, band, seed = self._known, self._known.band, None
         while known.flat is None:
-            if known.below is not None and known.above is not None:
-                if known.above - known.below < 0.3:
-                    return True
+            if known.width < 0.3:
+                return True
             if self._left < 4 * n:
                 return False
             seed = self._box.new_seed() if seed is None else seed

@@ -74,7 +74,7 @@ class Task:
         #: What each step multiplies the reward's discount by.
         self.fade = self.schedule.gamma if discounted else 1.0
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         high = np.array([MAX_PRICE, 1.0, 1.0][: 2 + self.discounted], dtype=np.float32)
         return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 

@@ -99,7 +99,7 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         x = advance(task.problem.process, self._x, task.schedule.dt, self._noise)
         if x.max() > MAX_PRICE:
             np.minimum(x, task.problem._ceiling, out=x)
-        profit = np.require(task.profit(x), requirements="WO")
+        profit = np.require(task.profit(x), requirements=("W", "O"))
         level = _actions.level_of(checked, task.discrete)
         y, rewards = task.step(self._y, level, self._profit, profit, self._discount)
         self._x, self._y, self._profit = x, y, profit
@@ -139,7 +139,12 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         final = np.full(self.num_envs, None, dtype=object)
         for lane, observation in zip(self._ended, self._observe()[self._ended], strict=True):
             final[lane] = observation
-        return {"final_obs": final, "_final_obs": done, "final_info": {}, "_final_info": done.copy()}
+        return {
+            "final_obs": final,
+            "_final_obs": done,
+            "final_info": {},
+            "_final_info": done.copy(),
+        }
 
     def _observe(self) -> Observations:
         task = self._task

@@ -49,7 +49,9 @@ class Historical(Scalable):
             raise ValueError("give interval, the years between two prices: 1 / 12 for monthly ones")
         object.__setattr__(self, "prices", tuple(values.tolist()))
         object.__setattr__(self, "interval", _checks.number("interval", interval, above=0.0))
-        object.__setattr__(self, "drift", drift if drift is None else _checks.number("drift", drift))
+        object.__setattr__(
+            self, "drift", drift if drift is None else _checks.number("drift", drift)
+        )
         if self._returns.std() < 1e-9:
             raise ValueError("prices must vary: their returns are all the same")
 

@@ -53,6 +53,9 @@ class ClosedForm:
     def index(self, x: Floats) -> Floats:
         return self._upward(x)
 
+    def index_at(self, threshold: float) -> float:
+        return float(self.index(np.array([threshold]))[0])
+
     def forever(self, x: Floats) -> Floats:
         down, up = -self._alpha_minus, self._alpha_plus
         return (down * self._upward(x) + up * self._downward(x)) / ((down + up) * self._rho)

@@ -75,8 +75,9 @@ class _Equation:
         if not self._stepped:
             return lambda x: (start + end) * gain(x)
         ahead = tabulated(
-            lambda x: gain(x[:, None] ** self._persistence * np.exp(law.points))
-            @ law.probabilities,
+            lambda x: (
+                gain(x[:, None] ** self._persistence * np.exp(law.points)) @ law.probabilities
+            ),
             0.0,
         )
         return lambda x: start * gain(x) + end * ahead(x)
@@ -106,7 +107,8 @@ class _Equation:
         x = np.exp(self._nodes)[:, None] * thresholds
         income = np.linalg.solve(matrices[0], self._income(x) / self.envelope(x, thresholds))
         time = np.linalg.solve(matrices[1], np.full(self._nodes.size, sum(self._weights)))
-        return income.T, np.broadcast_to(time, income.T.shape)
+        rows: Floats = income.T.astype(np.float64, copy=False)
+        return rows, np.broadcast_to(time, rows.shape)
 
     def index(self, thresholds: Floats, income: Floats, time: Floats) -> Floats:
         """Return A / B at the threshold, where a spline equals its first coefficient."""
@@ -135,9 +137,11 @@ class Collocation:
         process = self._process
         assert isinstance(process, MeanReverting)
         scale = min(process._spread(math.inf), 1.0)
-        ends = np.arcsinh(np.log([self._floor / process.level, 4 * HIGHEST / process.level]) / scale)
+        ends = np.arcsinh(
+            np.log([self._floor / process.level, 4 * HIGHEST / process.level]) / scale
+        )
         rungs = math.log(process.level) + scale * np.sinh(
-            np.linspace(*ends, math.ceil(np.ptp(ends) / 0.12))
+            np.linspace(ends[0], ends[1], math.ceil(np.ptp(ends) / 0.12))
         )
         solved = np.array([self._solve_one(math.exp(rung)) for rung in rungs])[:, :, 0]
         ratios = np.broadcast_to(solved[:, :1, :1] / solved[:, 1:, :1], solved[:, :1].shape)
@@ -170,7 +174,6 @@ class Collocation:
         return self._index(x)
 
     def index_at(self, threshold: float) -> float:
-        """Return one index with one solve, where the whole curve is not worth building."""
         b = max(threshold, self._floor)
         return float(self._equation.index(np.array([b]), *self._solve_one(b))[0])
 
@@ -192,6 +195,7 @@ class Collocation:
     def forever(self, x: Floats) -> Floats:
         # After a fall this deep, the profit is as good as constant.
         deep = np.maximum(x * math.exp(5.0 - _REACH), self._floor)
-        income, duration = self.until(deep)(np.maximum(x, deep))
+        # A start right at the floor would end there at once, where it should revert.
+        income, duration = self.until(deep)(np.maximum(x, 8.0 * deep))
         rest = guarded(self._problem.profit)(deep) * (1.0 / self._problem.rho - duration)
         return np.where(x > 0.0, income + rest, self._equation.base / self._problem.rho)

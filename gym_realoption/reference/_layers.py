@@ -20,6 +20,10 @@ class Layers(Protocol):
         """Return the running cost at which a firm at x is indifferent to exit."""
         ...
 
+    def index_at(self, threshold: float) -> float:
+        """Return one index, where the whole curve is not worth building."""
+        ...
+
     def until(self, thresholds: Floats) -> Until:
         """Return A and B as functions of x, for a flat array of positive finite thresholds."""
         ...

@@ -25,7 +25,9 @@ class _Slices:
     ) -> None:
         nodes, self._weights = gauss_nodes(low, high)
         self._costs = layer_cost(problem, nodes.ravel())
-        self._thresholds = np.clip(boundary.threshold(nodes.ravel()), 1e-300, boundary.x[-1] + 1e-300)
+        self._thresholds = np.clip(
+            boundary.threshold(nodes.ravel()), 1e-300, boundary.x[-1] + 1e-300
+        )
         self._until = layers.until(self._thresholds)
 
     def values(self, x: Floats) -> Floats:

@@ -26,6 +26,10 @@ from gym_realoption.reference._layers import Layers
 from gym_realoption.reference._values import boundary_value, gauss_nodes
 
 
+def has_reference(problem: Problem) -> bool:
+    return is_built_in(problem.process)
+
+
 def layers_of(problem: Problem, dt: float | None) -> Layers:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, got {problem!r}")
@@ -117,3 +121,16 @@ def value_of(
 ) -> Any:
     """Return the exact value of any boundary from the start (x, y), net of kappa."""
     return _value(problem, layers_of(problem, dt), Boundary.from_function(g), x, y)
+
+
+def mean_value(solution: Solution, starts: tuple[float, float], g: Boundary | None = None) -> float:
+    """Return the value of g, or the optimal one, over prices uniform on `starts`, with y = 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(64)
+    x = np.interp(nodes, [-1.0, 1.0], starts)
+    values = _value(solution.problem, solution._layers, g or solution._table, x, 1.0)
+    return float(values @ weights / 2.0)
+
+
+def npv_threshold(solution: Solution) -> float:
+    """Return the price below which staying for ever is worth less than kappa."""
+    return float(first_price_reaching(solution._layers.forever, solution.problem.kappa))

@@ -1,0 +1,35 @@
+"""The `realoption` command. Each command imports its work when it runs, so --help is quick."""
+
+import os
+import sys
+import warnings
+
+import typer
+
+from agents.cli import _terminal, compare, decide, learn, solve
+
+_app = typer.Typer(
+    help="When do I stop? Learn, solve and compare exit rules, or decide from a price file.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (learn.learn, solve.solve, compare.compare, decide.decide):
+    _app.command()(_command)
+
+
+def main() -> None:
+    """Run the command line. A fault ends in one message; REALOPTION_DEBUG=1 shows its traceback."""
+    # The matrices are small, and `compare` has a process on each core.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _terminal.show_warning
+            _app(prog_name="realoption")
+    except Exception as error:
+        if os.environ.get("REALOPTION_DEBUG"):
+            raise
+        _terminal.show_error(error)
+        sys.exit(1)

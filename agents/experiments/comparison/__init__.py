@@ -1,0 +1,1 @@
+"""`realoption compare`: train several agents on several seeds, and score them on one task."""

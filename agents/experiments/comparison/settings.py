@@ -1,0 +1,46 @@
+"""What a comparison is asked to do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.experiments._specification import Specification
+from gym_realoption import _checks
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that the results depend on. The number of workers is not among it.
+
+    Attributes:
+        seeds: the number of replicates.
+        seed: the root that their streams are spawned from.
+        iterations: of spi and pi.
+        budget: simulator calls of search.
+        steps: environment steps of ppo, sac and dqn.
+        episodes: behind each score that is sampled.
+    """
+
+    problem: Specification
+    agents: tuple[str, ...]
+    seeds: int
+    seed: int
+    iterations: int
+    budget: int
+    steps: int
+    episodes: int
+
+    def __post_init__(self) -> None:
+        _checks.count("--seeds", self.seeds, at_most=10_000)
+        _checks.count("--seed", self.seed, at_least=0)
+        _checks.count("--episodes", self.episodes, at_least=4, at_most=1_000_000)
+        for name in ("iterations", "budget", "steps"):
+            _checks.count(f"--{name}", getattr(self, name))
+        if not self.agents or len(set(self.agents)) < len(self.agents):
+            raise ValueError("--agents must name each agent once, such as spi,search,ppo")
+
+    def seeds_of(self, replicate: int) -> tuple[int, int]:
+        """Return a replicate's seeds for learning and for scoring. They fit 31 bits."""
+        stream = np.random.SeedSequence(self.seed, spawn_key=(replicate,))
+        learning, scoring = stream.generate_state(2) >> 1
+        return int(learning), int(scoring)

@@ -1,0 +1,114 @@
+"""One agent learning one boundary, set beside the truth: the work behind `realoption learn`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from agents._agent import Agent, Callback
+from agents.experiments._specification import Specification, environment_of
+from agents.experiments._user_code import resolve
+from agents.model_based import initial_boundaries
+from agents.model_based.policy_iteration import PolicyIteration
+from agents.model_free.spi import SPI
+from agents.model_free.threshold_search import ThresholdSearch
+from gym_realoption import _checks, _files, reference
+from gym_realoption.envs._task import task_of
+from gym_realoption.reference.solution import has_reference, mean_value
+
+#: Each agent's settings and their defaults. With no dx, the grid has 250 steps, as the paper's.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "spi": {"iterations": 30, "initial": "own", "update": "stable"}
+    | {"x_max": 5.0, "dx": None, "dy": 0.02, "n_paths": 20},
+    "search": {"budget": 25_600},
+    "pi": {"iterations": 50, "initial": "own"},
+}
+TITLES = {"spi": "SPI-λ-OS", "search": "ThresholdSearch", "pi": "PI-λ-OS"}
+
+
+@dataclass(frozen=True)
+class Score:
+    """How near an agent came. The regret is exact, and is the mean over the default starts."""
+
+    true_classical_threshold: float | None
+    l1_error: float | None
+    regret: float
+    optimal_value: float
+    l1_errors: list[float | None]
+
+
+def _settings_for(name: str, flags: Mapping[str, Any]) -> dict[str, Any]:
+    given = {key: value for key, value in flags.items() if value is not None}
+    for key in sorted(given.keys() - DEFAULTS[name].keys()):
+        owners = " or ".join(agent for agent, keys in DEFAULTS.items() if key in keys)
+        raise ValueError(f"--{key.replace('_', '-')} is for --agent {owners}, not {name}; drop it")
+    settings = DEFAULTS[name] | given
+    if name == "spi" and settings["dx"] is None:
+        settings["dx"] = _checks.number("x_max", settings["x_max"], above=0.0) / 250.0
+    return settings
+
+
+class Lesson:
+    """An agent, set up on a problem, or on a user's simulator named as `module:function`."""
+
+    def __init__(
+        self, name: str, source: Specification | str, flags: Mapping[str, Any], seed: int
+    ) -> None:
+        self.name, self.source, self.seed = name, source, seed
+        self.settings = _settings_for(name, flags)
+        settings = dict(self.settings)
+        self.unit = "budget" if name == "search" else "iterations"
+        self.length = _checks.count(f"--{self.unit}", settings.pop(self.unit))
+        start = settings.pop("initial", "own")
+        self.truth: reference.Solution | None = None
+        if isinstance(source, str):
+            if name == "pi" or start != "own":
+                needy = "--agent pi" if name == "pi" else f"--initial {start}"
+                raise ValueError(f"{needy} needs the model, which --simulator hides; drop one")
+            simulator = resolve(source)
+        else:
+            self._task = task = task_of(environment_of(source))
+            simulator = task.simulator if source["dt"] is None else task.simulator.stepped()
+            if has_reference(task.problem):
+                self.truth = reference.solve(task.problem, source["dt"])
+            if start != "own":
+                settings["initial"] = getattr(initial_boundaries, start)(task.problem)
+            if name == "pi" and source["dt"] is not None:
+                raise ValueError("--agent pi solves for continuous watching; drop dt")
+        self.agent: Agent
+        if name == "pi":
+            self.agent = PolicyIteration(self._task.problem, **settings)
+        else:
+            self.agent = (SPI if name == "spi" else ThresholdSearch)(
+                simulator, seed=seed, **settings
+            )
+
+    def learn(self, callback: Callback) -> None:
+        learner: Any = self.agent
+        learner.learn(self.length, callback)
+
+    @property
+    def done(self) -> int:
+        """How much of `length` has been used."""
+        return self.agent.calls if self.unit == "budget" else len(self.agent.history) - 1
+
+    def at_milestone(self) -> bool:
+        """Whether the latest iteration is one of about ten that are worth a line of progress."""
+        return self.unit == "budget" or self.done % max(self.length // 10, 1) == 0
+
+    def l1_error(self, iteration: int = -1) -> float | None:
+        if self.truth is None:
+            return None
+        return self.truth.l1_error(self.agent.history[iteration], self.settings.get("x_max"))
+
+    def score(self) -> Score | None:
+        if self.truth is None:
+            return None
+        best = mean_value(self.truth, self._task.x0)
+        errors = [_files.finite_or_none(self.l1_error(k)) for k in range(len(self.agent.history))]
+        return Score(
+            true_classical_threshold=_files.finite_or_none(self.truth.classical_threshold),
+            l1_error=errors[-1],
+            regret=max(best - mean_value(self.truth, self._task.x0, self.agent.boundary), 0.0),
+            optimal_value=best,
+            l1_errors=errors,
+        )

@@ -1,0 +1,57 @@
+"""How time and memory grow with the size of a request."""
+
+import resource
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from benchmarks import Row, at_most, best_times
+from benchmarks.speed import ID, batch, python
+from gym_realoption import Boundary, JumpDiffusion, MeanReverting, Problem, Simulator
+
+G = Boundary([2.0, 4.4], [0.0, 1.0])
+
+
+def _call(simulator: Simulator, prices: int, levels: int, paths: int) -> Callable[[], np.ndarray]:
+    x, y = np.linspace(0.0, 5.0, prices)[:, None], np.linspace(0.0, 1.0, levels)
+    return partial(simulator, G, x, y, paths, 0)
+
+
+def _working_megabytes(work: Callable[[], np.ndarray]) -> float:
+    tracemalloc.start()
+    returned = work().nbytes
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - returned) / 1e6
+
+
+def rows() -> Iterator[Row]:
+    plain = Simulator(Problem())
+    pairs = {
+        "starts": (_call(plain, 251, 51, 20), _call(plain, 2510, 51, 20)),
+        "paths": (_call(plain, 251, 51, 20), _call(plain, 251, 51, 200)),
+        "lanes": (batch(ID, 4096, 100), batch(ID, 40_960, 100)),
+    }
+    for what, works in pairs.items():
+        small, large = best_times(*works)
+        yield at_most(f"time at ten times the {what}", large / small, 12, "×")
+    reverting = Simulator(Problem(MeanReverting(1.0, 5.0, 0.3)))
+    jumping = Simulator(Problem(JumpDiffusion(0.2, 0.2, 20.0, -0.03, 0.05)))
+    requests = (
+        _call(plain, 2510, 510, 20),
+        _call(plain, 1, 1, 1_000_000),
+        _call(plain.stepped(), 251, 51, 500),
+        _call(reverting, 251, 51, 500),
+        _call(jumping, 5, 5, 20_000),
+    )
+    most = max(map(_working_megabytes, requests))
+    yield at_most("working memory of 𝒢, the most in five large requests", most, 300, " MB")
+    with tempfile.TemporaryDirectory() as folder:
+        (seconds,) = best_times(python("-m", "agents.cli", "learn", "--out", folder), repeats=3)
+        yield at_most("`realoption learn`", seconds, 5, " s")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    yield at_most("its peak memory", peak / (1e6 if sys.platform == "darwin" else 1e3), 500, " MB")
