@@ -118,6 +118,8 @@ def hard_threshold(price: float) -> Boundary:
 
 def levels_of(g: BoundaryFunction, x: Floats) -> Floats:
     """Return g(x) for a boundary of any origin, refusing values outside [0, 1]."""
+    if type(g) is Boundary:
+        return np.asarray(g(x))
     if not callable(g):
         raise TypeError(f"the boundary g must be a Boundary or a function, got {g!r}")
     try:

@@ -69,7 +69,7 @@ class _Guarded:
         try:
             with np.errstate(all="ignore"):
                 rates = np.asarray(self.profit(prices), dtype=np.float64)
-            rates = np.broadcast_to(rates, prices.shape)
+            rates = np.broadcast_to(rates, prices.shape).copy()
         except (TypeError, ValueError) as error:
             raise ValueError(
                 "profit must be vectorised, giving one number for each price in an array; "
@@ -85,7 +85,7 @@ class _Guarded:
 
 
 def guarded(profit: Profit) -> Profit:
-    """Return the profit in a form that takes a float or an array, and never gives NaN."""
+    """Return the profit in a form that takes a float or an array, and gives fresh, finite ones."""
     return profit if power_form(profit) else _Guarded(profit)
 
 

@@ -42,9 +42,9 @@ class SB3VecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         dones = terminated | truncated
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        if dones.any():
+        if ended := dones.nonzero()[0].tolist():
             last = info.get("final_obs", observations)
-            for lane in np.flatnonzero(dones):
+            for lane in ended:
                 infos[lane] = {
                     "terminal_observation": last[lane].copy(),
                     "TimeLimit.truncated": bool(truncated[lane] and not terminated[lane]),

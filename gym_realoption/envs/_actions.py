@@ -33,9 +33,9 @@ def checked_actions(actions: Any, count: int, discrete: bool) -> Floats:
         raise ValueError(
             f"the action must be one number for each of {count} environment(s), got {actions!r}"
         ) from None
-    low, high = values.min(), values.max()
-    if not -np.inf < low <= high < np.inf:
+    largest = np.abs(values).max()
+    if not largest < np.inf:
         raise ValueError("the action must be finite, got NaN or infinity; check the policy")
     if discrete and (wrong := values[(values != 0.0) & (values != 1.0)]).size:
         raise ValueError(f"the action must be 0 (go on) or 1 (stop), got {wrong[0]:g}")
-    return values if low >= -1.0 and high <= 1.0 else np.clip(values, -1.0, 1.0)
+    return values if largest <= 1.0 else np.clip(values, -1.0, 1.0)

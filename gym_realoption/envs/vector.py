@@ -58,9 +58,11 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, n)
         self.action_space = batch_space(self.single_action_space, n)
         self._x, self._y, self._profit, self._discount, self._steps = np.zeros((5, n))
+        self._every_lane = np.ones(n, dtype=bool)
         self._ended: Lanes = np.arange(n)
         self._episodes: list[Episode] = [[] for _ in range(n)] if render_mode else []
         self._noise: np.random.Generator | None = None
+        self._huge = False
 
     def reset(
         self,
@@ -69,13 +71,14 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
         start = dict(options or {})
-        mask = np.asarray(start.pop("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        mask = np.asarray(start.pop("reset_mask") if "reset_mask" in start else self._every_lane)
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, one for each lane")
         if self._noise is None and not mask.all():
             raise ResetNeeded("reset every lane once before using reset_mask")
-        x, y = _task.checked_start(start, self.num_envs)
-        if isinstance(seed, Sequence):
+        lanes = mask.nonzero()[0]
+        x, y = _task.checked_start(start, self.num_envs) if start else (None, None)
+        if seed is not None and isinstance(seed, Sequence):
             # The lanes share one stream, so a list of seeds is folded into one.
             seeds = [_checks.entropy_from(one) for one in seed if one is not None]
             seed = int(np.random.SeedSequence(seeds).generate_state(1)[0]) if seeds else None
@@ -83,8 +86,7 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         if seed is not None or self._noise is None:
             # A stream of its own: how many starts are drawn must not shift the prices' noise.
             self._noise = np.random.Generator(np.random.SFC64(self.np_random.integers(2**63)))
-        lanes = np.flatnonzero(mask)
-        self._start(lanes, None if x is None else x[lanes], y[lanes])
+        self._start(lanes, None if x is None else x[lanes], 1.0 if y is None else y[lanes])
         self._ended = self._ended[~mask[self._ended]]
         return self._observe(), {}
 
@@ -97,9 +99,10 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
             )
         checked = _actions.checked_actions(actions, self.num_envs, task.discrete)
         x = advance(task.problem.process, self._x, task.schedule.dt, self._noise)
-        if x.max() > MAX_PRICE:
+        self._huge = x.max() > MAX_PRICE
+        if self._huge:
             np.minimum(x, task.problem._ceiling, out=x)
-        profit = np.require(task.profit(x), requirements=("W", "O"))
+        profit = task.profit(x)
         level = _actions.level_of(checked, task.discrete)
         y, rewards = task.step(self._y, level, self._profit, profit, self._discount)
         self._x, self._y, self._profit = x, y, profit
@@ -127,8 +130,7 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
 
     def _start(self, lanes: Lanes, x: Floats | None = None, y: Floats | float = 1.0) -> None:
         if x is None:
-            low, high = self._task.x0
-            x = low + (high - low) * self.np_random.random(lanes.size)
+            x = self.np_random.uniform(*self._task.x0, lanes.size)
         self._x[lanes], self._y[lanes], self._profit[lanes] = x, y, self._task.profit(x)
         self._discount[lanes], self._steps[lanes] = 1.0, 0.0
         if self._episodes:
@@ -149,7 +151,7 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
     def _observe(self) -> Observations:
         task = self._task
         observations = np.empty((self.num_envs, 2 + task.discounted), dtype=np.float32)
-        observations[:, 0] = np.minimum(self._x, MAX_PRICE)
+        observations[:, 0] = np.minimum(self._x, MAX_PRICE) if self._huge else self._x
         observations[:, 1] = self._y
         if task.discounted:
             observations[:, 2] = self._steps / task.schedule.steps

@@ -8,6 +8,26 @@ from gym_realoption._checks import Floats
 from gym_realoption.processes._base import Atoms
 
 
+def normals(mean: float, sd: float, size: int, rng: np.random.Generator) -> Floats:
+    """Draw independent normals. For many at once, Box and Muller's method beats NumPy's own.
+
+    The angle has single precision, which is what makes it fast. The radius, which sets the
+    tails, has double precision.
+    """
+    if size < 2048:
+        return rng.normal(mean, sd, size)
+    half = (size + 1) // 2
+    radius = np.log(1.0 - rng.random(half))
+    radius *= -2.0 * sd * sd
+    angle = rng.random(half, dtype=np.float32)
+    angle *= 2.0 * math.pi
+    pairs = np.empty((2, half))
+    pairs[0], pairs[1] = np.cos(angle), np.sin(angle)
+    pairs *= np.sqrt(radius, out=radius)
+    pairs += mean
+    return pairs.ravel()[:size]
+
+
 def bridge_minimum(change: Floats, variance: Floats, exponential: Floats) -> Floats:
     """Return the lowest point of a Brownian bridge from 0 to `change`.
 

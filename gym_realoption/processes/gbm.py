@@ -7,7 +7,7 @@ import numpy as np
 
 from gym_realoption._checks import Floats, set_number
 from gym_realoption.processes._base import Atoms, Scalable, gaps_between
-from gym_realoption.processes._laws import brownian_moves, normal_atoms
+from gym_realoption.processes._laws import brownian_moves, normal_atoms, normals
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class GBM(Scalable):
         return self.mu - self.sigma**2 / 2.0
 
     def _shocks(self, dt: float, size: int, rng: np.random.Generator) -> Floats:
-        return rng.normal(self._log_drift * dt, self.sigma * math.sqrt(dt), size)
+        return normals(self._log_drift * dt, self.sigma * math.sqrt(dt), size, rng)
 
     def _shock_law(self, dt: float) -> Atoms:
         return normal_atoms(self._log_drift * dt, self.sigma * math.sqrt(dt))

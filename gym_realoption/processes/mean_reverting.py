@@ -9,7 +9,7 @@ import numpy as np
 from gym_realoption._checks import Floats, set_number
 from gym_realoption._curves import HIGHEST, LOWEST
 from gym_realoption.processes._base import Atoms, BuiltIn, Trace, bounded_exp, gaps_between
-from gym_realoption.processes._laws import bridge_minimum, normal_atoms
+from gym_realoption.processes._laws import bridge_minimum, normal_atoms, normals
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class MeanReverting(BuiltIn):
         return math.exp(-min(self.speed * dt, 700.0))
 
     def _shocks(self, dt: float, size: int, rng: np.random.Generator) -> Floats:
-        return rng.normal(self._pull(dt), self._spread(dt), size)
+        return normals(self._pull(dt), self._spread(dt), size, rng)
 
     def _shock_law(self, dt: float) -> Atoms:
         return normal_atoms(self._pull(dt), self._spread(dt))

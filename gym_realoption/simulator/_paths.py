@@ -1,7 +1,7 @@
 """Blocks of price paths, watched continuously or once a step."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ def _block_size(points: float, fix: str) -> int:
             f"one path would need {points:,.0f} points, over the limit of "
             f"{MAX_POINTS_PER_PATH:,}; {fix}"
         )
-    return int(np.clip(2**19 // points, 1, 256))
+    return int(np.clip(2**19 // points, 1, 512))
 
 
 class Continuous:
@@ -51,8 +51,8 @@ class Continuous:
         points = self._strata + process._events(8.0 / self._rate)
         self.size = _block_size(points, "lower the jump intensity or raise rho")
 
-    def draw(self, n: int, rng: np.random.Generator) -> Block:
-        left = self._strata - np.arange(self._strata) - rng.random((self.size, self._strata))
+    def draw(self, size: int, n: int, rng: np.random.Generator) -> Block:
+        left = self._strata - np.arange(self._strata) - rng.random((size, self._strata))
         times = -np.log(np.maximum(left / self._strata, 1e-17)) / self._rate
         weights = np.exp((self._rate - self._rho) * times[:n]) / (self._rate * self._strata)
         return Block(self._process._watch(times, rng), lambda profits: profits * weights, weights)
@@ -65,13 +65,13 @@ class Stepped:
         self._problem, self._schedule = problem, schedule
         self.size = _block_size(schedule.steps, "raise dt or shorten the horizon")
 
-    def draw(self, n: int, rng: np.random.Generator) -> Block:
+    def draw(self, size: int, n: int, rng: np.random.Generator) -> Block:
         schedule, process = self._schedule, self._problem.process
         discounts = schedule.gamma ** np.arange(schedule.steps)
         if isinstance(process, BuiltIn) and is_built_in(process):
-            walk = self._from_shocks(process, rng)
+            walk = self._from_shocks(process, size, rng)
         else:
-            walk = self._by_marching(rng)
+            walk = self._by_marching(size, rng)
 
         def trace(x: Floats, n: int) -> tuple[Floats, Floats]:
             prices = walk(x, n)
@@ -84,12 +84,12 @@ class Stepped:
         )
 
     def _from_shocks(
-        self, process: BuiltIn, rng: np.random.Generator
+        self, process: BuiltIn, size: int, rng: np.random.Generator
     ) -> Callable[[Floats, int], Floats]:
         steps, dt = self._schedule.steps, self._schedule.dt
         persistence = process._persistence(dt)
-        logs = np.zeros((self.size, steps + 1))
-        logs[:, 1:] = process._shocks(dt, self.size * steps, rng).reshape(self.size, steps)
+        logs = np.zeros((size, steps + 1))
+        logs[:, 1:] = process._shocks(dt, size * steps, rng).reshape(size, steps)
         if persistence == 1.0:
             np.cumsum(logs, axis=1, out=logs)
         else:
@@ -99,14 +99,14 @@ class Stepped:
         powers = persistence ** np.arange(steps + 1)
         return lambda x, n: x[:, None, None] ** powers * bounded_exp(logs[:n])
 
-    def _by_marching(self, rng: np.random.Generator) -> Callable[[Floats, int], Floats]:
+    def _by_marching(self, size: int, rng: np.random.Generator) -> Callable[[Floats, int], Floats]:
         problem, schedule = self._problem, self._schedule
 
         def walk(x: Floats, n: int) -> Floats:
             prices = np.empty((x.size, n, schedule.steps + 1))
             for start, paths in zip(x, prices, strict=True):
                 # A copy of the generator gives every start the same noise.
-                noise, now = copy.deepcopy(rng), np.full(self.size, start)
+                noise, now = copy.deepcopy(rng), np.full(size, start)
                 paths[:, 0] = start
                 for k in range(1, schedule.steps + 1):
                     now = advance(problem.process, now, schedule.dt, noise)
@@ -114,3 +114,15 @@ class Stepped:
             return prices
 
         return walk
+
+
+def blocks(paths: Continuous | Stepped, n_paths: int, entropy: int) -> Iterator[tuple[Block, slice]]:
+    """Yield the blocks that hold the first `n_paths` paths, and which paths each one holds.
+
+    A block's noise is drawn whole. The first is small, so that a few paths cost little.
+    """
+    first, size = 0, min(paths.size, 32)
+    while first < n_paths:
+        rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(first,)))
+        yield paths.draw(size, min(size, n_paths - first), rng), slice(first, first + size)
+        first, size = first + size, paths.size

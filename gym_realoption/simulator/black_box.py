@@ -15,8 +15,9 @@ from gym_realoption.boundary import Boundary, BoundaryFunction, levels_of, requi
 from gym_realoption.problem import Problem
 from gym_realoption.processes._base import BuiltIn
 from gym_realoption.processes._custom import is_built_in
-from gym_realoption.simulator._paths import Continuous, Stepped
-from gym_realoption.simulator._returns import CHUNK, ReturnTable, Stretches
+from gym_realoption.simulator._paths import Continuous, Stepped, blocks
+from gym_realoption.simulator._returns import CHUNK, ReturnTable
+from gym_realoption.simulator._stretches import cut
 
 MAX_RETURNS = 250_000_000
 
@@ -80,7 +81,7 @@ class Simulator:
         for first in range(0, starts, CHUNK):
             part = slice(first, first + CHUNK)
             self._fill(returns[part], paths, g, prices.flat[part], levels.flat[part], entropy)
-        if returns.size and not np.isfinite([returns.min(), returns.max()]).all():
+        if not np.isfinite(returns.sum()):
             raise ValueError("the returns overflow; use smaller units of price and money")
         self._tally["calls"] += returns.size
         return returns.reshape(*shape, n_paths)
@@ -101,16 +102,15 @@ class Simulator:
         entropy: int,
     ) -> None:
         order = np.argsort(x, kind="stable")
-        prices, which = np.unique(x[order], return_inverse=True)
-        for number, first in enumerate(range(0, returns.shape[1], paths.size)):
-            columns = returns[:, first : first + paths.size]
-            rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,)))
-            block = paths.draw(columns.shape[1], rng)
-            stretches = Stretches(self._problem, block)
-            group = max(CHUNK // block.durations.size, 1)
+        ordered = x[order]
+        new = np.append(True, ordered[1:] > ordered[:-1])
+        prices, which = ordered[new], np.cumsum(new) - 1
+        for block, columns in blocks(paths, returns.shape[1], entropy):
+            stretches = cut(self._problem, block)
+            group = max(CHUNK // stretches.size, 1)
             for low in range(0, prices.size, group):
-                table = ReturnTable(self._problem, g, stretches, prices[low : low + group])
                 begin, end = np.searchsorted(which, [low, low + group])
-                for row in range(begin, end, table.batch):
-                    rows = slice(row, min(row + table.batch, end))
-                    columns[order[rows]] = table.returns(which[rows] - low, y[order[rows]])
+                rows = order[begin:end]
+                table = ReturnTable(self._problem, stretches.of(g, prices[low : low + group]))
+                table.fill(returns[:, columns], rows, which[begin:end] - low, y[rows])
+                del table

@@ -1,6 +1,5 @@
 """How time and memory grow with the size of a request."""
 
-import resource
 import sys
 import tempfile
 import tracemalloc
@@ -14,6 +13,12 @@ from benchmarks.speed import ID, batch, python
 from gym_realoption import Boundary, JumpDiffusion, MeanReverting, Problem, Simulator
 
 G = Boundary([2.0, 4.4], [0.0, 1.0])
+# A child's peak counts that of its parent, so a small parent stands between.
+PEAK_OF = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def _call(simulator: Simulator, prices: int, levels: int, paths: int) -> Callable[[], np.ndarray]:
@@ -49,9 +54,10 @@ def rows() -> Iterator[Row]:
         _call(jumping, 5, 5, 20_000),
     )
     most = max(map(_working_megabytes, requests))
-    yield at_most("working memory of 𝒢, the most in five large requests", most, 300, " MB")
+    yield at_most("working memory of the simulator, the most in five large requests", most, 300, " MB")
     with tempfile.TemporaryDirectory() as folder:
-        (seconds,) = best_times(python("-m", "agents.cli", "learn", "--out", folder), repeats=3)
+        learn = ("-m", "agents.cli", "learn", "--out", folder)
+        (seconds,) = best_times(python(*learn), repeats=3)
         yield at_most("`realoption learn`", seconds, 5, " s")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+        peak = int(python("-c", PEAK_OF, sys.executable, *learn)().stdout)
     yield at_most("its peak memory", peak / (1e6 if sys.platform == "darwin" else 1e3), 500, " MB")

@@ -50,7 +50,7 @@ def _simulator() -> Row:
         partial(_marching, problem, g),
         repeats=3,
     )
-    return _faster("𝒢 on the paper's grid, against marching", ours / 20, baseline, 300, "ms")
+    return _faster("simulator on the paper's grid, against marching", ours / 20, baseline, 300, "ms")
 
 
 def _actions(env: Any, n: int) -> list[Any]:
@@ -119,7 +119,7 @@ def _adapter() -> Row:
     return _faster(what, ours / steps, dummy / steps, 5, "µs")
 
 
-def python(*arguments: str) -> Callable[[], object]:
+def python(*arguments: str) -> Callable[[], Any]:
     return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
 
 
