@@ -4,6 +4,7 @@ They train on `discounted=False` with the environment's gamma and bootstrap at t
 the reward is discounted exactly once. The scales of price and reward are measured from play.
 """
 
+import json
 import math
 import tomllib
 from collections.abc import Callable
@@ -19,9 +20,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from agents._agent import Agent, Callback, missing_source
-from agents.baselines._networks import PPONetworks, SACNetworks
+from agents.baselines._features import PriceFeatures
 from agents.baselines._randomness import PrivateRandomness
-from agents.baselines.features import PriceFeatures
+from agents.baselines.policies import PPOPolicy, SACNetworks
 from agents.baselines.vec_env import SB3VecEnv
 from gym_realoption import Boundary, _checks
 from gym_realoption.envs import RealOptionEnv, _actions
@@ -71,7 +72,16 @@ class _Baseline(Agent):
         if task.discrete and not self._plays_discrete:
             raise ValueError(f"{type(self).__name__} needs RealOptionStopping-v0; use DQN here")
         tuned = tomllib.loads(resources.files(__package__).joinpath("tuned.toml").read_text())
-        self._settings: dict[str, Any] = tuned[type(self).__name__] | settings
+        table = tuned[type(self).__name__]
+        network = table["policy_kwargs"] | settings.get("policy_kwargs", {})
+        self._settings: dict[str, Any] = table | settings | {"policy_kwargs": network}
+        try:
+            json.dumps(self._settings)
+        except TypeError as error:
+            raise ValueError(
+                f"settings must be plain data, so that the agent can be saved ({error}); for "
+                "anything else, train a Stable-Baselines3 model as scripts/train_sb3.py does"
+            ) from None
         self._seed = int(
             np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(1)[0] >> 1
         )
@@ -134,7 +144,6 @@ class _Baseline(Agent):
             horizon=settings.pop("episode_length") * task.schedule.dt / -math.log(gamma),
         )
         factor = settings.pop("value_size") / scales["value"]
-        first_action = settings.pop("initial_action", None)
         network = settings.pop("policy_kwargs") | {
             "features_extractor_class": PriceFeatures,
             "features_extractor_kwargs": {"centre": scales["centre"], "spread": scales["spread"]},
@@ -153,11 +162,6 @@ class _Baseline(Agent):
             )
         # The default logger leaves an empty temporary folder behind on every call to learn.
         self.model.set_logger(Logger(None, []))
-        if first_action is not None:
-            self._start_with(first_action)
-
-    def _start_with(self, action: float) -> None:
-        raise ValueError(f"{type(self).__name__} takes no initial_action")
 
     def _levels(self, observed: np.ndarray, deterministic: bool = True) -> np.ndarray:
         seen = observed[..., :2].reshape(-1, 2).astype(np.float32)
@@ -199,10 +203,7 @@ class PPO(_Baseline):
     """Proximal policy optimization on the continuous task."""
 
     _algorithm = sb3.PPO
-    _networks = PPONetworks
-
-    def _start_with(self, action: float) -> None:
-        torch.nn.init.constant_(self.model.policy.action_net.bias, action)
+    _networks = PPOPolicy
 
 
 class SAC(_Baseline):
@@ -210,9 +211,6 @@ class SAC(_Baseline):
 
     _algorithm = sb3.SAC
     _networks = SACNetworks
-
-    def _start_with(self, action: float) -> None:
-        torch.nn.init.constant_(self.model.policy.actor.mu.bias, math.atanh(action))
 
 
 class DQN(_Baseline):

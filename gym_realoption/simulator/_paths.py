@@ -116,7 +116,9 @@ class Stepped:
         return walk
 
 
-def blocks(paths: Continuous | Stepped, n_paths: int, entropy: int) -> Iterator[tuple[Block, slice]]:
+def blocks(
+    paths: Continuous | Stepped, n_paths: int, entropy: int
+) -> Iterator[tuple[Block, slice]]:
     """Yield the blocks that hold the first `n_paths` paths, and which paths each one holds.
 
     A block's noise is drawn whole. The first is small, so that a few paths cost little.

@@ -43,7 +43,9 @@ class Traced:
         prices[x == 0.0] = lows[x == 0.0] = 0.0
         levels = levels_of(g, lows).T
         require_rising(lows.T[::-1], levels[::-1])
-        return Stretches(levels, _income(self._problem, block, prices).T, block.durations.T[..., None])
+        return Stretches(
+            levels, _income(self._problem, block, prices).T, block.durations.T[..., None]
+        )
 
 
 class Scaled:

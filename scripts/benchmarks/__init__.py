@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+FIRST_SEED = 1000
+
 
 class Row(NamedTuple):
     what: str

@@ -54,7 +54,9 @@ def rows() -> Iterator[Row]:
         _call(jumping, 5, 5, 20_000),
     )
     most = max(map(_working_megabytes, requests))
-    yield at_most("working memory of the simulator, the most in five large requests", most, 300, " MB")
+    yield at_most(
+        "working memory of the simulator, the most in five large requests", most, 300, " MB"
+    )
     with tempfile.TemporaryDirectory() as folder:
         learn = ("-m", "agents.cli", "learn", "--out", folder)
         (seconds,) = best_times(python(*learn), repeats=3)

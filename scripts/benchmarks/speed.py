@@ -50,7 +50,9 @@ def _simulator() -> Row:
         partial(_marching, problem, g),
         repeats=3,
     )
-    return _faster("simulator on the paper's grid, against marching", ours / 20, baseline, 300, "ms")
+    return _faster(
+        "simulator on the paper's grid, against marching", ours / 20, baseline, 300, "ms"
+    )
 
 
 def _actions(env: Any, n: int) -> list[Any]:

@@ -57,7 +57,7 @@ def draw_iterates(axes: Axes, history: Sequence[Boundary], truth: Solution | Non
             if k == last
             else {"color": colormaps["viridis"](shade)}
         )
-        axes.plot(x, history[k](x), label=f"iteration {k}" if k else "start", **style)
+        axes.plot(x, history[k](x), label=f"iter. {k}" if k else "start", **style)
     if truth:
         axes.plot(x, truth.boundary(x), label="truth", **TRUTH)
     label_boundary(axes)

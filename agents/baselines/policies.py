@@ -1,5 +1,6 @@
 """Policies that use the environment's published rules, and nothing of the problem."""
 
+import math
 from typing import Any
 
 import torch
@@ -7,6 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCriti
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import Actor, SACPolicy
 
+from agents.baselines._features import PriceFeatures
 from gym_realoption.envs import _actions
 
 
@@ -14,11 +16,29 @@ def _hide_y(features: Any) -> None:
     features.hides_y = True
 
 
-class PPONetworks(ActorCriticPolicy):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+class PPOPolicy(ActorCriticPolicy):
+    """A policy class for Stable-Baselines3's PPO. Its arguments go in `policy_kwargs`.
+
+    Args:
+        centre, spread: the mean and the standard deviation of the log price near the starts.
+        initial_action: of the untrained policy. y only falls, so noise around a middling action
+            would burn it; a little over 1 is "go on", within reach of the noise.
+    """
+
+    def __init__(
+        self,
+        *args: Any,
+        centre: float = 0.0,
+        spread: float = 1.0,
+        initial_action: float = 1.2,
+        **kwargs: Any,
+    ) -> None:
         kwargs["share_features_extractor"] = False
+        kwargs.setdefault("features_extractor_class", PriceFeatures)
+        kwargs.setdefault("features_extractor_kwargs", {"centre": centre, "spread": spread})
         super().__init__(*args, **kwargs)
         _hide_y(self.pi_features_extractor)
+        torch.nn.init.constant_(self.action_net.bias, initial_action)
 
 
 class _KeptLevelCritic(ContinuousCritic):
@@ -35,6 +55,11 @@ class _KeptLevelCritic(ContinuousCritic):
 
 
 class SACNetworks(SACPolicy):
+    def __init__(self, *args: Any, initial_action: float, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        output: Any = self.actor.mu
+        torch.nn.init.constant_(output.bias, math.atanh(initial_action))
+
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
         actor = super().make_actor(features_extractor)
         _hide_y(actor.features_extractor)
