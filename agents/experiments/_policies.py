@@ -49,9 +49,12 @@ def _accepts(policy: Any, keyword: str) -> bool:
 
 
 def actor(
-    policy: Any, first: np.ndarray, discrete: bool
+    policy: Any, first: np.ndarray, discrete: bool, made_for_discrete: bool
 ) -> Callable[[np.ndarray, np.ndarray], Any]:
-    """Return (observations, running) -> actions, for episodes that start with `first`."""
+    """Return (observations, running) -> actions, for episodes that start with `first`.
+
+    `made_for_discrete` tells how to read the actions of a policy that has no `action_space`.
+    """
     if isinstance(policy, Boundary):
         return lambda observations, _: _actions.action_for(policy(observations[:, 0]), discrete)
     if not (hasattr(policy, "predict") or callable(policy)) or isinstance(policy, type):
@@ -62,7 +65,9 @@ def actor(
     shape = getattr(getattr(policy, "observation_space", None), "shape", None)
     width = 2 if shape == (2,) else 3
     own_space = getattr(policy, "action_space", None)
-    own_discrete = discrete if own_space is None else isinstance(own_space, spaces.Discrete)
+    own_discrete = (
+        made_for_discrete if own_space is None else isinstance(own_space, spaces.Discrete)
+    )
     stateless = _of_predict(policy, remember=False) if hasattr(policy, "predict") else policy
     batched = _takes_batches(stateless, first[:, :width])
     whole = _of_predict(policy, remember=True) if hasattr(policy, "predict") else policy

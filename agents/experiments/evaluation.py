@@ -47,6 +47,8 @@ class Scorer:
         self._envs = batch_of(task, _checks.count("n_lanes", n_lanes, at_least=4), **horizon)
         self._starts = task.x0
         self._discrete, self._fade = task.discrete, 1.0 if task.discounted else schedule.gamma
+        #: Whether a policy that does not say so gives discrete actions.
+        self.reads_discrete = task.discrete
         rounds = _checks.count("episodes_per_lane", episodes_per_lane)
         self._seeds = np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(rounds)
         self.optimal_value: float | None = None
@@ -89,7 +91,7 @@ class Scorer:
     def _play(self, policy: Any, seed: int) -> Floats:
         """Play one episode in each lane. Counting whichever end first would favour short ones."""
         observations, _ = self._envs.reset(seed=seed)
-        act = actor(policy, observations, self._discrete)
+        act = actor(policy, observations, self._discrete, self.reads_discrete)
         totals, running = np.zeros(len(observations)), np.ones(len(observations), dtype=bool)
         discount = 1.0
         while running.any():

@@ -52,9 +52,12 @@ def _search(job: Job) -> Agent:
     return agent.learn(job.settings.budget, job.checkpoint)
 
 
+def _baseline_class(name: str) -> Any:
+    return getattr(importlib.import_module("agents.baselines"), name.upper())
+
+
 def _baseline(name: str, job: Job) -> Any:
-    kind = getattr(importlib.import_module("agents.baselines"), name.upper())
-    return kind(job.env, job.seed).learn(job.settings.steps, job.checkpoint)
+    return _baseline_class(name)(job.env, job.seed).learn(job.settings.steps, job.checkpoint)
 
 
 def _optimum(job: Job) -> reference.Solution:
@@ -79,16 +82,18 @@ def require_known(name: str, problem: Problem, runs_here: bool) -> None:
         raise unknown("agent", name, [*_TRAINERS, "module:factory"])
     if name in _NEED_A_REFERENCE and not has_reference(problem):
         raise ValueError(f"{name} needs a reference solution, and this process has none; drop it")
-    if runs_here:
-        preload(name)
+    if runs_here and ":" in name:
+        resolve(name)
+    elif runs_here and name in BASELINES:
+        _baseline_class(name)
 
 
-def preload(name: str) -> None:
-    """Import what the agent needs, so that its clock does not count that."""
+def warm_up(name: str, env: gym.Env[Any, Any]) -> None:
+    """Get the imports done before the clock starts. Torch makes some on first use."""
     if ":" in name:
         resolve(name)
     elif name in BASELINES:
-        importlib.import_module("agents.baselines")
+        _baseline_class(name)(env, 0)
 
 
 class _Counted(gym.Wrapper[Any, Any, Any, Any]):

@@ -48,7 +48,7 @@ def _measured(settings: Settings, name: str, replicate: int) -> Record:
     learning_seed, scoring_seed = settings.seeds_of(replicate)
     env = environment_of(settings.problem)
     scorer = Scorer(env, settings.episodes, 1, scoring_seed)
-    entrants.preload(name)
+    entrants.warm_up(name, env)
     curve: list[dict[str, Any]] = []
     seconds, since = 0.0, time.perf_counter()
 
@@ -67,13 +67,12 @@ def _measured(settings: Settings, name: str, replicate: int) -> Record:
     job = entrants.Job(env, settings, learning_seed, lambda agent: note(agent, agent.calls))
     policy, samples, unit = entrants.train(name, job)
     score = note(policy, samples)
-    classical = environment_of(settings.problem, discrete=True)
+    classical = Scorer(environment_of(settings.problem, True), settings.episodes, 1, scoring_seed)
+    classical.reads_discrete = False
     return curve[-1] | {
         "standard_error": score.standard_error,
         "optimal_value": score.optimal_value,
-        "classical_regret": _score(
-            Scorer(classical, settings.episodes, 1, scoring_seed), policy
-        ).regret,
+        "classical_regret": _score(classical, policy).regret,
         "unit": unit,
         "learning_seed": learning_seed,
         "scoring_seed": scoring_seed,
@@ -87,6 +86,7 @@ def _levels(policy: Any, x: Floats) -> Floats:
     seen = np.column_stack([x, np.ones_like(x), np.zeros_like(x)]).astype(np.float32)
     # A policy in the log price is not asked about the price 0.
     seen[0, 0] = seen[1, 0] / 2.0
-    actions = _policies.actor(policy, seen, discrete=False)(seen, np.ones(x.size, dtype=bool))
+    act = _policies.actor(policy, seen, discrete=False, made_for_discrete=False)
+    actions = act(seen, np.ones(x.size, dtype=bool))
     levels: Floats = _actions.level_of(np.ravel(actions).astype(np.float64), discrete=False)
     return levels.round(5)

@@ -1,0 +1,63 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+# One thread a process: the test workers already fill the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run `realoption` in this process, in an empty working folder."""
+    import warnings
+
+    from agents.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*arguments):
+        words = [word for one in arguments for word in _words(one)]
+        monkeypatch.setattr(sys, "argv", ["realoption", *words])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:  # noqa: PT012
+            warnings.simplefilter("always", UserWarning)
+            main()
+        outcome = Outcome(stop.value.code or 0, *capsys.readouterr())
+        assert "Traceback" not in outcome.out + outcome.err
+        return outcome
+
+    yield run
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+def _words(argument):
+    return [str(argument)] if isinstance(argument, Path) else argument.split()
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Run code in a fresh interpreter, and return what it prints."""
+
+    def run(code):
+        done = subprocess.run(
+            [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    return run

@@ -1,0 +1,148 @@
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from gym_realoption import GBM, MeanReverting
+from gym_realoption.prices import decision, fit
+
+TERMS = "--slope 20000 --cost 1000000 --kappa -500000 --rho 0.08"
+REVERTING = MeanReverting(0.5, 55, 0.35)
+
+
+@pytest.fixture(autouse=True)
+def _fewer_resamples(monkeypatch):
+    monkeypatch.setattr(decision, "_RESAMPLES", 30)
+
+
+def history(process, n, seed=0):
+    """Return days and prices, with gaps of 1 to 120 days."""
+    rng = np.random.default_rng(seed)
+    gaps, prices = rng.choice([1, 7, 30, 120], n), [np.array([55.0])]
+    for gap in gaps:
+        prices.append(process.step(prices[-1], gap / 365.25, rng))
+    return np.append(0, np.cumsum(gaps)), np.ravel(prices)
+
+
+def moves_of(days, prices):
+    return fit.Moves(np.log(prices[:-1]), np.diff(np.log(prices)), np.diff(days) / 365.25)
+
+
+def write(days, prices, name="prices.csv", column="Price"):
+    rows = [
+        f"{np.datetime64('1990-01-01') + int(d)},{p}" for d, p in zip(days, prices, strict=True)
+    ]
+    Path(name).write_text("\n".join([f"Date,{column}", *rows]))
+    return Path(name)
+
+
+def test_the_fits_recover_their_processes_on_uneven_dates():
+    gbm = fit.fit_gbm(moves_of(*history(GBM(0.05, 0.3), 20_000)))
+    assert (gbm.mu, gbm.sigma) == pytest.approx((0.05, 0.3), abs=0.02)
+    reverting = fit.fit_mean_reverting(moves_of(*history(REVERTING, 20_000)))
+    assert reverting.speed == pytest.approx(0.5, abs=0.08)
+    assert (reverting.level, reverting.sigma) == pytest.approx((55, 0.35), rel=0.05)
+
+
+def test_quiet_weekends_do_not_inflate_the_volatility():
+    days = np.flatnonzero(np.arange(36_500) % 7 < 5)
+    logs = np.cumsum(np.random.default_rng(0).normal(0, 0.3 / math.sqrt(365.25 * 5 / 7), days.size))
+    for fitter in (fit.fit_gbm, fit.fit_mean_reverting):
+        assert fitter(moves_of(days, np.exp(logs))).sigma == pytest.approx(0.3, rel=0.02)
+
+
+def test_the_gbm_answer_is_the_textbooks(cli):
+    days, prices = history(REVERTING, 200)
+    answer = json.loads(cli("decide --json --drift 0.01", write(days, prices), TERMS).out)
+    gbm, _, resampled = answer["models"]
+    advice, sigma, x = gbm["advice"], gbm["parameters"]["sigma"], prices[-1]
+    nu = 0.01 - sigma**2 / 2
+    alpha = (nu + math.sqrt(nu**2 + 2 * sigma**2 * 0.08)) / sigma**2
+    npv = (1e6 / 0.08 - 5e5) * 0.07 / 2e4
+    b = npv * alpha / (1 + alpha)
+    option = 2e4 / 0.07 * (npv - b) * (b / x) ** alpha
+    assert (advice["exit_price"], advice["npv_exit_price"]) == pytest.approx((b, npv))
+    assert advice["option_value"] == pytest.approx(option)
+    assert advice["value"] == pytest.approx(2e4 * x / 0.07 - 1e6 / 0.08 + option)
+    assert 0.7 * b < advice["interval"][0] < b < advice["interval"][1] < 1.3 * b
+    fall = math.log(b / x)
+    for years, chance in advice["exit_chances"].items():
+        t = int(years)
+        direct, mirrored = norm.cdf((fall + np.array([-nu, nu]) * t) / (sigma * math.sqrt(t)))
+        assert chance == pytest.approx(
+            direct + math.exp(2 * nu * fall / sigma**2) * mirrored, abs=0.014
+        )
+    assert resampled["advice"]["exit_price"] == pytest.approx(b, rel=0.1)
+    assert answer["decision"] == "stay"
+
+
+def test_a_negative_price_and_an_infinite_value(cli):
+    days, prices = history(MeanReverting(1, 55, 0.7), 200)
+    prices[50] = -36.98
+    code, _, err = cli("decide", write(days, prices), TERMS)
+    assert code == 1
+    assert "line 52" in err
+    assert "--drop-nonpositive" in err
+    code, out, _ = cli("decide prices.csv --drop-nonpositive", TERMS)
+    assert code == 0
+    for text in (
+        "GBM and Resampled: the value is infinite",
+        "--drift",
+        "Mean-reverting, says stay",
+    ):
+        assert text in out
+
+
+def test_it_says_when_the_models_disagree(cli):
+    days, prices = history(REVERTING, 200)
+    prices[-6:] = np.linspace(prices[-7], 31, 6)
+    said = cli("decide --drift -0.15", write(days, prices), TERMS).out
+    assert "the models disagree: GBM says exit, Mean-reverting says stay" in said
+
+
+def test_exit_is_worth_kappa_and_never_exiting_adds_nothing(cli):
+    path = write(*history(REVERTING, 100))
+    for model in json.loads(cli("decide --json --drift 0", path, TERMS, "--cost 1e8").out)[
+        "models"
+    ]:
+        advice = model["advice"]
+        assert (advice["decision"], advice["value"], advice["exit_chances"]["1"]) == (
+            "exit",
+            -5e5,
+            1,
+        )
+    for model in json.loads(cli("decide --json --drift 0", path, TERMS, "--cost 0").out)["models"]:
+        advice = model["advice"]
+        assert (advice["exit_price"], advice["option_value"], advice["exit_chances"]["10"]) == (
+            0,
+            0,
+            0,
+        )
+
+
+def test_the_page_stands_alone_and_keeps_text_as_text(cli):
+    path = write(*history(REVERTING, 100), name="<i>$x_$.csv", column="<script>[/b]")
+    code, out, _ = cli("decide --drift 0 --out o", path, TERMS)
+    page = Path("o/decision.html").read_text()
+    assert code == 0
+    assert "<script>[/b]" in out
+    assert "&lt;script&gt;" in page
+    assert not any(text in page for text in ("<script", "<i>", "http:", "https:"))
+    assert page.count('src="data:image/png') == page.count("src=") == 1
+
+
+@pytest.mark.parametrize(
+    ("prices", "message"),
+    [
+        ([1, 2, 3, 2], "too few rows"),
+        ([5] * 20, "no volatility"),
+        (np.exp(np.arange(30) ** 2 / 300), "--drift"),
+    ],
+)
+def test_histories_that_give_no_answer(cli, prices, message):
+    code, _, err = cli("decide", write(30 * np.arange(len(prices)), prices), TERMS)
+    assert code == 1
+    assert message in err

@@ -1,0 +1,136 @@
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from known import DISCRETE_ID, ID, STEPPED_THRESHOLD, THRESHOLD, WORLDS
+
+from agents import SPI, InitialValueLearner, ThresholdSearch, initial_boundaries
+from gym_realoption import GBM, Power, Problem, Simulator, reference
+
+PROBLEM = Problem()
+TRUTH = reference.solve(PROBLEM)
+
+
+def median_errors(start, iterations, update="stable"):
+    agents = [SPI(Simulator(PROBLEM), start, update=update, seed=seed) for seed in range(5)]
+    histories = [agent.learn(max(iterations)).history for agent in agents]
+    return [np.median([TRUTH.l1_error(h[k], 5) for h in histories]) for k in iterations]
+
+
+@pytest.mark.parametrize("lam", [0.05, 0.2, 1, 5])
+@pytest.mark.parametrize("currency", [1, 1e6])
+def test_the_initial_value(lam, currency):
+    simulator = Simulator(Problem(lam=lam))
+    learner = InitialValueLearner(lambda *a, **k: currency * simulator(*a, **k), seed=0).learn()
+    assert learner.y0 == pytest.approx(math.exp(-1 - 2.5 / lam), rel=1e-6, abs=0)
+    assert learner.calls == simulator.calls <= 200
+
+
+@pytest.mark.parametrize(
+    ("changes", "y0"), [({"lam": 0}, 0), ({"lam": 1e-4}, 0), ({"kappa": -1}, 1)]
+)
+def test_the_initial_value_at_its_limits(changes, y0):
+    assert InitialValueLearner(gym.make(ID, **changes), seed=0).learn().y0 == y0
+
+
+@pytest.mark.parametrize(
+    ("start", "limits"),
+    [
+        (initial_boundaries.exponential(PROBLEM), {10: 0.15, 100: 0.07}),
+        (initial_boundaries.linear(PROBLEM), {20: 0.2, 100: 0.1}),
+        (None, {30: 0.15}),
+    ],
+)
+def test_the_stable_update_converges(start, limits):
+    assert np.less_equal(median_errors(start, list(limits)), list(limits.values())).all()
+
+
+@pytest.mark.filterwarnings("ignore:the boundary has run into x_max")
+def test_the_printed_update_only_lowers_g_and_so_drifts():
+    start, x = initial_boundaries.exponential(PROBLEM), np.linspace(0, 5, 2001)
+    history = SPI(Simulator(PROBLEM), start, update="paper", seed=0).learn(20).history
+    assert np.diff([g(x) for g in history], axis=0).max() < 1e-9
+    near, drifted = median_errors(start, [16, 60], "paper")
+    assert near < 0.25 < 0.4 < drifted
+
+
+def test_an_iteration_costs_the_papers_grid_and_a_seed_replays():
+    env, start = gym.make(ID), initial_boundaries.linear(PROBLEM)
+    agent = SPI(env, start, seed=3).learn(2)
+    assert agent.calls == env.unwrapped.simulator.calls == 2 * 251 * 51 * 20
+    assert agent.history[0] == start
+    assert agent.history == SPI(env, start, seed=3).learn(1).learn(1).history
+    assert agent.history != SPI(env, start, seed=4).learn(2).history
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(kappa=160, lam=6),
+        Problem(GBM(-0.02, 0.35), Power(0.7), 0.08, 20, 0.1),
+        WORLDS["log profit"][0],
+    ],
+)
+def test_it_learns_other_problems_from_a_plain_function(problem):
+    simulator, b = Simulator(problem), reference.solve(problem).classical_threshold
+
+    def plain(g, x, y, n_paths=1, seed=None):
+        return simulator(g, x, y, n_paths, seed)
+
+    agent = SPI(plain, dx=b / 100, x_max=2.5 * b, n_paths=50, seed=0).learn(60)
+    assert agent.classical_threshold == pytest.approx(b, rel=0.08)
+
+
+def test_on_steps_it_finds_the_stepped_optimum():
+    agent = SPI(Simulator(PROBLEM).stepped(), seed=0).learn(60)
+    assert abs(agent.classical_threshold - STEPPED_THRESHOLD) < abs(
+        agent.classical_threshold - THRESHOLD
+    )
+
+
+def test_it_never_exits_when_exit_costs():
+    assert SPI(gym.make(ID, kappa=-1), seed=0).learn(3).boundary([0, 1, 5]).tolist() == [1, 1, 1]
+
+
+def test_it_says_when_it_runs_into_x_max():
+    with pytest.warns(UserWarning, match="run into x_max = 3"):
+        SPI(gym.make(ID), x_max=3, seed=0).learn(30)
+
+
+def test_predict_gives_the_action_of_the_boundary():
+    agent = SPI(gym.make(ID), lambda x: np.minimum(x / 4, 1))
+    action, state = agent.predict([1.0, 1.0, 0.0])
+    assert (action.tolist(), action.dtype, state) == ([-0.5], np.float32, None)
+    assert agent.predict([[3, 1], [9, 1]])[0].tolist() == [[0.5], [1]]
+    discrete = SPI(gym.make(DISCRETE_ID), agent.boundary)
+    assert discrete.predict([[1, 1], [2, 1]])[0].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"update": "fast"}, "update"),
+        ({"dx": 0}, "dx"),
+        ({"dx": 1e-9}, "over the limit"),
+        ({"initial": lambda x: np.exp(-x)}, "nondecreasing"),
+    ],
+)
+def test_bad_settings(settings, message):
+    with pytest.raises(ValueError, match=message):
+        SPI(gym.make(ID), **settings)
+
+
+@pytest.mark.parametrize("learner", [SPI, ThresholdSearch, InitialValueLearner])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda r: r * np.nan, "returned NaN"),
+        (lambda r: r[..., 0], "returned shape"),
+        (str, "numbers"),
+    ],
+)
+def test_a_faulty_simulator_is_named(learner, spoil, message):
+    simulator = Simulator(PROBLEM)
+    with pytest.raises(ValueError, match=message):
+        learner(lambda *a, **k: spoil(simulator(*a, **k))).learn()
