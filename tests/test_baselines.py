@@ -85,9 +85,8 @@ def test_training_beats_never_exiting_with_prices_in_thousands(kind, steps):
 @pytest.mark.parametrize("kind", [PPO, SAC, DQN])
 def test_it_discounts_once_replays_and_round_trips(kind, tmp_path):
     def global_state():
-        return pickle.dumps(
-            (random.getstate(), np.random.get_state(), torch.get_rng_state().tolist())
-        )  # noqa: NPY002
+        legacy = np.random.get_state()  # noqa: NPY002
+        return pickle.dumps((random.getstate(), legacy, torch.get_rng_state().tolist()))
 
     env, before = gym.make(ID, rho=0.3), global_state()
     agent, twin = (kind(env, seed=1, **SMALL).learn(6000) for _ in range(2))

@@ -98,7 +98,7 @@ def test_a_negative_price_and_an_infinite_value(cli):
 
 def test_it_says_when_the_models_disagree(cli):
     days, prices = history(REVERTING, 200)
-    prices[-6:] = np.linspace(prices[-7], 31, 6)
+    prices[-6:] = np.linspace(prices[-7], 35, 6)
     said = cli("decide --drift -0.15", write(days, prices), TERMS).out
     assert "the models disagree: GBM says exit, Mean-reverting says stay" in said
 

@@ -25,9 +25,7 @@ def test_the_boundary_falls_to_the_optimum(history):
 
 
 def test_the_value_never_falls(history):
-    values = [
-        reference.value_of(PROBLEM, g, [[0.5], [3], [4], [6]], [0.3, 1]) for g in history
-    ]
+    values = [reference.value_of(PROBLEM, g, [[0.5], [3], [4], [6]], [0.3, 1]) for g in history]
     assert np.diff(values, axis=0).min() > -1e-8
     assert values[-1] == pytest.approx(TRUTH.value([[0.5], [3], [4], [6]], [0.3, 1]), abs=1e-6)
 

@@ -13,7 +13,8 @@ OWN_CODE = """
 import numpy as np
 class Walk:
     def __init__(self, sigma): self.sigma = sigma
-    def step(self, x, dt, rng): return x * np.exp(self.sigma * dt**0.5 * rng.standard_normal(x.shape))
+    def step(self, x, dt, rng):
+        return x * np.exp(self.sigma * dt**0.5 * rng.standard_normal(x.shape))
 def profit(x): return np.log1p(x)
 """
 
@@ -56,6 +57,7 @@ def test_flags_override_the_file(tmp_path):
     "text",
     [
         "mu = 0.1\ntheta = 0.7",
+        "```toml\nmu\xa0= “0.1”\ntheta = '0.7'\n```",
         'process = "GBM"\nmu = 0.1\nprofit.theta = 0.7',
         "process = { mu = 0.1 }\r\nprofit = { type = 'Power', theta = 0.7 }\r\n",
         "# café\nmu = 0.1\ntheta = 0.7".encode("cp1252"),
@@ -77,7 +79,7 @@ def test_ordinary_forms(tmp_path, text):
         ("[process]\nprices = 'p.csv'\ncolum = 'a'", "did you mean 'column'"),
         ("[profit]\nrho = 1", "move it above the first table"),
         ("mu = 0.1\n[process]\nmu = 0.2", "set twice"),
-        ("rho = '0.5'", "rho must be a finite number"),
+        ("rho = '8%'", "rho must be a finite number"),
         ("rho = nan", "rho must be a finite number"),
         ("rho = 2020-01-01", "no key takes a date"),
         ("rho = 0,5", "not valid TOML.*line 1"),

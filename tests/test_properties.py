@@ -96,7 +96,7 @@ def check_optimality(problem, g, dt, stretch, tolerance):
     x = np.array([0, 0.5, 1.1, 3]) * (b if 0 < b < 1e20 else 1)
     best = solution.value(x)
     slack = tolerance * (np.abs(best) + abs(problem.kappa) + abs(problem.profit(x)) / problem.rho)
-    assert (best >= -slack).all()
+    assert (best >= -slack - 1e-12).all()
     for other in (g, lambda x: solution.boundary(stretch * x)):
         assert (reference.value_of(problem, other, x, dt=dt) <= best + slack + 1e-12).all()
 

@@ -2,7 +2,9 @@
 
 import codecs
 import json
+import re
 import tomllib
+import unicodedata
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -49,7 +51,7 @@ def _parsed(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     try:
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        document = _toml(text)
         # What is saved beside the results must be plain data.
         json.dumps(document)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -62,6 +64,16 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise ValueError("the file sets nothing; write lines such as rho = 0.08")
     _files.require_version("problem", document.pop("format_version", 1), "the file")
     return document
+
+
+def _toml(text: str) -> dict[str, Any]:
+    lines = re.sub(r"\r\n?", "\n", text)
+    try:
+        return tomllib.loads(lines)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a page brings its code fence, its hard spaces and its typeset signs.
+        plain = unicodedata.normalize("NFKC", lines).translate(str.maketrans("“”−", '""-'))
+        return tomllib.loads(re.sub(r"(?m)^```.*$", "", plain))
 
 
 def _sorted_into_tables(document: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,9 @@ import dataclasses
 import difflib
 import inspect
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
+from unicodedata import normalize
 
 import gymnasium as gym
 
@@ -57,7 +59,7 @@ def type_of(name: str, table: Mapping[str, Any]) -> str:
     kinds = TYPES[name]
     if "type" not in table:
         return max(kinds, key=lambda kind: len(table.keys() & keys_of(kinds[kind])))
-    letters = "".join(filter(str.isalnum, str(table["type"]).lower()))
+    letters = "".join(filter(str.isalnum, normalize("NFKC", str(table["type"])).lower()))
     for kind in kinds:
         if letters == kind.replace("-", ""):
             return kind
@@ -68,9 +70,19 @@ def completed(given: Mapping[str, Any]) -> Specification:
     """Check the names and the values, and fill in every default."""
     tables = {name: _completed_table(name, given.get(name, {})) for name in TYPES}
     numbers = {key: given.get(key, getattr(Problem, key)) for key in PROBLEM_KEYS}
-    specification = tables | numbers | {key: given.get(key) for key in TASK_KEYS}
+    specification = tables | _unquoted(numbers | {key: given.get(key) for key in TASK_KEYS})
     environment_of(specification)
     return specification
+
+
+def _unquoted(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Read a number in quotation marks as that number."""
+    numbers = dict(values)
+    for key, value in values.items():
+        if isinstance(value, str):
+            with suppress(ValueError):
+                numbers[key] = float(value)
+    return numbers
 
 
 def _completed_table(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,7 +97,7 @@ def _completed_table(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
     values = {key: table.get(key, one.default) for key, one in parameters.items()}
     if missing := [key for key, value in values.items() if value is inspect.Parameter.empty]:
         raise ValueError(f"the {kind} {name} also needs {', '.join(missing)}")
-    return {"type": kind} | values
+    return {"type": kind} | _unquoted(values)
 
 
 def _built(name: str, table: Mapping[str, Any]) -> Any:

@@ -1,0 +1,68 @@
+"""The `python` blocks of a page run in order; `console` and `toml` blocks go to the commands."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from known import ROOT
+
+from gym_realoption.prices import decision
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    found = {p.name: re.findall(rf"```{language}\n(.*?)```", p.read_text(), re.S) for p in PAGES}
+    return [pytest.param("".join(code), id=name) for name, code in found.items() if code]
+
+
+@pytest.fixture(autouse=True)
+def _examples(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_blocks(python, code):
+    assert "nan" not in python(f"import warnings; warnings.simplefilter('error')\n{code}")
+
+
+@pytest.mark.parametrize("lines", blocks("console"))
+def test_console_blocks(cli, monkeypatch, lines):
+    monkeypatch.setattr(decision, "_RESAMPLES", 10)
+    for line in lines.splitlines():
+        code, _, err = cli(line.removeprefix("realoption"))
+        assert code == 0, err
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_toml_blocks(cli, text):
+    Path("problem.toml").write_text(text)
+    assert cli("solve --problem problem.toml").code == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_tests_exist(page):
+    text = page.read_text()
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text):
+        target = page.parent / file
+        assert target.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower()
+    for file, name in re.findall(r"`(test_\w+\.py)::(\w+)`", text):
+        assert f"def {name}(" in (ROOT / "tests" / file).read_text()
+
+
+def test_the_synthetic_prices_come_from_their_script(tmp_path):
+    made = tmp_path / "examples" / "synthetic-prices.csv"
+    made.unlink()
+    subprocess.run([sys.executable, made.with_name("make_synthetic_prices.py")], check=True)
+    assert made.read_text() == (ROOT / "examples" / made.name).read_text()
+
+
+def test_the_papers_pictures_come_from_their_script(tmp_path):
+    script = ROOT / "scripts" / "reproduce_paper.py"
+    subprocess.run([sys.executable, script, "--seeds", "1", "--out", tmp_path], check=True)
+    shown = {path.name for path in (ROOT / "docs" / "img").iterdir()} - {"learn.png"}
+    assert {path.name for path in tmp_path.glob("*.png")} == shown
