@@ -6,7 +6,7 @@ python scripts/reproduce_paper.py [--out DIR] [--seeds N]
 import argparse
 import dataclasses
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -107,7 +107,7 @@ def main() -> None:
     # The printed rule drifts until it reaches the edge of the grid, which the pictures show.
     warnings.filterwarnings("ignore", "the boundary has run into x_max")
     seeds = range(1000, 1000 + arguments.seeds)
-    drawings = {
+    drawings: dict[str, Callable[[], Figure]] = {
         "exponential-start": lambda: experiment(initial_boundaries.exponential(PROBLEM), seeds),
         "linear-start": lambda: experiment(initial_boundaries.linear(PROBLEM), seeds),
         "initial-value": initial_value,

@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 from known import WORLDS, OwnGBM, problem_from, ramp
 
-from gym_realoption import GBM, Historical, Linear, MeanReverting, Power, Problem, reference
+from gym_realoption import (
+    GBM,
+    Boundary,
+    Historical,
+    Linear,
+    MeanReverting,
+    Power,
+    Problem,
+    reference,
+)
 from gym_realoption.reference._collocation import Collocation
 from gym_realoption.reference.solution import mean_value, npv_threshold
 
@@ -131,3 +140,13 @@ def test_a_subclass_with_its_own_step_is_not_taken_for_its_parent():
 
     with pytest.raises(ValueError, match="no reference solution"):
         reference.solve(dataclasses.replace(Problem(profit=Power(0.4)), process=Capped()))
+
+
+def test_a_price_of_zero_is_left_even_where_every_other_price_reverts_in_time():
+    solution = reference.solve(Problem(MeanReverting(1, 1, 1), Power(1), 1, 0.01, 0))
+    assert (solution.classical_threshold, solution.value(0), solution.boundary(1e-9)) == (0, 0, 1)
+
+
+def test_a_boundary_that_jumps_at_zero_has_a_finite_value():
+    value = reference.value_of(Problem(lam=0), Boundary([0, 0], [0, 1]), 1e12)
+    assert value == pytest.approx(1e6 / 0.405 - 5)

@@ -16,6 +16,10 @@ def _hide_y(features: Any) -> None:
     features.hides_y = True
 
 
+def _start_at(layer: Any, output: float) -> None:
+    torch.nn.init.constant_(layer.bias, output)
+
+
 class PPOPolicy(ActorCriticPolicy):
     """A policy class for Stable-Baselines3's PPO. Its arguments go in `policy_kwargs`.
 
@@ -38,7 +42,7 @@ class PPOPolicy(ActorCriticPolicy):
         kwargs.setdefault("features_extractor_kwargs", {"centre": centre, "spread": spread})
         super().__init__(*args, **kwargs)
         _hide_y(self.pi_features_extractor)
-        torch.nn.init.constant_(self.action_net.bias, initial_action)
+        _start_at(self.action_net, initial_action)
 
 
 class _KeptLevelCritic(ContinuousCritic):
@@ -57,8 +61,7 @@ class _KeptLevelCritic(ContinuousCritic):
 class SACNetworks(SACPolicy):
     def __init__(self, *args: Any, initial_action: float, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        output: Any = self.actor.mu
-        torch.nn.init.constant_(output.bias, math.atanh(initial_action))
+        _start_at(self.actor.mu, math.atanh(initial_action))
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
         actor = super().make_actor(features_extractor)

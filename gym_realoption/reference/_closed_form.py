@@ -61,11 +61,11 @@ class ClosedForm:
         return (down * self._upward(x) + up * self._downward(x)) / ((down + up) * self._rho)
 
     def until(self, thresholds: Floats) -> Until:
-        at_exit = self.forever(thresholds)
+        at_exit, log_thresholds = self.forever(thresholds), np.log(thresholds)
 
         def amounts(x: Floats) -> tuple[Floats, Floats]:
             # E exp(-rho tau) = (b / x) ** |alpha_-|; the cap only guards against overflow.
-            exponent = np.minimum(self._alpha_minus * np.log(x / thresholds), 1.0)
+            exponent = np.minimum(self._alpha_minus * (np.log(x) - log_thresholds), 1.0)
             return self.forever(x) - at_exit * np.exp(exponent), -np.expm1(exponent) / self._rho
 
         return amounts

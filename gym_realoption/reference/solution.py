@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_realoption import _checks
-from gym_realoption._curves import first_price_reaching
+from gym_realoption._curves import LOWEST, first_price_reaching
 from gym_realoption._reward import layer_cost
 from gym_realoption.boundary import Boundary, BoundaryFunction, hard_threshold
 from gym_realoption.problem import Problem
@@ -71,7 +71,7 @@ class Solution:
         problem = self.problem
         prices = _checks.prices("x", np.minimum(x, _checks.MAX_PRICE))
         if problem.lam == 0.0:
-            return (prices >= self.classical_threshold).astype(np.float64)[()]
+            return self._table(prices)
         surplus = self._layers.index(prices) - problem.rho * problem.kappa
         return np.exp(np.clip(surplus, -800.0 * problem.lam, problem.lam) / problem.lam - 1.0)[()]
 
@@ -99,9 +99,12 @@ class Solution:
 
     @cached_property
     def _table(self) -> Boundary:
-        if self.problem.lam == 0.0:
-            return hard_threshold(self.classical_threshold)
-        return Boundary.from_function(self.boundary)
+        problem = self.problem
+        if problem.lam > 0.0:
+            return Boundary.from_function(self.boundary)
+        # A price of 0 stays 0, so it can be worth leaving even where no other price is.
+        leaves_zero = self._layers.index(np.zeros(1))[0] < problem.rho * problem.kappa
+        return hard_threshold(max(self.classical_threshold, LOWEST * float(leaves_zero)))
 
     def __repr__(self) -> str:
         return f"<Solution with classical threshold {self.classical_threshold:.6g}>"

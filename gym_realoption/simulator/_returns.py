@@ -80,4 +80,4 @@ class ReturnTable:
         passed = np.searchsorted(values, self._levels, side="right").astype(small)
         needed = np.arange(1, values.size + 1, dtype=small)[:, None, None]
         grid = _count_at_least(passed[:, None], needed).transpose(1, 0, 2).reshape(n_paths, -1)
-        return grid.take(np.searchsorted(values, y) * n_prices + which, axis=1)
+        return np.asarray(grid.take(np.searchsorted(values, y) * n_prices + which, axis=1))
