@@ -16,6 +16,12 @@ from gym_realoption.envs import _actions
 Callback = Callable[[Any], object]
 
 
+def _action_space_for(source: object, discrete: bool) -> spaces.Space[Any]:
+    """Return the source's kind of action; `discrete` settles it for a source that has none."""
+    space = getattr(source, "single_action_space", getattr(source, "action_space", None))
+    return _actions.action_space(discrete if space is None else isinstance(space, spaces.Discrete))
+
+
 class Agent(ABC):
     """A learner of the exit boundary.
 
@@ -29,8 +35,7 @@ class Agent(ABC):
     _plays_its_boundary = True
 
     def __init__(self, source: object) -> None:
-        space = getattr(source, "single_action_space", getattr(source, "action_space", None))
-        self.action_space = _actions.action_space(isinstance(space, spaces.Discrete))
+        self.action_space = _action_space_for(source, discrete=False)
         self.history: list[Boundary] = []
         self.calls = 0
 
@@ -73,7 +78,7 @@ class Agent(ABC):
     @classmethod
     def _from_saved(cls, body: dict[str, Any], source: Any) -> Self:
         agent = cls.__new__(cls)
-        agent.action_space = _actions.action_space(body["discrete"])
+        agent.action_space = _action_space_for(source, body["discrete"])
         agent.calls = int(body["calls"])
         agent.history = [Boundary(**knots) for knots in body["history"]]
         if not agent.history:

@@ -126,3 +126,11 @@ def test_the_zoo_config_discounts_by_the_environments_gamma(tmp_path):
     )
     sb3.PPO(PPOPolicy, env, policy_kwargs=eval(config["policy_kwargs"])).save(tmp_path / "model")
     assert sb3.PPO.load(tmp_path / "model").predict(np.float32([4, 1]), deterministic=True)[0] == 1
+
+
+@pytest.mark.parametrize(
+    "settings", [{"gamma": 0.9}, {"train_freq": (1, "step")}, {"learning_rate": abs}]
+)
+def test_settings_that_cannot_work_are_refused(settings):
+    with pytest.raises(ValueError, match=r"gamma|train_freq|plain data"):
+        SAC(gym.make(ID), **settings)

@@ -135,6 +135,9 @@ def test_a_seed_replays_and_global_state_is_untouched():
     first = play(env, [0.9] * 20)
     env.reset(seed=5)
     assert play(env, [0.9] * 20) == first != play(started(seed=6), [0.9] * 20)
+    env.unwrapped.np_random = np.random.default_rng(5)
+    env.reset()
+    assert play(env, [0.9] * 20) == first
     env.unwrapped.simulator(ramp, 4, 1)
     assert pickle.dumps((random.getstate(), np.random.get_state())) == before  # noqa: NPY002
 
@@ -161,6 +164,7 @@ def test_observations_share_no_memory():
     ("settings", "message"),
     [
         ({"sigma": 0}, "sigma"),
+        ({"sigma": 1e200}, "sigma"),
         ({"dt": 0}, "dt"),
         ({"horizon": -1}, "horizon"),
         ({"x0": (3, 2)}, "x0"),

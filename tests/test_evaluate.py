@@ -16,6 +16,17 @@ class Model:
         return 2 * ramp(observation[:, :1]) - 1
 
 
+class Recurrent:
+    def predict(self, observation, state, episode_start):
+        assert episode_start.all() == (state is None)
+        lowest = np.where(
+            episode_start,
+            observation[:, 0],
+            np.minimum(observation[:, 0], state if state is not None else 0),
+        )
+        return 2 * ramp(lowest) - 1, lowest
+
+
 def test_the_optimal_policy_has_no_regret():
     g = reference.solve(Problem(), dt=0.1).boundary
     score = evaluate(lambda obs: 2 * g(obs[..., 0]) - 1, gym.make(ID), n_lanes=256)
@@ -45,8 +56,11 @@ def test_every_form_of_a_policy_gets_the_same_score():
         return [min(x / 2 - 1, 1)]
 
     env, g = gym.make(ID), Boundary([0, 4], [0, 1])
-    values = [evaluate(p, env, n_lanes=32).value for p in (Model(), of_one, g, SPI(env, g))]
-    assert values == pytest.approx([values[0]] * 4, abs=1e-5)
+    values = [
+        evaluate(p, env, n_lanes=32).value
+        for p in (Model(), of_one, g, SPI(env, g), SPI(env, g).predict, Recurrent())
+    ]
+    assert values == pytest.approx([values[0]] * 6, abs=1e-5)
 
 
 def test_the_discrete_task_is_scored_against_the_classical_optimum():
@@ -78,5 +92,15 @@ def test_what_cannot_be_scored_is_refused():
         evaluate(Model(), gym.make("CartPole-v1"))
     with pytest.raises(ValueError, match="bypass NormalizeObservation"):
         evaluate(Model(), gym.wrappers.NormalizeObservation(gym.make(ID)))
+    rescaled = [lambda env: gym.wrappers.RescaleAction(env, np.float32(0), np.float32(1))]
+    for env in (
+        gym.make(ID, max_episode_steps=5),
+        gym.make_vec(ID, 2, "sync", wrappers=rescaled),
+        gym.wrappers.FrameStackObservation(gym.make(ID), 2),
+    ):
+        with pytest.raises(ValueError, match="bypass"):
+            evaluate(Model(), env)
+    with pytest.raises(ValueError, match=r"Boundary\.from_function"):
+        evaluate(ramp, gym.make(ID), n_lanes=8)
     with pytest.raises(ValueError, match="finite"):
         evaluate(lambda obs: np.nan, gym.make(ID), n_lanes=8)

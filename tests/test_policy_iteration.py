@@ -5,7 +5,7 @@ import pytest
 from known import WORLDS
 
 from agents import PolicyIteration, initial_boundaries
-from gym_realoption import Boundary, Problem, reference
+from gym_realoption import GBM, Boundary, Problem, reference
 
 PROBLEM = Problem()
 TRUTH = reference.solve(PROBLEM)
@@ -38,7 +38,17 @@ def test_other_worlds_from_its_own_start(world):
     )
 
 
-@pytest.mark.parametrize("changes", [{"lam": 0}, {"lam": 1e-4}, {"lam": 5}, {"kappa": -1}])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"lam": 0},
+        {"lam": 1e-4},
+        {"lam": 5},
+        {"kappa": -1},
+        {"process": GBM(0.2, 0.001)},
+        {"process": GBM(0.2, 0.02)},
+    ],
+)
 def test_edge_problems(changes):
     problem = Problem(**changes)
     assert reference.solve(problem).l1_error(PolicyIteration(problem).learn(15).boundary) < 1e-4

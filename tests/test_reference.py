@@ -1,10 +1,12 @@
 import dataclasses
+import itertools
 import math
 
 import known
 import numpy as np
 import pytest
 from known import WORLDS, OwnGBM, problem_from, ramp
+from scipy.integrate import quad
 
 from gym_realoption import (
     GBM,
@@ -150,3 +152,23 @@ def test_a_price_of_zero_is_left_even_where_every_other_price_reverts_in_time():
 def test_a_boundary_that_jumps_at_zero_has_a_finite_value():
     value = reference.value_of(Problem(lam=0), Boundary([0, 0], [0, 1]), 1e12)
     assert value == pytest.approx(1e6 / 0.405 - 5)
+
+
+@pytest.mark.parametrize(
+    ("speed", "rho"), [(0.05, 0.5), (1, 0.08), (5, 0.05), (50, 0.5), (20, 0.01)]
+)
+def test_reversion_at_any_speed_against_quadrature(speed, rho):
+    problem = Problem(MeanReverting(speed, 6, 0.5), rho=rho, kappa=2.4 / rho, lam=0)
+
+    def surplus(t):
+        kept = math.exp(-speed * t)
+        mean = math.sqrt(6 * 1.25**kept) * math.exp((1 - kept**2) / (64 * speed))
+        return math.exp(-rho * t) * (mean - 2.4)
+
+    cuts = [0, 10 / (speed + rho), math.inf]
+    never = sum(quad(surplus, *ends)[0] for ends in itertools.pairwise(cuts))
+    error = 1e-4 * math.sqrt(6) / rho  # of the income, before kappa is taken off
+    assert reference.value_of(problem, np.ones_like, 7.5) == pytest.approx(never, abs=error)
+    assert reference.solve(problem).value(7.5) > never - error
+    entropic = reference.solve(dataclasses.replace(problem, lam=0.2))
+    assert entropic.value(7.5) > never

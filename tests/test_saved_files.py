@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
-from known import ID, ROOT
+from known import DISCRETE_ID, ID, ROOT
 
 from agents import SPI, PolicyIteration, ThresholdSearch, load
 from agents.experiments._problem_file import read_problem
@@ -132,3 +132,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"cannot write.*No space left"):
         load(SAMPLES / "spi.json").save(path)
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+def test_a_loaded_agent_acts_in_the_task_that_it_is_given():
+    agent = load(SAMPLES / "search.json", gym.make(DISCRETE_ID))
+    assert agent.predict([[1, 1, 0], [9, 1, 0]])[0].tolist() == [1, 0]

@@ -134,3 +134,29 @@ def test_a_faulty_simulator_is_named(learner, spoil, message):
     simulator = Simulator(PROBLEM)
     with pytest.raises(ValueError, match=message):
         learner(lambda *a, **k: spoil(simulator(*a, **k))).learn()
+
+
+@pytest.mark.parametrize("learner", [SPI, ThresholdSearch])
+def test_returns_that_include_the_lump_sum_are_named(learner):
+    simulator = Simulator(PROBLEM)
+
+    def gross(g, x, y, n_paths, seed):
+        return simulator(g, x, y, n_paths, seed) + 5 * y[..., None]
+
+    with pytest.warns(UserWarning, match="returned 5 for exiting at once"):
+        learner(gross).learn(5)
+
+
+def test_any_form_of_source():
+    simulator = Simulator(PROBLEM)
+    sources = [
+        gym.make_vec(ID, 2, "sync"),
+        gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 2)),
+        lambda policy, price, level, n, rng: simulator(policy, price, level, n, rng),
+        lambda g, x, y, *, n_paths, seed: simulator(g, x, y, n_paths, seed),
+    ]
+    for source in sources:
+        assert InitialValueLearner(source, 0).learn().y0 == pytest.approx(math.exp(-13.5))
+    for wrong in (None, PROBLEM, lambda g, x, y: 0):
+        with pytest.raises(TypeError, match=r"simulator\(g, x, y, n_paths, seed\)"):
+            SPI(wrong)

@@ -97,3 +97,12 @@ def test_a_second_call_goes_on_within_its_own_budget():
 def test_a_level_in_percent_is_refused():
     with pytest.raises(ValueError, match=r"such as 0\.95"):
         learned(Problem(), 0).confidence_interval(95)
+
+
+@pytest.mark.parametrize("parts", [10, 40])
+def test_a_budget_in_parts_is_about_as_good_as_a_whole_one(parts):
+    truth, agents = reference.solve(Problem()), [learned(Problem(), 0, seed) for seed in range(3)]
+    for agent in agents * parts:
+        agent.learn(25_600 // parts)
+    assert max(np.ptp(agent.confidence_interval()) for agent in agents) < 0.06
+    assert np.median([truth.l1_error(agent.boundary) for agent in agents]) < 0.03

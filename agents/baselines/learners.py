@@ -72,6 +72,10 @@ class _Baseline(Agent):
         if task.discrete and not self._plays_discrete:
             raise ValueError(f"{type(self).__name__} needs RealOptionStopping-v0; use DQN here")
         tuned = tomllib.loads(resources.files(__package__).joinpath("tuned.toml").read_text())
+        if fixed := sorted(settings.keys() & {"gamma", "device", "policy", "env"}):
+            raise ValueError(f"{fixed[0]} is fixed for a baseline; leave it out")
+        if "train_freq" in settings:
+            _checks.count("train_freq", settings["train_freq"])
         table = tuned[type(self).__name__]
         network = table["policy_kwargs"] | settings.get("policy_kwargs", {})
         self._settings: dict[str, Any] = table | settings | {"policy_kwargs": network}
@@ -97,6 +101,8 @@ class _Baseline(Agent):
         """
         if not self._can_learn:
             raise missing_source()
+        if callback is not None and not callable(callback):
+            raise TypeError("callback must be a function of the agent, not a Stable-Baselines3 one")
         if total_timesteps is None:
             total_timesteps = self._settings["total_timesteps"]
         done = self.model.num_timesteps

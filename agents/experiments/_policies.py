@@ -19,33 +19,35 @@ def _takes_batches(act: Act, observations: np.ndarray) -> bool:
     try:
         return np.size(act(probe)) == len(probe)
     except Exception:
-        # Code for one observation fails on a batch in any way; a real fault returns row by row.
+        # Code for one observation fails on a batch in any way. If it fails on one as well, the
+        # error shows both faults.
+        act(probe[0])
         return False
 
 
-def _of_predict(policy: Any, remember: bool) -> Act:
-    """Return `predict` as a function. A recurrent policy gets its state back at each step."""
-    state = None
+def _acting(decide: Callable[..., Any], remember: bool) -> Act:
+    """Return a function of observations alone. A recurrent policy gets its state back."""
+    state, started = None, False
+    try:
+        signature = inspect.signature(decide)
+    except ValueError:
+        signature = inspect.Signature()
+    # The first parameter takes the observations, whatever its name.
+    parameters = dict(list(signature.parameters.items())[1:])
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
 
     def act(observations: np.ndarray) -> Any:
-        nonlocal state
-        options: dict[str, Any] = (
-            {"deterministic": True} if _accepts(policy, "deterministic") else {}
-        )
-        if state is not None:
-            options |= {"state": state, "episode_start": np.zeros(len(observations), dtype=bool)}
-        answer = policy.predict(observations, **options)
+        nonlocal state, started
+        fresh = np.full(len(np.atleast_2d(observations)), not started)
+        offered = {"deterministic": True, "state": state, "episode_start": fresh}
+        options = {name: v for name, v in offered.items() if takes_any or name in parameters}
+        answer, started = decide(observations, **options), remember
         if not (isinstance(answer, tuple) and len(answer) == 2):
             return answer
         state = answer[1] if remember else None
         return answer[0]
 
     return act
-
-
-def _accepts(policy: Any, keyword: str) -> bool:
-    parameters = inspect.signature(policy.predict).parameters.values()
-    return any(one.name == keyword or one.kind is one.VAR_KEYWORD for one in parameters)
 
 
 def actor(
@@ -55,6 +57,8 @@ def actor(
 
     `made_for_discrete` tells how to read the actions of a policy that has no `action_space`.
     """
+    if inspect.ismethod(policy) and policy.__name__ == "predict":
+        policy = policy.__self__
     if isinstance(policy, Boundary):
         return lambda observations, _: _actions.action_for(policy(observations[:, 0]), discrete)
     if not (hasattr(policy, "predict") or callable(policy)) or isinstance(policy, type):
@@ -68,9 +72,9 @@ def actor(
     own_discrete = (
         made_for_discrete if own_space is None else isinstance(own_space, spaces.Discrete)
     )
-    stateless = _of_predict(policy, remember=False) if hasattr(policy, "predict") else policy
+    decide = getattr(policy, "predict", policy)
+    stateless, whole = _acting(decide, remember=False), _acting(decide, remember=True)
     batched = _takes_batches(stateless, first[:, :width])
-    whole = _of_predict(policy, remember=True) if hasattr(policy, "predict") else policy
 
     def act(observations: np.ndarray, running: np.ndarray) -> Any:
         seen = observations[:, :width]
@@ -79,6 +83,11 @@ def actor(
         else:
             chosen = np.zeros(len(seen))
             answers = [np.ravel(stateless(row)) for row in seen[running]]
+            if (size := max(answer.size for answer in answers)) != 1:
+                raise ValueError(
+                    f"the policy must give one action for an observation, got {size} numbers; "
+                    "for a function of the price, pass Boundary.from_function(g)"
+                )
             chosen[running] = _actions.checked_actions(answers, len(answers), own_discrete)
         if own_discrete == discrete:
             return chosen

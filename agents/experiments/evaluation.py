@@ -12,7 +12,8 @@ from agents.experiments._policies import actor
 from gym_realoption import _checks, reference
 from gym_realoption._checks import Floats
 from gym_realoption.boundary import CLASSICAL_LEVEL, Boundary, hard_threshold
-from gym_realoption.envs._task import task_of
+from gym_realoption.envs._actions import action_space
+from gym_realoption.envs._task import Task, task_of
 from gym_realoption.envs.vector import batch_of
 from gym_realoption.reference.solution import has_reference, mean_value
 
@@ -38,8 +39,8 @@ class Scorer:
     """Plays policies on one fixed set of paths, beside the optimal policy."""
 
     def __init__(self, env: Any, n_lanes: int, episodes_per_lane: int, seed: int | None) -> None:
-        _refuse_changed_spaces(env)
         task = task_of(env)
+        _require_bare(env, task)
         schedule = task.schedule
         cut_short = task.discounted and schedule.steps < schedule.full_steps
         # Without discounting the task is stationary, and its horizon only cuts up the training.
@@ -106,16 +107,26 @@ def _standard_error(samples: Floats) -> float:
     return float(samples.std(ddof=1) / math.sqrt(samples.size))
 
 
-def _refuse_changed_spaces(env: Any) -> None:
+def _require_bare(env: Any, task: Task) -> None:
+    """Refuse a wrapper that changes the task, as the copy that is played would not have it."""
     changers = (gym.ObservationWrapper, gym.ActionWrapper)
     vector_changers = (gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper)
+    bare = {
+        "observation_space": task.observation_space(),
+        "action_space": action_space(task.discrete),
+    }
     while env is not None:
-        if isinstance(env, changers + vector_changers) or "normalize_obs" in dir(type(env)):
+        own = getattr(env, "__dict__", {})
+        if task.discounted and own.get("_max_episode_steps", math.inf) < task.schedule.steps:
+            raise ValueError("evaluate would bypass max_episode_steps; give horizon= in its place")
+        spaces = {name: getattr(env, f"single_{name}", None) or getattr(env, name) for name in bare}
+        normalizes = "normalize_obs" in dir(type(env))
+        if isinstance(env, changers + vector_changers) or normalizes or spaces != bare:
             raise ValueError(
                 f"evaluate plays the bare task and would bypass {type(env).__name__}; pass the "
                 "bare environment, and a function that transforms the observation and acts"
             )
-        env = vars(env).get("env", vars(env).get("venv")) if hasattr(env, "__dict__") else None
+        env = own.get("env", own.get("venv", own.get("envs", [None])[0]))
 
 
 def evaluate(

@@ -13,10 +13,9 @@ from scipy.optimize.elementwise import find_root
 from agents._agent import Agent, Callback, missing_source
 from gym_realoption import Boundary, Historical, Problem, _checks
 from gym_realoption._checks import Floats
-from gym_realoption._curves import HIGHEST, first_price_reaching
+from gym_realoption._curves import HIGHEST, LOWEST, first_price_reaching
 from gym_realoption._reward import layer_cost
 from gym_realoption.boundary import BoundaryFunction
-from gym_realoption.profits import guarded
 from gym_realoption.reference._layers import Until
 from gym_realoption.reference.solution import solve
 
@@ -79,11 +78,14 @@ class PolicyIteration(Agent):
         self._costs = layer_cost(problem, self._levels)
 
     def _own_start(self) -> Floats:
-        """Halve the break-even prices until each layer would gain from exiting sooner."""
-        thresholds = first_price_reaching(guarded(self._solution.problem.profit), self._costs)
-        thresholds = np.minimum(thresholds, HIGHEST) / 2.0
+        """Lower the NPV rule's prices, by growing steps, until each layer exits too late."""
+        rho, step = self._solution.problem.rho, 1e-6
+        thresholds = np.minimum(
+            first_price_reaching(self._layers.forever, self._costs / rho), HIGHEST
+        )
         while (early := (self._layers.index(thresholds) > self._costs) & (thresholds > 0.0)).any():
-            thresholds = np.where(thresholds > 1.0 / HIGHEST, thresholds / (1.0 + early), 0.0)
+            thresholds = np.where(thresholds > LOWEST, thresholds * np.exp(-step * early), 0.0)
+            step = min(2.0 * step, 1.0)
         return np.minimum.accumulate(thresholds[::-1])[::-1]
 
     def _check(self, start: Boundary) -> None:

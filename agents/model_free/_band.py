@@ -7,11 +7,12 @@ best threshold.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from agents.model_free._black_box import BlackBox
+from agents.model_free._moments import Moments
 from gym_realoption._checks import Floats
 from gym_realoption.boundary import hard_threshold
 
@@ -23,6 +24,7 @@ _SHIFT = 0.05
 _NO_GAP = 1e-13
 # A single call is kept this small, for the sake of a user's simulator and its memory.
 _MAX_PATHS = 65_536
+_SIMPSON = np.array([0.0, 1.0, 4.0, 1.0]) / 6.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class Band:
         gap: from the exit up to the start.
         share: how much of the gap lies below the centre.
         slope: how fast the layer in balance changes with the centre, ds / d log price.
+        spent: the calls of the open round. It may span several calls of `learn`.
+        sides: its paths' rise of the value with the centre, and their lifetimes from the
+            bottom, the middle and the top of the gap.
+        mains: its paths' values.
     """
 
     layer: float = 0.0
@@ -52,6 +58,9 @@ class Band:
     gap: float = 0.5
     share: float = 0.5
     slope: float = 0.0
+    spent: int = 0
+    sides: Moments = field(default_factory=Moments)
+    mains: Moments = field(default_factory=Moments)
 
     def returns(
         self, box: BlackBox, centre: float, gaps: list[float], y: list[float], n: int, seed: int
@@ -84,52 +93,69 @@ class Band:
         values: Floats = returns[0] - self.layer * _per_layer(returns[0], returns[-1])
         return values
 
-    def measure(self, box: BlackBox, calls: int, entropic: bool, side_share: float) -> Reading:
-        """Spend at most `calls` on one Newton step for the threshold, and retune the band.
+    def sample(self, box: BlackBox, calls: int, entropic: bool, side_share: float) -> None:
+        """Add at most `calls` to the open round.
 
-        `side_share` of them go to the slope and to the band's balance point.
+        `side_share` of a round goes to the slope and to the band's balance point.
         """
-        n_side = max(int(side_share * calls / (6 + 2 * self.cost * entropic)), 2)
-        before, seed = box.calls, box.new_seed()
-        gaps = [_NO_GAP, self.gap / 2.0, self.gap]
-        shifted = [self.gap] if entropic else gaps
-        rises = (
-            self.values(box, self.centre + _SHIFT, shifted, n_side, seed)
-            - self.values(box, self.centre - _SHIFT, shifted, n_side, seed)
-        ) / (2.0 * _SHIFT)
-        # Either response is proportional to the discounted time until exit. The entropy's is
-        # the steadier, as it does not depend on how high the price goes.
-        lifetimes = rises
-        if entropic:
-            lifetimes = _per_layer(
-                *self.returns(box, self.centre, gaps, [1.0, _SECOND_LEVEL], n_side, seed)
-            )
-        n = (calls - (box.calls - before)) // self.cost
-        values = self.values(box, self.centre, [self.gap], n, box.new_seed())[0]
+        before, side_cost = box.calls, 6 + 2 * self.cost * entropic
+        wanted = max(int(side_share * (self.spent + calls) / side_cost), 2)
+        if (n_side := min(wanted - self.sides.n, calls // side_cost)) > 0:
+            seed, gaps = box.new_seed(), [_NO_GAP, self.gap / 2.0, self.gap]
+            shifted = [self.gap] if entropic else gaps
+            rises = (
+                self.values(box, self.centre + _SHIFT, shifted, n_side, seed)
+                - self.values(box, self.centre - _SHIFT, shifted, n_side, seed)
+            ) / (2.0 * _SHIFT)
+            # Either response is proportional to the discounted time until exit. The entropy's
+            # is the steadier, as it does not depend on how high the price goes.
+            lifetimes = rises
+            if entropic:
+                lifetimes = _per_layer(
+                    *self.returns(box, self.centre, gaps, [1.0, _SECOND_LEVEL], n_side, seed)
+                )
+            self.sides.add(np.vstack([rises[-1], lifetimes]))
+        if n := (calls - (box.calls - before)) // self.cost:
+            self.mains.add(self.values(box, self.centre, [self.gap], n, box.new_seed()))
+        self.spent += calls
 
-        rise, (_, half_life, life) = rises[-1].mean(), lifetimes.mean(axis=1)
+    def reading(self) -> Reading | None:
+        """Return the open round's Newton step for the threshold, if it can be taken."""
+        if min(self.sides.n, self.mains.n) < 2:
+            return None
+        (value,), (rise, _, _, life) = self.mains.means, self.sides.means
         if rise <= 0.0 or life <= 0.0:
-            # No path outlived the gap, or noise hid the slope: only the sign is of use.
-            reading = Reading(self.centre, self.centre + np.sign(values.mean()) * 0.25, 1.0, 0)
-            self.centre, self.gap = reading.estimate, min(2.0 * self.gap, 0.5)
-            return reading
-
-        # The band's value is the mean surplus at the path's lowest price, so it balances at the
-        # mean of that price. The lifetimes are its distribution function; Simpson's rule on
-        # them finds the mean, for continuous and for stepped watching alike.
-        areas = (lifetimes[0] + 4.0 * lifetimes[1] + lifetimes[2]) / 6.0
-        share = float(np.clip(areas.mean() / life, 0.0, 1.0))
-        step = -values.mean() / rise
+            return None
+        step, share = -value / rise, self._balance()
         variance = (
-            values.var(ddof=1) / n / rise**2
-            + (step / rise) ** 2 * rises[-1].var(ddof=1) / n_side
-            + (self.gap / life) ** 2 * (areas - share * lifetimes[2]).var(ddof=1) / n_side
+            self.mains.variance_of([1.0 / rise])
+            + self.sides.variance_of([step / rise, 0.0, 0.0, 0.0])
+            + self.sides.variance_of(self.gap / life * (_SIMPSON - [0.0, 0.0, 0.0, share]))
         )
         estimate = self.centre + float(np.clip(step, -1.0, 1.0)) + (share - self.share) * self.gap
-        reading = Reading(self.centre, estimate, float(variance), n)
-        self.centre, self.share, self.slope = estimate, share, float(rise / life)
-        self._retune(half_life / life, math.sqrt(variance))
+        return Reading(self.centre, estimate, variance, self.mains.n)
+
+    def close_round(self) -> Reading | None:
+        """Take the round's step, retune the band, and open the next round."""
+        if reading := self.reading():
+            rise, _, half_life, life = self.sides.means
+            self.centre, self.share, self.slope = reading.estimate, self._balance(), rise / life
+            self._retune(half_life / life, math.sqrt(reading.variance))
+        else:
+            # No path outlived the gap, or noise hid the slope: only the sign is of use.
+            self.centre -= 0.25 * float(np.sign(self.mains.means[0]))
+            self.gap = min(2.0 * self.gap, 0.5)
+        self.spent, self.sides, self.mains = 0, Moments(), Moments()
         return reading
+
+    def _balance(self) -> float:
+        """Return the share of the gap that should lie below the centre.
+
+        The band's value is the mean surplus at the path's lowest price, so it balances at the
+        mean of that price. The lifetimes are its distribution function; Simpson's rule on them
+        finds the mean, for continuous and for stepped watching alike.
+        """
+        return float(np.clip(_SIMPSON @ self.sides.means / self.sides.means[-1], 0.0, 1.0))
 
     def _retune(self, saturation: float, error: float) -> None:
         """Widen the gap so that more paths outlive it, as far as the bias allows.

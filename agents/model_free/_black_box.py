@@ -1,5 +1,10 @@
 """A model-free agent's one way to its source: checked, counted and seeded."""
 
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,22 +13,44 @@ from numpy.typing import ArrayLike
 from agents._agent import missing_source
 from gym_realoption import _checks
 from gym_realoption._checks import Floats
-from gym_realoption.boundary import Boundary
+from gym_realoption.boundary import Boundary, hard_threshold
 from gym_realoption.simulator import SimulatorFunction
 
 
-def _simulator_of(source: Any) -> SimulatorFunction:
-    if hasattr(source, "get_attr"):
-        source = source.get_attr("simulator", [0])[0]
-    elif hasattr(source, "unwrapped"):
-        source = getattr(source.unwrapped, "simulator", source)
-    if not callable(source):
-        raise TypeError(
-            "source must be a RealOptionStopping environment or a function "
-            f"simulator(g, x, y, n_paths, seed), got {source!r}"
-        )
-    simulator: SimulatorFunction = source
-    return simulator
+def _simulator_of(source: Any) -> Callable[[Boundary, Floats, Floats, int, int], Any]:
+    """Return the source's simulator, to be called with its five arguments in order."""
+    inner = getattr(source, "unwrapped", source)
+    if hasattr(inner, "get_attr"):
+        inner = inner.get_attr("unwrapped")[0]
+    simulator: SimulatorFunction = (
+        getattr(inner, "simulator", inner) if not callable(inner) else inner
+    )
+    if callable(simulator):
+        if _accepts(simulator, 3, n_paths=1, seed=0):
+            return partial(_by_keyword, simulator)
+        if _accepts(simulator, 5):
+            return simulator
+    raise TypeError(
+        "source must be a RealOptionStopping environment or a function "
+        f"simulator(g, x, y, n_paths, seed), got {source!r}"
+    )
+
+
+def _by_keyword(
+    simulator: SimulatorFunction, g: Boundary, x: Floats, y: Floats, n: int, seed: int
+) -> Any:
+    return simulator(g, x, y, n_paths=n, seed=seed)
+
+
+def _accepts(function: Callable[..., Any], positional: int, **keywords: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(positional), **keywords)
+    except TypeError:
+        return False
+    except ValueError:
+        # Compiled code may have no signature to read.
+        return not keywords
+    return True
 
 
 class BlackBox:
@@ -38,7 +65,8 @@ class BlackBox:
     @classmethod
     def of(cls, source: Any, seed: int | None) -> "BlackBox":
         """Return the black box of a new agent, which must have a source."""
-        return cls(_simulator_of(source), seed)
+        _simulator_of(source)
+        return cls(source, seed)
 
     def state(self) -> dict[str, int]:
         return {"seed": self._entropy, "draws": self._draws, "calls": self.calls}
@@ -49,12 +77,23 @@ class BlackBox:
         sequence = np.random.SeedSequence(self._entropy, spawn_key=(self._draws,))
         return int(sequence.generate_state(1)[0] >> 1)
 
+    def check_net_of_exit(self) -> None:
+        """Spend one call on the rule that all else rests on: to exit at once returns 0."""
+        (returned,) = self(hard_threshold(math.inf), 1.0, 1.0, 1, 0)
+        if abs(returned) > 1e-9:
+            warnings.warn(
+                f"the simulator returned {returned:.4g} for exiting at once, where it must return "
+                "0, so the learned boundary may be wrong. Subtract the lump sum, y * kappa, and "
+                "apply g before the first reward",
+                stacklevel=3,
+            )
+
     def __call__(self, g: Boundary, x: ArrayLike, y: ArrayLike, n_paths: int, seed: int) -> Floats:
         if self._simulator is None:
             raise missing_source()
         prices, levels = np.array(x, dtype=np.float64), np.array(y, dtype=np.float64)
         shape = (*np.broadcast_shapes(prices.shape, levels.shape), n_paths)
-        result = self._simulator(g, prices, levels, n_paths=n_paths, seed=seed)
+        result = self._simulator(g, prices, levels, n_paths, seed)
         try:
             returns = np.array(result, dtype=np.float64)
         except (TypeError, ValueError):

@@ -57,6 +57,8 @@ class InitialValueLearner:
         return float((high - low) / (y[1] - y[0]))
 
     def _step(self) -> None:
+        if self._last is None:
+            self._box.check_net_of_exit()
         here = math.log(self.y0)
         slope = self._slope(here)
         move = float(np.sign(slope))

@@ -5,6 +5,7 @@ budget on Newton steps towards it, and hangs the rest of the boundary on it (`_s
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
@@ -15,13 +16,17 @@ from agents._agent import Agent, Callback
 from agents.model_free import _shape
 from agents.model_free._band import Band, Reading, at_price_zero
 from agents.model_free._black_box import BlackBox
+from agents.model_free._moments import Moments
 from gym_realoption import _checks
 from gym_realoption.boundary import Boundary, hard_threshold
 
 # The scan gives up at e^-31 and e^31, about 3e-14 and 3e13.
 _FARTHEST = 31.0
-_MIN_ROUND = 40
+# A smaller round would retune the band on noise.
+_MIN_ROUND = 400
 _MAX_ROUND = 4_000_000
+# The most calls that one path of a round can cost.
+_SIDE_PATH = 10
 
 
 @dataclass
@@ -34,6 +39,7 @@ class _Progress:
         flat: the constant level of g, if no layer has a threshold within reach.
         always: whether the classical firm exits at every price, when its layer has no threshold.
         tuning_rounds: the rounds left before the readings count.
+        round_size: the calls that close the open round, after the tuning.
         shape_paths: the sample size behind `shape`.
     """
 
@@ -44,6 +50,7 @@ class _Progress:
     flat: float | None = None
     always: bool | None = None
     tuning_rounds: int = 12
+    round_size: int = _MIN_ROUND
     readings: list[Reading] = field(default_factory=list)
     shape: _shape.Shape = field(default_factory=list)
     shape_paths: int = 0
@@ -77,12 +84,13 @@ class ThresholdSearch(Agent):
             self.calls = self._box.calls
             self._record(self._best_boundary(), callback)
 
-        if known.zero is None and self._left >= 2:
+        if known.zero is None and self._left >= 3:
+            self._box.check_net_of_exit()
             known.zero = at_price_zero(self._box)
         bracketed = self._scan(int(np.clip(self._limit // 600, 4, 1024)))
         if bracketed:
-            self._tune(int(np.clip(self._limit // 50, 4 * _MIN_ROUND, 20_000)), report)
-            self._refine(budget, report)
+            self._tune(int(np.clip(self._limit // 50, _MIN_ROUND, 20_000)), report)
+            self._refine(report)
         if self._box.calls > self.calls:
             report()
         return self
@@ -92,7 +100,7 @@ class ThresholdSearch(Agent):
         """The price below which to exit with no entropy reward: 0 for never, inf for always."""
         if self._known.always is not None:
             return math.inf if self._known.always else 0.0
-        return math.exp(self._known.band.centre)
+        return math.exp(self._pooled()[0])
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
         """Return an interval for `classical_threshold`; (0, inf) until it has been measured."""
@@ -101,7 +109,7 @@ class ThresholdSearch(Agent):
         threshold = self.classical_threshold
         if self._known.always is not None:
             return threshold, threshold
-        if not self._known.readings:
+        if not self._readings():
             return 0.0, math.inf
         factor = math.exp(min(ndtri(0.5 + level / 2.0) * self._pooled()[1], 100.0))
         return threshold / factor, threshold * factor
@@ -154,36 +162,44 @@ class ThresholdSearch(Agent):
         else:
             band.layer, band.centre, known.below, known.above = (low + high) / 2.0, 0.0, None, None
 
-    def _tune(self, calls: int, report: Any) -> None:
+    def _tune(self, size: int, report: Callable[[], None]) -> None:
         """Take small rounds until the gap and the centre have settled. They are not pooled."""
         known, band = self._known, self._known.band
-        while known.tuning_rounds and self._left >= calls:
-            gap = band.gap
-            reading = band.measure(self._box, calls, self._entropic, side_share=0.6)
-            moved = abs(reading.estimate - reading.centre)
-            near = moved < max(2.0 * math.sqrt(reading.variance), 0.02)
-            settled = reading.paths and near and band.gap > 0.5 * gap
-            known.tuning_rounds = 0 if settled else known.tuning_rounds - 1
+        while known.tuning_rounds and self._left >= _SIDE_PATH:
+            calls, gap = min(max(size - band.spent, 0), self._left), band.gap
+            band.sample(self._box, calls, self._entropic, side_share=0.6)
+            if band.spent < size:
+                return
+            known.tuning_rounds -= 1
+            if (reading := band.close_round()) and band.gap > 0.5 * gap:
+                moved = abs(reading.estimate - reading.centre)
+                known.tuning_rounds *= moved >= max(2.0 * math.sqrt(reading.variance), 0.02)
             report()
 
-    def _refine(self, budget: int, report: Any) -> None:
-        """Spend the rest on rounds of doubling size, and once on the shape."""
+    def _refine(self, report: Callable[[], None]) -> None:
+        """Spend the rest on rounds of doubling size, and on the shape."""
         known, band = self._known, self._known.band
-        if known.tuning_rounds:
-            return
-        size = max(self._left // 16, 4 * _MIN_ROUND)
-        while self._left >= _MIN_ROUND:
-            calls = min(self._left if self._left < 2 * size else size, _MAX_ROUND)
-            reading = band.measure(self._box, calls, self._entropic, side_share=0.25)
-            if reading.paths:
-                known.readings.append(reading)
-            if known.readings:
-                band.centre = self._pooled()[0]
-            n = min(budget // 4, self._left) // (2 * _shape.MAX_POINTS)
-            if self._entropic and band.slope > 0.0 and n > 1.5 * known.shape_paths:
+        known.round_size = min(max(known.round_size, self._left // 16), _MAX_ROUND)
+        while not known.tuning_rounds and self._left >= _SIDE_PATH:
+            n = min(self._limit // 4, self._left) // (2 * _shape.MAX_POINTS)
+            if self._entropic and self._readings() and n >= max(2 * known.shape_paths, 4):
                 known.shape, known.shape_paths = _shape.measure_shape(self._box, band, n), n
-            size *= 2
+            due = max(known.round_size - band.spent, 0)
+            calls = self._left if self._left < due + known.round_size else due
+            band.sample(self._box, calls, self._entropic, side_share=0.25)
+            if band.spent >= known.round_size:
+                if reading := band.close_round():
+                    known.readings.append(reading)
+                band.centre = self._pooled()[0]
+                known.round_size = min(2 * known.round_size, _MAX_ROUND)
             report()
+
+    def _readings(self) -> list[Reading]:
+        """Return the readings that count, with that of the open round once it is of some size."""
+        known = self._known
+        counts = not known.tuning_rounds and known.band.spent >= _MIN_ROUND
+        latest = known.band.reading() if counts else None
+        return [*known.readings, latest] if latest else known.readings
 
     def _pooled(self) -> tuple[float, float]:
         """Return the log threshold and its standard error, from all the readings.
@@ -191,7 +207,8 @@ class ThresholdSearch(Agent):
         They are weighted by size. Weights from their own variances would favour the samples
         that happened to miss the rare high paths, and bias the result.
         """
-        readings = self._known.readings
+        if not (readings := self._readings()):
+            return self._known.band.centre, math.inf
         weights = np.array([reading.paths for reading in readings], dtype=np.float64)
         weights /= weights.sum()
         estimate = weights @ [reading.estimate for reading in readings]
@@ -204,7 +221,7 @@ class ThresholdSearch(Agent):
         if len(known.shape) < 2 or known.zero is None:
             return hard_threshold(self.classical_threshold)
         at_zero = known.zero[0] / known.zero[1]
-        return _shape.boundary_from(known.shape, known.band.centre, known.band.layer, at_zero)
+        return _shape.boundary_from(known.shape, self._pooled()[0], known.band.layer, at_zero)
 
     def _state(self) -> dict[str, Any]:
         return {"box": self._box.state(), "known": asdict(self._known)}
@@ -212,7 +229,8 @@ class ThresholdSearch(Agent):
     def _restore(self, state: dict[str, Any], source: Any) -> None:
         self._box = BlackBox(source, **state["box"])
         known = state["known"]
-        parts = {"band": Band(**known["band"])}
+        moments = {name: Moments(**known["band"][name]) for name in ("sides", "mains")}
+        parts = {"band": Band(**known["band"] | moments)}
         self._known = _Progress(
             **known | parts | {"readings": [Reading(**one) for one in known["readings"]]}
         )

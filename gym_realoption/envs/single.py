@@ -59,6 +59,7 @@ class RealOptionEnv(_task.TaskFace, gym.Env[Observation, Any]):
         self._built_in = process if isinstance(process, BuiltIn) and is_built_in(process) else None
         self._persistence = self._built_in._persistence(self.dt) if self._built_in else 1.0
         self._factors: list[float] = []
+        self._drawn_from: np.random.Generator | None = None
         self._episode: Episode = []
         self._running = False
 
@@ -67,8 +68,8 @@ class RealOptionEnv(_task.TaskFace, gym.Env[Observation, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         x, y = _task.checked_start(options, 1) if options else (None, (1.0,))
         super().reset(seed=seed)
-        if seed is not None:
-            self._factors = []
+        if self._drawn_from is not self.np_random:
+            self._factors, self._drawn_from = [], self.np_random
         low, high = self._task.x0
         self._x = low + (high - low) * self.np_random.random() if x is None else float(x[0])
         self._y = float(y[0])

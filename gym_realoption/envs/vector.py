@@ -62,6 +62,7 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         self._ended: Lanes = np.arange(n)
         self._episodes: list[Episode] = [[] for _ in range(n)] if render_mode else []
         self._noise: np.random.Generator | None = None
+        self._drawn_from: np.random.Generator | None = None
         self._huge = False
 
     def reset(
@@ -83,7 +84,8 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
             seeds = [_checks.entropy_from(one) for one in seed if one is not None]
             seed = int(np.random.SeedSequence(seeds).generate_state(1)[0]) if seeds else None
         super().reset(seed=seed)
-        if seed is not None or self._noise is None:
+        if self._drawn_from is not self.np_random:
+            self._drawn_from = self.np_random
             # A stream of its own: how many starts are drawn must not shift the prices' noise.
             self._noise = np.random.Generator(np.random.SFC64(self.np_random.integers(2**63)))
         self._start(lanes, None if x is None else x[lanes], 1.0 if y is None else y[lanes])

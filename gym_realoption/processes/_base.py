@@ -15,6 +15,9 @@ import numpy as np
 
 from gym_realoption._checks import Floats
 
+#: The largest drift, volatility or speed. Far larger ones would overflow when squared.
+MAX_RATE = 1e9
+
 #: Maps start prices and a count n to the first n paths' prices and running minima, each of shape
 #: (starts, n, times). The noise is already drawn, so every start shares it.
 Trace = Callable[[Floats, int], tuple[Floats, Floats]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_realoption._checks import Floats, set_number
-from gym_realoption.processes._base import Atoms, Scalable, gaps_between
+from gym_realoption.processes._base import MAX_RATE, Atoms, Scalable, gaps_between
 from gym_realoption.processes._laws import brownian_moves, normal_atoms, normals
 
 
@@ -18,8 +18,8 @@ class GBM(Scalable):
     sigma: float = 0.2
 
     def __post_init__(self) -> None:
-        set_number(self, "mu")
-        set_number(self, "sigma", above=0.0)
+        set_number(self, "mu", at_least=-MAX_RATE, at_most=MAX_RATE)
+        set_number(self, "sigma", above=0.0, at_most=MAX_RATE)
 
     @property
     def _log_drift(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_realoption._checks import Floats, set_number
-from gym_realoption.processes._base import Atoms, Scalable, gaps_between
+from gym_realoption.processes._base import MAX_RATE, Atoms, Scalable, gaps_between
 from gym_realoption.processes._laws import brownian_moves, mixture, normal_atoms
 
 
@@ -24,8 +24,8 @@ class JumpDiffusion(Scalable):
     jump_sd: float
 
     def __post_init__(self) -> None:
-        set_number(self, "mu")
-        set_number(self, "sigma", above=0.0)
+        set_number(self, "mu", at_least=-MAX_RATE, at_most=MAX_RATE)
+        set_number(self, "sigma", above=0.0, at_most=MAX_RATE)
         set_number(self, "intensity", at_least=0.0, at_most=1000.0)
         set_number(self, "jump_mean", at_least=-20.0, at_most=20.0)
         set_number(self, "jump_sd", at_least=0.0, at_most=5.0)

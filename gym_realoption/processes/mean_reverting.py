@@ -8,7 +8,14 @@ import numpy as np
 
 from gym_realoption._checks import Floats, set_number
 from gym_realoption._curves import HIGHEST, LOWEST
-from gym_realoption.processes._base import Atoms, BuiltIn, Trace, bounded_exp, gaps_between
+from gym_realoption.processes._base import (
+    MAX_RATE,
+    Atoms,
+    BuiltIn,
+    Trace,
+    bounded_exp,
+    gaps_between,
+)
 from gym_realoption.processes._laws import bridge_minimum, normal_atoms, normals
 
 
@@ -25,9 +32,9 @@ class MeanReverting(BuiltIn):
     sigma: float
 
     def __post_init__(self) -> None:
-        set_number(self, "speed", above=0.0)
+        set_number(self, "speed", above=0.0, at_most=MAX_RATE)
         set_number(self, "level", at_least=LOWEST, at_most=HIGHEST)
-        set_number(self, "sigma", above=0.0)
+        set_number(self, "sigma", above=0.0, at_most=MAX_RATE)
 
     def _spread(self, dt: Any) -> Any:
         return self.sigma * np.sqrt(-np.expm1(-2.0 * self.speed * dt) / (2.0 * self.speed))

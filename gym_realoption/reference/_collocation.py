@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline, make_interp_spline
+from scipy.interpolate import BSpline, PchipInterpolator, make_interp_spline
+from scipy.optimize import isotonic_regression
 
 from gym_realoption._checks import Floats
 from gym_realoption._curves import HIGHEST, LOWEST, Curve, tabulated
@@ -30,10 +31,10 @@ _REACH = 30.0
 _INSTANT = 1e-9
 
 
-def _knots(finest: float) -> Floats:
+def _knots(finest: float, coarsest: float) -> Floats:
     mesh = [0.0]
     while mesh[-1] < _REACH:
-        mesh.append(mesh[-1] + min(0.15 * (mesh[-1] + finest), 0.6))
+        mesh.append(mesh[-1] + min(0.15 * (mesh[-1] + finest), coarsest))
     return np.pad(mesh, _DEGREE, mode="edge")
 
 
@@ -47,10 +48,14 @@ class _Equation:
         self._law, self._persistence = process._shock_law(dt), process._persistence(dt)
         self._weights, self._gamma = step_weights(problem.rho, dt), math.exp(-problem.rho * dt)
         self._profit = guarded(problem.profit)
-        self.base = float(self._profit(0.0))
         self.anchor = process.level if isinstance(process, MeanReverting) else 0.0
+        # B carries this constant exactly. Left in A, quick reversion would magnify the spline's
+        # error in it by speed / rho.
+        self.base = float(self._profit(self.anchor))
+        self.at_zero = float(self._profit(0.0))
         widths = self._law.widths[self._law.widths > 0.0]
-        self._knots = _knots(min(8.0 * widths.min(), 0.3))
+        # A reverting price lives near its level, however far that is from the threshold.
+        self._knots = _knots(min(8.0 * widths.min(), 0.3), 0.25 if self.anchor else 0.6)
         self._nodes = np.convolve(self._knots[1:-1], np.ones(_DEGREE) / _DEGREE, "valid")
         self._at_nodes = self.basis(self._nodes).toarray()
 
@@ -65,7 +70,7 @@ class _Equation:
 
     @cached_property
     def _income(self) -> Curve:
-        """One step's expected income, less that of the constant pi(0), which B accounts for."""
+        """One step's expected income, less that of the constant `base`, which B accounts for."""
         (start, end), law = self._weights, self._law
 
         def gain(x: Floats) -> Floats:
@@ -78,7 +83,7 @@ class _Equation:
             lambda x: (
                 gain(x[:, None] ** self._persistence * np.exp(law.points)) @ law.probabilities
             ),
-            0.0,
+            self.at_zero - self.base,
         )
         return lambda x: start * gain(x) + end * ahead(x)
 
@@ -120,7 +125,7 @@ class Collocation:
         self._problem, self._process = problem, process
         self._equation = _Equation(problem, process, dt)
         # From lower still, the mesh would not reach the level that the price reverts to.
-        self._floor = max(self._equation.anchor * math.exp(8.0 - _REACH), LOWEST / 4.0)
+        self._floor = max(self._equation.anchor * math.exp(14.0 - _REACH), LOWEST / 4.0)
 
     @cached_property
     def _shared_matrices(self) -> tuple[Floats, Floats]:
@@ -137,12 +142,14 @@ class Collocation:
         process = self._process
         assert isinstance(process, MeanReverting)
         scale = min(process._spread(math.inf), 1.0)
-        ends = np.arcsinh(
-            np.log([self._floor / process.level, 4 * HIGHEST / process.level]) / scale
-        )
-        rungs = math.log(process.level) + scale * np.sinh(
-            np.linspace(ends[0], ends[1], math.ceil(np.ptp(ends) / 0.12))
-        )
+        # The rungs are closest just below the level, where an exit turns from sure to rare.
+        depth, height = math.log(process.level / self._floor), math.log(4 * HIGHEST / process.level)
+        below = [0.0]
+        while below[-1] < depth:
+            below.append(below[-1] + min(0.05 * math.hypot(below[-1], scale), 0.6))
+        top = math.asinh(height / scale)
+        above = scale * np.sinh(np.linspace(0.0, top, math.ceil(top / 0.12) + 1)[1:])
+        rungs = math.log(process.level) + np.append(-depth / below[-1] * np.flip(below), above)
         solved = np.array([self._solve_one(math.exp(rung)) for rung in rungs])[:, :, 0]
         ratios = np.broadcast_to(solved[:, :1, :1] / solved[:, 1:, :1], solved[:, :1].shape)
         return make_interp_spline(rungs, np.concatenate([solved, ratios], axis=1), _DEGREE)
@@ -161,14 +168,15 @@ class Collocation:
                 lambda b: equation.index(b, *self._coefficients(np.minimum(b, 4 * HIGHEST))),
                 equation.base,
             )
-        ratio = BSpline(self._ladder.t, self._ladder.c[:, 2, 0], _DEGREE)
-
-        def index(x: Floats) -> Floats:
-            b = np.clip(x, self._floor, HIGHEST)
-            gain: Floats = equation.envelope(b, b) * ratio(np.log(b))
-            return equation.base + np.where(x > 0.0, gain, 0.0)
-
-        return index
+        ratio, rungs = BSpline(self._ladder.t, self._ladder.c[:, 2, 0], _DEGREE), self._ladder.t
+        logs = np.unique(np.linspace(rungs[:-1], rungs[1:], 129))
+        b = np.exp(logs)
+        # Far below the level the index is so flat that the method's error could make it fall.
+        rising = isotonic_regression(equation.base + equation.envelope(b, b) * ratio(logs)).x
+        curve = PchipInterpolator(logs, np.maximum(rising, equation.at_zero))
+        return lambda x: np.where(
+            x > 0.0, curve(np.log(np.clip(x, b[0], HIGHEST))), equation.at_zero
+        )
 
     def index(self, x: Floats) -> Floats:
         return self._index(x)
@@ -198,4 +206,4 @@ class Collocation:
         # A start right at the floor would end there at once, where it should revert.
         income, duration = self.until(deep)(np.maximum(x, 8.0 * deep))
         rest = guarded(self._problem.profit)(deep) * (1.0 / self._problem.rho - duration)
-        return np.where(x > 0.0, income + rest, self._equation.base / self._problem.rho)
+        return np.where(x > 0.0, income + rest, self._equation.at_zero / self._problem.rho)

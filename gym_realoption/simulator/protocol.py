@@ -13,6 +13,7 @@ class SimulatorFunction(Protocol):
 
     The result has shape `broadcast(x, y).shape + (n_paths,)`. Paths are independent of each
     other. Path m has the same noise for every start, and in every call with the same seed.
+    Returns are net of the lump sum: to exit at once returns 0.
     """
 
     def __call__(
