@@ -55,7 +55,14 @@ def test_learn_takes_the_problem_and_the_agent_from_flags(cli):
 
 
 def test_learn_warns_at_the_edge_of_the_grid(cli):
-    assert "Warning: the boundary has run into x_max" in cli("learn --kappa 50").err
+    _, out, err = cli("learn --kappa 50")
+    assert "Warning: the boundary has run into x_max" in err
+    assert "use --x-max 458" in err
+    assert "L1 error up to x = 5" in out
+
+
+def test_learn_says_when_the_budget_measured_nothing(cli):
+    assert "not yet measured; raise --budget" in cli("learn --agent search --budget 1").err
 
 
 @pytest.mark.parametrize("flags", ["--kappa -1", "--lam 0", "--slope 0 --cost 1"])
@@ -110,7 +117,8 @@ def test_solve(cli):
         ("learn --simulator mine:good --agent pi", "needs the model"),
         ("learn --simulator mine:good --mu 0.1", "drop --mu"),
         ("solve --x -1", "x must be a finite price"),
-        ("solve --speed 1", "also needs level, sigma"),
+        ("solve --speed 1", "also needs level"),
+        ("solve --theta 0.4 --slope 3", "--theta does not apply to a linear profit"),
         ("solve --problem absent.toml", "cannot read absent.toml"),
         ("compare --agents serach", "did you mean 'search'"),
         ("compare --agents spi,spi", "each agent once"),

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -146,3 +147,11 @@ def test_histories_that_give_no_answer(cli, prices, message):
     code, _, err = cli("decide", write(30 * np.arange(len(prices)), prices), TERMS)
     assert code == 1
     assert message in err
+
+
+def test_a_spike_and_a_short_history_are_named(cli):
+    _, prices = history(GBM(0, 0.1), 150)
+    prices[70] *= 100
+    said = cli("decide --drift 0", write(np.arange(151), prices), TERMS).out
+    assert re.search(r"One move, to .* on line 7[23] ", said)
+    assert "150 days of prices are too few" in said

@@ -6,7 +6,7 @@ from known import ROOT, THRESHOLD, WORLDS
 
 from agents.experiments._problem_file import read_problem
 from agents.experiments._specification import problem_of
-from gym_realoption import GBM, Linear, Power, Problem
+from gym_realoption import GBM, JumpDiffusion, Linear, Power, Problem
 
 EXAMPLES = ROOT / "examples"
 OWN_CODE = """
@@ -51,6 +51,10 @@ def test_flags_override_the_file(tmp_path):
         GBM(0.1, 0.4), Linear(2, 3), 0.3, 0
     )
     assert problem_in(tmp_path, text, theta=0.7).profit == Power(0.7)
+    jumps = {"intensity": 1.0, "jump_mean": -0.3, "jump_sd": 0.1}
+    assert problem_in(tmp_path, "mu = 0.1", **jumps).process == JumpDiffusion(0.1, 0.2, **jumps)
+    with pytest.raises(ValueError, match="--mu does not apply to a mean-reverting process"):
+        problem_in(tmp_path, "speed = 1\nlevel = 5", mu=0.1)
 
 
 @pytest.mark.parametrize(

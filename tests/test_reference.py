@@ -155,7 +155,7 @@ def test_a_boundary_that_jumps_at_zero_has_a_finite_value():
 
 
 @pytest.mark.parametrize(
-    ("speed", "rho"), [(0.05, 0.5), (1, 0.08), (5, 0.05), (50, 0.5), (20, 0.01)]
+    ("speed", "rho"), [(0.05, 0.5), (1, 0.08), (5, 0.05), (50, 0.5), (20, 0.01), (400, 0.08)]
 )
 def test_reversion_at_any_speed_against_quadrature(speed, rho):
     problem = Problem(MeanReverting(speed, 6, 0.5), rho=rho, kappa=2.4 / rho, lam=0)
@@ -167,7 +167,7 @@ def test_reversion_at_any_speed_against_quadrature(speed, rho):
 
     cuts = [0, 10 / (speed + rho), math.inf]
     never = sum(quad(surplus, *ends)[0] for ends in itertools.pairwise(cuts))
-    error = 1e-4 * math.sqrt(6) / rho  # of the income, before kappa is taken off
+    error = 1e-5 * math.sqrt(6) / rho  # of the income, before kappa is taken off
     assert reference.value_of(problem, np.ones_like, 7.5) == pytest.approx(never, abs=error)
     assert reference.solve(problem).value(7.5) > never - error
     entropic = reference.solve(dataclasses.replace(problem, lam=0.2))

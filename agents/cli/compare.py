@@ -38,7 +38,7 @@ def compare(
     """Train agents on several seeds, and compare them by true regret."""
     from agents.experiments.comparison.compare import compare as run_comparison
     from agents.experiments.comparison.settings import Settings
-    from agents.experiments.reports.comparison_page import comparison_table, units_note
+    from agents.experiments.reports.comparison_page import caveats, comparison_table
 
     if jobs is not None and scheduler is not None:
         raise ValueError("--jobs is for local processes and --scheduler for a cluster; drop one")
@@ -64,7 +64,8 @@ def compare(
             raise typer.Exit(130) from None
     if results.runs:
         _terminal.show_table(*comparison_table(results, full=False))
-        _terminal.say(units_note(results))
+        for caveat in caveats(results):
+            _terminal.say(caveat)
     for warning in results.warnings:
         _terminal.note(f"Warning: {warning}")
     _terminal.say(f"Wrote results.csv, results.json and report.html to {out}")

@@ -97,15 +97,27 @@ def _sorted_into_tables(document: dict[str, Any]) -> dict[str, Any]:
 
 def _overridden(document: dict[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
     merged = document | {key: value for key, value in flags.items() if not spec.home_of(key)}
-    for name, kinds in spec.TYPES.items():
-        table = document.get(name, {})
+    for name in spec.TYPES:
         changes = {key: value for key, value in flags.items() if spec.home_of(key) == name}
-        if changes and name == "profit" and not spec.is_users(table):
-            # No two profits share a key, so a flag of another one can only mean a switch.
-            own = spec.keys_of(kinds[spec.type_of(name, table)])
-            table = table if changes.keys() & own else {}
-        merged[name] = table | changes
+        table = document.get(name, {})
+        merged[name] = table | changes if spec.is_users(table) else _changed(name, table, changes)
     return merged
+
+
+def _changed(name: str, table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Apply flags to a table. One that a single type alone has, as --speed, switches to it."""
+    keys = {kind: spec.keys_of(maker) for kind, maker in spec.TYPES[name].items()}
+    kind = spec.type_of(name, table)
+    for flag in changes:
+        owners = [other for other in keys if flag in keys[other]]
+        if len(owners) == 1 and owners[0] != kind:
+            kind = owners[0]
+            table = {key: value for key, value in table.items() if key in keys[kind]} | {
+                "type": kind
+            }
+    for flag in sorted(changes.keys() - set(keys[kind])):
+        raise ValueError(f"--{flag.replace('_', '-')} does not apply to a {kind} {name}; drop it")
+    return table | changes
 
 
 def _with_prices(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:

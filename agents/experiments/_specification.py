@@ -45,9 +45,9 @@ def home_of(key: str) -> str | None:
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
     choices = list(dict.fromkeys(known))
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.4)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    return ValueError(f"unknown {what} {name!r}; {hint}The choices are {', '.join(choices)}")
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.55)
+    hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"
+    return ValueError(f"unknown {what} {name!r}; {hint} choices are {', '.join(choices)}")
 
 
 def is_users(table: Mapping[str, Any]) -> bool:
@@ -94,7 +94,11 @@ def _completed_table(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
         if key in PROBLEM_KEYS + TASK_KEYS:
             raise ValueError(f"{key} is not a key of [{name}]; move it above the first table")
         raise unknown(f"key of the {kind} {name}", key, [*parameters, "type"])
-    values = {key: table.get(key, one.default) for key, one in parameters.items()}
+    # A key that the default type has too, such as sigma, defaults as it does there.
+    default = next(iter(TYPES[name].values()))
+    values = {
+        key: table.get(key, getattr(default, key, one.default)) for key, one in parameters.items()
+    }
     if missing := [key for key, value in values.items() if value is inspect.Parameter.empty]:
         raise ValueError(f"the {kind} {name} also needs {', '.join(missing)}")
     return {"type": kind} | _unquoted(values)

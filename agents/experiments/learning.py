@@ -1,5 +1,7 @@
 """One agent learning one boundary, set beside the truth: the work behind `realoption learn`."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -84,7 +86,18 @@ class Lesson:
 
     def learn(self, callback: Callback) -> None:
         learner: Any = self.agent
+        top = float(self.truth.threshold(1.0)) if self.truth else 0.0
+        if self.settings.get("x_max", math.inf) < top < math.inf:
+            warnings.warn(
+                f"the true boundary reaches 1 at {top:.4g}, beyond SPI's grid; use --x-max "
+                f"{1.2 * top:.3g}, or --agent search, which needs no grid",
+                stacklevel=1,
+            )
         learner.learn(self.length, callback)
+        if self.name == "search" and learner.confidence_interval() == (0.0, math.inf):
+            warnings.warn(
+                "the threshold is a guess, not yet measured; raise --budget", stacklevel=1
+            )
 
     @property
     def done(self) -> int:

@@ -67,7 +67,7 @@ class PolicyIteration(Agent):
         if isinstance(problem.process, Historical):
             raise ValueError(
                 "policy iteration needs a price that moves continuously, and Historical only "
-                "jumps; use reference.solve or ThresholdSearch"
+                "jumps; use reference.solve (realoption solve) or ThresholdSearch (--agent search)"
             )
         self._problem: Problem | None = problem
         self._layers = self._solution._layers

@@ -75,7 +75,7 @@ class SPI(Agent):
         if iterations and self._thresholds[-1] >= 0.98 * self._grid.prices[-1]:
             warnings.warn(
                 f"the boundary has run into x_max = {self._grid.x_max:g}, so it may be cut "
-                "short; raise x_max and dx, or use ThresholdSearch, which needs no grid",
+                "short; raise x_max, or use ThresholdSearch (--agent search), which needs no grid",
                 stacklevel=2,
             )
         return self

@@ -132,7 +132,7 @@ def _model(
     process = fitter(moves)
     if isinstance(process, MeanReverting):
         if process.speed < 1.01 * moves.slowest_reversion:
-            reason = "the history shows no mean reversion: a half-life would be longer than it is"
+            reason = "the history shows no pull back to a level"
             return Model(name, {}, reason=reason)
         parameters = {"speed": process.speed, "level": process.level, "sigma": process.sigma}
     else:
@@ -141,10 +141,15 @@ def _model(
         problem = terms.under(process)
     except InfiniteValueError:
         reason = (
-            f"the value is infinite: the price's drift, {parameters['drift']:.2g} a year, is not "
-            f"below rho = {terms.rho:g}, so expected income grows faster than it is discounted. "
-            "A history says little about the drift; set one below rho with --drift"
+            f"the value is infinite, as the drift is not below rho = {terms.rho:g}: expected "
+            "income grows at least as fast as it is discounted. "
         )
+        if terms.drift is None:
+            reason += (
+                f"The fitted drift is about {fit.fit_gbm(moves).mu:.2g} a year, but a history "
+            )
+            reason += "says little about it. "
+        reason += "Set one below rho with --drift"
         return Model(name, parameters, reason=reason)
     solution = solve(problem)
     threshold = solution.classical_threshold
@@ -156,7 +161,7 @@ def _model(
         npv_exit_price=npv_threshold(solution),
         value=value,
         # Less than this is the solver's own error.
-        option_value=added if added > 1e-6 * abs(value) else 0.0,
+        option_value=added if threshold and added > 1e-5 * abs(value) else 0.0,
         exit_chances=_exit_chances(process, price, threshold, rng),
         decision="exit" if price < threshold else "stay",
     )

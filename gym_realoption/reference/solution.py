@@ -37,7 +37,7 @@ def layers_of(problem: Problem, dt: float | None) -> Layers:
     if not (isinstance(process, BuiltIn) and is_built_in(process)):
         raise ValueError(
             f"there is no reference solution for the process {type(process).__name__}; "
-            "learn its boundary with ThresholdSearch"
+            "learn its boundary with ThresholdSearch (realoption learn --agent search)"
         )
     if dt is not None and _checks.number("dt", dt, above=0.0) * problem.rho > 1e-9:
         return Collocation(problem, process, dt)
@@ -83,7 +83,8 @@ class Solution:
 
     def value(self, x: ArrayLike, y: ArrayLike = 1.0) -> Any:
         """Return the optimal value from the start (x, y), net of kappa."""
-        return _value(self.problem, self._layers, self._table, x, y)
+        # To exit at once is worth 0, so anything less is the method's error.
+        return np.maximum(_value(self.problem, self._layers, self._table, x, y), 0.0)
 
     def l1_error(self, g: BoundaryFunction, x_max: float | None = None) -> float:
         """Return the integral of |g - g_lambda| from 0 to `x_max`, or to where both reach 1."""

@@ -107,6 +107,8 @@ class _Counted(gym.Wrapper[Any, Any, Any, Any]):
 def _from_factory(name: str, job: Job) -> tuple[Any, int, str]:
     factory, env = resolve(name), _Counted(job.env)
     parameters = inspect.signature(factory).parameters
+    if not parameters:
+        raise TypeError(f"{name} must take the environment: write factory(env, seed)")
     if "seed" in parameters and parameters["seed"].kind is not inspect.Parameter.POSITIONAL_ONLY:
         policy = factory(env, seed=job.seed)
     else:

@@ -14,6 +14,12 @@ from agents.experiments.reports.table import Table, figure
 from gym_realoption import reference
 from gym_realoption.reference.solution import has_reference
 
+_REMARKS = {
+    "dqn": "DQN stops all or nothing, so it cannot earn the entropy term: judge it by its "
+    "classical regret.",
+    "pi": "pi is told the model, and solves for continuous watching, not for these steps.",
+}
+
 
 def _text(estimate: Estimate | None, digits: int, with_interval: bool) -> str:
     if estimate is None:
@@ -40,16 +46,22 @@ def comparison_table(results: Results, full: bool) -> Table:
         for one in results.summaries
     ]
     hidden = set() if scored else {"regret", "of optimum", "classical regret"}
-    hidden |= set() if full else {"seeds", "classical regret"}
+    if not full:
+        hidden |= {"seeds"} if "dqn" in results.runs else {"seeds", "classical regret"}
     head = [name for name in (rows[0] if rows else ()) if name not in hidden]
     return Table(head, [[row[name] for name in head] for row in rows])
 
 
-def units_note(results: Results) -> str:
-    return (
-        "Simulator calls and environment steps are different units. One call returns the reward "
-        f"of a whole episode, so it stands for up to {results.task.schedule.steps:,} steps."
-    )
+def caveats(results: Results) -> list[str]:
+    """Return what a reader must know before setting one row beside another."""
+    notes = [text for name, text in _REMARKS.items() if name in results.runs]
+    if any(summary.samples for summary in results.summaries):
+        steps = results.task.schedule.steps
+        notes.append(
+            "Simulator calls and environment steps are different units. One call returns the "
+            f"reward of a whole episode, so it stands for up to {steps:,} steps."
+        )
+    return notes
 
 
 def _draw_curve(
@@ -83,6 +95,9 @@ def _curves(results: Results, key: str) -> Figure:
         panel.set(xlabel=label, ylabel=key)
         if any(runs[0]["samples"] for runs in results.runs.values()):
             panel.set_xscale("log")
+            # A whole decade or more keeps Matplotlib from labelling every minor tick.
+            low, high = panel.get_xlim()
+            panel.set_xlim(min(low, high / 101.0), high)
         if key == "regret" and panel.lines:
             panel.set_yscale("log")
     if axes[0].lines:
@@ -113,7 +128,7 @@ def _reading_notes(results: Results) -> list[str]:
     notes = [
         "Scores are means over seeds, with 95% bootstrap intervals. The share of the optimum, the "
         "samples and the seconds are medians.",
-        units_note(results),
+        *caveats(results),
     ]
     if not has_reference(results.task.problem):
         return [
@@ -125,12 +140,7 @@ def _reading_notes(results: Results) -> list[str]:
         "episodes on paths that it shares with the optimal one."
     )
     notes.append("Classical regret is that of the same policy, played all or nothing with lam = 0.")
-    remarks = {
-        "dqn": "DQN stops all or nothing, so it cannot earn the entropy term: judge it by its "
-        "classical regret.",
-        "pi": "pi is told the model, and solves for continuous watching, not for these steps.",
-    }
-    return notes + [text for name, text in remarks.items() if name in results.runs]
+    return notes
 
 
 def comparison_page(results: Results) -> str:

@@ -1,9 +1,11 @@
 """What `realoption decide` prints and writes."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from agents.experiments.reports import pictures
@@ -11,12 +13,14 @@ from agents.experiments.reports.page import Page
 from agents.experiments.reports.table import Table, figure, threshold_text
 from gym_realoption import _files
 from gym_realoption.prices.decision import CONFIDENCE, HORIZONS, Advice, Model, Terms, reasons
-from gym_realoption.prices.series import PriceSeries
+from gym_realoption.prices.series import DAYS_PER_YEAR, PriceSeries
 
 FILES = ("decision.html", "decision.json")
 # Exit prices further apart than this share of the highest are said to disagree.
 _DISAGREEMENT = 0.2
 _SHORT_HISTORY_YEARS = 5.0
+# One random walk in 20 has a fitted speed × years above this (Dickey and Fuller).
+_CHANCE_REVERSION = 14.1
 _GUIDE = [
     "Exit once the price falls below the exit price.",
     "The interval covers the uncertainty of the fit, not the choice of the model.",
@@ -44,6 +48,12 @@ class DecisionReport:
         return decisions.pop() if len(decisions) == 1 else None
 
     def verdict(self) -> str:
+        if (years := self.series.years[-1]) >= 1.0:
+            return self._answer()
+        days = f"{years * DAYS_PER_YEAR:.3g} days"
+        return f"{self._answer()} But {days} of prices are too few to decide on: get years of them."
+
+    def _answer(self) -> str:
         advised, decision = self._advised, self._decision
         opening = f"At the last price, {self.series.prices[-1]:g} on {self.series.dates[-1]},"
         if decision is None:
@@ -57,7 +67,8 @@ class DecisionReport:
         low, *_, high = sorted(advice.exit_price for advice in advised.values())
         if low >= (1.0 - _DISAGREEMENT) * high:
             return agreed
-        return f"{agreed} They disagree on the exit price: from {figure(low)} to {figure(high)}."
+        span = f"from {threshold_text(low)} to {figure(high)}"
+        return f"{agreed} They disagree on the exit price: {span}."
 
     def remarks(self) -> list[str]:
         notes = reasons(self.models)
@@ -71,11 +82,26 @@ class DecisionReport:
                 f"A close call: the last price is inside the interval of {', '.join(close)}."
             )
         if self.terms.drift is not None:
+            notes.append("--drift is used, as certain, by GBM and Resampled alone.")
+        return notes + self._doubts()
+
+    def _doubts(self) -> list[str]:
+        """Return what in the history makes the fits hard to trust."""
+        series, years, notes = self.series, self.series.years[-1], []
+        squares = np.diff(np.log(series.prices)) ** 2
+        share, row = squares.max() / squares.sum(), squares.argmax() + 1
+        if squares.size >= 100 and share > 0.25:
             notes.append(
-                "GBM and Resampled take --drift as certain; it does not bear on reversion."
+                f"One move, to {series.prices[row]:g} on line {series.lines[row]} "
+                f"({series.dates[row]}), makes {share:.0%} of the variance. Check that row and the "
+                "one before it."
             )
-        if (years := self.series.years[-1]) < _SHORT_HISTORY_YEARS:
+        if 1.0 <= years < _SHORT_HISTORY_YEARS:
             notes.append(f"The history spans only {years:.2g} years, so the fits are rough.")
+        if any(
+            0.0 < m.parameters.get("speed", 0.0) * years < _CHANCE_REVERSION for m in self.models
+        ):
+            notes.append("The reversion may be chance: a random walk this long can show as much.")
         return notes
 
     def table(self) -> Table:
@@ -131,10 +157,11 @@ class DecisionReport:
                 color, price = f"C{number}", threshold_text(advice.exit_price)
                 axes.axhline(advice.exit_price, color=color, label=f"{model.name}: {price}")
                 axes.axhspan(*advice.interval, color=color, alpha=0.13, linewidth=0)
-                # Far above the history, the NPV rule's price would squash the rest of the picture.
-                if 0.0 < advice.npv_exit_price < 2.0 * series.prices.max():
+                if advice.npv_exit_price < math.inf:
                     axes.axhline(advice.npv_exit_price, color=color, linestyle=":")
-        axes.set(ylabel="price", ylim=(0.0, None))
+        # An interval or an NPV price far above the history would squash it.
+        top = max(series.prices.max(), *(advice.exit_price for advice in self._advised.values()))
+        axes.set(ylabel="price", ylim=(0.0, 1.08 * top))
         picture.legend(loc="outside lower center", ncols=4)
         return picture
 

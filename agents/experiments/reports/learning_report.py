@@ -28,6 +28,11 @@ def progress_line(lesson: Lesson) -> str:
     return line if error is None else f"{line}, L1 error {figure(error, 3)}"
 
 
+def _error_name(lesson: Lesson) -> str:
+    x_max = lesson.settings.get("x_max")
+    return "L1 error" if x_max is None else f"L1 error up to x = {x_max:g}"
+
+
 def _interval(lesson: Lesson) -> tuple[float, float] | None:
     agent = lesson.agent
     return agent.confidence_interval() if isinstance(agent, ThresholdSearch) else None
@@ -43,7 +48,10 @@ def table(lesson: Lesson, score: Score | None) -> Table:
         rows += [
             ["value over the starts", *(figure(value, 5) for value in values)],
             ["regret", figure(score.regret, 2)],
-            ["L1 error", figure(math.inf if score.l1_error is None else score.l1_error, 3)],
+            [
+                _error_name(lesson),
+                figure(math.inf if score.l1_error is None else score.l1_error, 3),
+            ],
         ]
     rows.append(["simulator calls", f"{lesson.agent.calls:,}"])
     return Table(["", "learned", "true"][: len(rows[0])], rows)
@@ -63,6 +71,8 @@ def write(out: Path, lesson: Lesson, score: Score | None) -> None:
     result = _files.dumps("learning", body | (asdict(score) if score else {}), indent=1)
     errors = [math.nan if error is None else error for error in score.l1_errors] if score else []
     picture = pictures.learning_picture(TITLES[lesson.name], agent.history, lesson.truth, errors)
+    if score:
+        picture.axes[1].set_ylabel(_error_name(lesson))
     image = pictures.png_of(picture)
     agent.save(out / FILES[0])
     _files.write_atomically(out / FILES[1], result)

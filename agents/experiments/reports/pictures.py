@@ -73,17 +73,18 @@ def learning_picture(
     axes[0].set_title(literal(title))
     if truth:
         axes[1].plot(errors, "C3.-")
-        axes[1].set(xlabel="iteration", ylabel="L1 error", title="Distance to the true boundary")
+        axes[1].set(xlabel="iteration", title="Distance to the true boundary")
         axes[1].locator_params(axis="x", integer=True)
         if any(0.0 < error < np.inf for error in errors):
             axes[1].set_yscale("log")
     return figure
 
 
-def solution_picture(solution: Solution, classical: Solution) -> Figure:
+def solution_picture(solution: Solution, classical: Solution, highest: float) -> Figure:
     """Return the optimal boundary and the value, beside those with no entropy reward."""
     figure, (left, right) = panels(2)
     x = prices_around(solution._table, classical._table)
+    x *= max(highest / x[-1], 1.0)
     if solution.problem.lam:
         label = f"lam = {solution.problem.lam:g}"
         left.plot(x, solution.boundary(x), label=label)

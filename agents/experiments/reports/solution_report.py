@@ -16,7 +16,7 @@ from gym_realoption.reference.solution import npv_threshold
 
 FILES = ("solution.json", "solution.png")
 _LEVELS = (0.05, 0.2, CLASSICAL_LEVEL, 0.7, 1.0)
-_MULTIPLES = (0.8, 1.0, 1.1, 1.25, 1.5, 2.0)
+_MULTIPLES = (0.8, 1.05, 1.1, 1.25, 1.5, 2.0)
 
 
 class SolutionReport:
@@ -69,6 +69,7 @@ class SolutionReport:
     def write(self, out: Path) -> None:
         from agents.experiments.reports import pictures
 
-        image = pictures.png_of(pictures.solution_picture(self._solution, self._classical))
+        highest = max(row[0] for row in self._values)
+        image = pictures.png_of(pictures.solution_picture(self._solution, self._classical, highest))
         _files.write_atomically(out / FILES[0], self.to_json())
         _files.write_atomically(out / FILES[1], image)

@@ -11,7 +11,7 @@ class Table(NamedTuple):
 
 def figure(value: float, digits: int = 4) -> str:
     """Return a number to some significant digits, with sums of money written out."""
-    if 10.0 ** (digits - 1) <= abs(value) < 1e15:
+    if 10.0 ** (digits - 1) <= abs(value) < 1e12:
         return f"{round(value, digits - 1 - math.floor(math.log10(abs(value)))):,.0f}"
     return f"{value + 0.0:#.{digits}g}".rstrip(".") if value else "0"
 
