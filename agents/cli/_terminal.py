@@ -52,7 +52,9 @@ def progress_bar() -> "Progress":
 
 
 def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    note(str(message) if category.__name__ == "Notice" else f"Warning: {message}")
+    from agents.experiments._problem_file import Notice
+
+    note(str(message) if category is Notice else f"Warning: {message}")
 
 
 def show_error(error: Exception) -> None:

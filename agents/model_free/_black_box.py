@@ -22,9 +22,7 @@ def _simulator_of(source: Any) -> Callable[[Boundary, Floats, Floats, int, int],
     inner = getattr(source, "unwrapped", source)
     if hasattr(inner, "get_attr"):
         inner = inner.get_attr("unwrapped")[0]
-    simulator: SimulatorFunction = (
-        getattr(inner, "simulator", inner) if not callable(inner) else inner
-    )
+    simulator: SimulatorFunction = inner if callable(inner) else getattr(inner, "simulator", inner)
     if callable(simulator):
         if _accepts(simulator, 3, n_paths=1, seed=0):
             return partial(_by_keyword, simulator)

@@ -173,7 +173,8 @@ class ThresholdSearch(Agent):
             known.tuning_rounds -= 1
             if (reading := band.close_round()) and band.gap > 0.5 * gap:
                 moved = abs(reading.estimate - reading.centre)
-                known.tuning_rounds *= moved >= max(2.0 * math.sqrt(reading.variance), 0.02)
+                if moved < max(2.0 * math.sqrt(reading.variance), 0.02):
+                    known.tuning_rounds = 0
             report()
 
     def _refine(self, report: Callable[[], None]) -> None:

@@ -12,7 +12,7 @@ from gym_realoption._checks import MAX_PRICE
 from gym_realoption.envs import _actions, _task
 from gym_realoption.envs._rendering import Episode, draw
 from gym_realoption.problem import Problem
-from gym_realoption.processes._base import BuiltIn, bounded_exp
+from gym_realoption.processes._base import bounded_exp
 from gym_realoption.processes._custom import advance, is_built_in
 
 Observation = NDArray[np.float32]
@@ -56,7 +56,7 @@ class RealOptionEnv(_task.TaskFace, gym.Env[Observation, Any]):
         self.observation_space = task.observation_space()
         self.action_space = _actions.action_space(self._discrete)
         process = task.problem.process
-        self._built_in = process if isinstance(process, BuiltIn) and is_built_in(process) else None
+        self._built_in = process if is_built_in(process) else None
         self._persistence = self._built_in._persistence(self.dt) if self._built_in else 1.0
         self._factors: list[float] = []
         self._drawn_from: np.random.Generator | None = None

@@ -1,6 +1,7 @@
 """Running a user's own process, of which only `step` is known."""
 
 import math
+from typing import TypeGuard
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from gym_realoption._checks import Floats
 from gym_realoption.processes._base import BuiltIn, Process
 
 
-def is_built_in(process: Process) -> bool:
+def is_built_in(process: Process) -> TypeGuard[BuiltIn]:
     """A subclass that brings its own `step` is a user's process: its parent's law is not its."""
-    return type(process).step is BuiltIn.step
+    return isinstance(process, BuiltIn) and type(process).step is BuiltIn.step
 
 
 def advance(process: Process, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
@@ -33,7 +34,7 @@ def growth_of(process: Process, exponent: float, years: float) -> float:
         raise TypeError(
             f"process must be an object with step(x, dt, rng), such as GBM(), got {process!r}"
         )
-    if isinstance(process, BuiltIn) and is_built_in(process):
+    if is_built_in(process):
         return process._growth(exponent)
     steps, rng, x = 200, np.random.default_rng(0), np.ones(2048)
     dt, rates = years / steps, []

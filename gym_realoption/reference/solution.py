@@ -18,7 +18,6 @@ from gym_realoption._reward import layer_cost
 from gym_realoption.boundary import Boundary, BoundaryFunction, hard_threshold
 from gym_realoption.problem import Problem
 from gym_realoption.processes import GBM
-from gym_realoption.processes._base import BuiltIn
 from gym_realoption.processes._custom import is_built_in
 from gym_realoption.reference._closed_form import ClosedForm
 from gym_realoption.reference._collocation import Collocation
@@ -34,7 +33,7 @@ def layers_of(problem: Problem, dt: float | None) -> Layers:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, got {problem!r}")
     process = problem.process
-    if not (isinstance(process, BuiltIn) and is_built_in(process)):
+    if not is_built_in(process):
         raise ValueError(
             f"there is no reference solution for the process {type(process).__name__}; "
             "learn its boundary with ThresholdSearch (realoption learn --agent search)"

@@ -68,7 +68,7 @@ class Stepped:
     def draw(self, size: int, n: int, rng: np.random.Generator) -> Block:
         schedule, process = self._schedule, self._problem.process
         discounts = schedule.gamma ** np.arange(schedule.steps)
-        if isinstance(process, BuiltIn) and is_built_in(process):
+        if is_built_in(process):
             walk = self._from_shocks(process, size, rng)
         else:
             walk = self._by_marching(size, rng)

@@ -13,7 +13,6 @@ from gym_realoption._checks import Floats
 from gym_realoption._schedule import DEFAULT_DT, Schedule
 from gym_realoption.boundary import Boundary, BoundaryFunction, levels_of, require_rising
 from gym_realoption.problem import Problem
-from gym_realoption.processes._base import BuiltIn
 from gym_realoption.processes._custom import is_built_in
 from gym_realoption.simulator._paths import Continuous, Stepped, blocks
 from gym_realoption.simulator._returns import CHUNK, ReturnTable
@@ -88,7 +87,7 @@ class Simulator:
 
     def _paths(self) -> Continuous | Stepped:
         process = self._problem.process
-        if isinstance(process, BuiltIn) and is_built_in(process) and not self._is_stepped:
+        if is_built_in(process) and not self._is_stepped:
             return Continuous(self._problem, process)
         return Stepped(self._problem, self._schedule)
 
