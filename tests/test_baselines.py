@@ -134,3 +134,14 @@ def test_the_zoo_config_discounts_by_the_environments_gamma(tmp_path):
 def test_settings_that_cannot_work_are_refused(settings):
     with pytest.raises(ValueError, match=r"gamma|train_freq|plain data"):
         SAC(gym.make(ID), **settings)
+
+
+def test_the_adapter_passes_on_options_attributes_and_pictures():
+    envs = SB3VecEnv(gym.make_vec(ID, 2, render_mode="rgb_array"))
+    envs.set_options([{"x": 3.0}, {"x": 5.0}])
+    assert envs.reset()[:, 0].tolist() == [3, 5]
+    envs.set_attr("label", "mine")
+    assert envs.get_attr("label", [1]) == ["mine"]
+    assert envs.render().shape == (960, 640, 3)
+    with pytest.raises(ValueError, match="leave `indices` out"):
+        envs.env_method("render", indices=[0])
