@@ -102,5 +102,7 @@ def test_what_cannot_be_scored_is_refused():
             evaluate(Model(), env)
     with pytest.raises(ValueError, match=r"Boundary\.from_function"):
         evaluate(ramp, gym.make(ID), n_lanes=8)
+    with pytest.raises(ValueError, match="over the limit of 5,000,000"):
+        evaluate(Model(), gym.make(ID), episodes_per_lane=10**9)
     with pytest.raises(ValueError, match="finite"):
         evaluate(lambda obs: np.nan, gym.make(ID), n_lanes=8)

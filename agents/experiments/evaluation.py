@@ -17,6 +17,8 @@ from gym_realoption.envs._task import Task, task_of
 from gym_realoption.envs.vector import batch_of
 from gym_realoption.reference.solution import has_reference, mean_value
 
+_MAX_EPISODES = 5_000_000
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -51,6 +53,7 @@ class Scorer:
         #: Whether a policy that does not say so gives discrete actions.
         self.reads_discrete = task.discrete
         rounds = _checks.count("episodes_per_lane", episodes_per_lane)
+        _checks.count("n_lanes × episodes_per_lane", n_lanes * rounds, at_most=_MAX_EPISODES)
         self._seeds = np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(rounds)
         self.optimal_value: float | None = None
         if cut_short:
@@ -143,7 +146,7 @@ def evaluate(
         policy: an object with `predict`, a function of one observation or of a batch, or a
             `Boundary`. If its `action_space` is of the other task, its actions are translated.
         env: any of this package's environments. Its task is copied; its state is not touched.
-        n_lanes, episodes_per_lane: their product is the number of episodes.
+        n_lanes, episodes_per_lane: their product is the number of episodes, at most 5 million.
         seed: picks the paths, which the policy shares with the optimal one.
     """
     return Scorer(env, n_lanes, episodes_per_lane, seed)(policy)

@@ -54,10 +54,8 @@ def _accepts(function: Callable[..., Any], positional: int, **keywords: int) -> 
 class BlackBox:
     def __init__(self, source: Any, seed: int | None, draws: int = 0, calls: int = 0) -> None:
         self._simulator = None if source is None else _simulator_of(source)
-        self._entropy, self._draws = (
-            _checks.entropy_from(seed),
-            _checks.count("draws", draws, at_least=0),
-        )
+        self._entropy = _checks.entropy_from(seed)
+        self._draws = _checks.count("draws", draws, at_least=0)
         self.calls = calls
 
     @classmethod

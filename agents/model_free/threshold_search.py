@@ -183,7 +183,8 @@ class ThresholdSearch(Agent):
         known.round_size = min(max(known.round_size, self._left // 16), _MAX_ROUND)
         while not known.tuning_rounds and self._left >= _SIDE_PATH:
             n = min(self._limit // 4, self._left) // (2 * _shape.MAX_POINTS)
-            if self._entropic and self._readings() and n >= max(2 * known.shape_paths, 4):
+            ready = self._entropic and band.slope > 0.0 and self._readings()
+            if ready and n >= max(2 * known.shape_paths, 4):
                 known.shape, known.shape_paths = _shape.measure_shape(self._box, band, n), n
             due = max(known.round_size - band.spent, 0)
             calls = self._left if self._left < due + known.round_size else due

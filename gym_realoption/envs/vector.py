@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from gym_realoption import _checks
 from gym_realoption._checks import MAX_PRICE, Floats
 from gym_realoption.envs import _actions, _task
+from gym_realoption.envs._noise import LaneNoise
 from gym_realoption.envs._rendering import Episode, draw
 from gym_realoption.problem import Problem
-from gym_realoption.processes._custom import advance
 
 MAX_LANES = 1_000_000
 Observations = NDArray[np.float32]
@@ -61,7 +61,7 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         self._every_lane = np.ones(n, dtype=bool)
         self._ended: Lanes = np.arange(n)
         self._episodes: list[Episode] = [[] for _ in range(n)] if render_mode else []
-        self._noise: np.random.Generator | None = None
+        self._noise: LaneNoise | None = None
         self._drawn_from: np.random.Generator | None = None
         self._huge = False
 
@@ -87,7 +87,8 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
         if self._drawn_from is not self.np_random:
             self._drawn_from = self.np_random
             # A stream of its own: how many starts are drawn must not shift the prices' noise.
-            self._noise = np.random.Generator(np.random.SFC64(self.np_random.integers(2**63)))
+            stream = int(self.np_random.integers(2**63))
+            self._noise = LaneNoise(self.problem.process, self.dt, self.num_envs, stream)
         self._start(lanes, None if x is None else x[lanes], 1.0 if y is None else y[lanes])
         self._ended = self._ended[~mask[self._ended]]
         return self._observe(), {}
@@ -100,7 +101,7 @@ class RealOptionVectorEnv(_task.TaskFace, VectorEnv[Observations, Any, Any]):
                 "reset(options={'reset_mask': ended}) after an episode ends"
             )
         checked = _actions.checked_actions(actions, self.num_envs, task.discrete)
-        x = advance(task.problem.process, self._x, task.schedule.dt, self._noise)
+        x = self._noise.advance(self._x)
         self._huge = x.max() > MAX_PRICE
         if self._huge:
             np.minimum(x, task.problem._ceiling, out=x)

@@ -7,6 +7,7 @@ A user's process needs only `step`. Every built-in one moves as
 and says more about itself, which buys continuous watching and a reference solution.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -44,11 +45,18 @@ class BuiltIn(ABC):
 
     def step(self, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
         """Return the prices `dt` years after the prices `x`, exactly in law."""
-        moved = self._shocks(dt, np.size(x), rng).reshape(np.shape(x))
-        np.exp(moved, out=moved)
+        return self._moved(x, dt, self._factors(dt, np.shape(x), rng))
+
+    def _factors(self, dt: float, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        """Draw exp(shock) for independent steps."""
+        shocks = self._shocks(dt, math.prod(shape), rng).reshape(shape)
+        return np.exp(shocks, out=shocks)
+
+    def _moved(self, x: Floats, dt: float, factors: Floats) -> Floats:
+        """Return the prices after the steps that `_factors` drew, in the memory of `factors`."""
         persistence = self._persistence(dt)
-        moved *= x if persistence == 1.0 else np.power(x, persistence)
-        return moved
+        factors *= x if persistence == 1.0 else np.power(x, persistence)
+        return factors
 
     @abstractmethod
     def _persistence(self, dt: float) -> float:

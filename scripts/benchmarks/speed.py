@@ -93,12 +93,12 @@ def batch(name: str, lanes: int, steps: int) -> Callable[[], None]:
 
 
 def _vector() -> Iterator[Row]:
-    lanes, steps, rng = 4096, 300, np.random.default_rng(0)
+    lanes, steps, rng = 4096, 100, np.random.default_rng(0)
     ours, cartpole, normals = best_times(
         batch(ID, lanes, steps),
         batch("CartPole-v1", lanes, steps),
         lambda: [rng.standard_normal(lanes).shape for _ in range(steps)],
-        repeats=15,
+        repeats=60,
     )
     yield _faster("4,096 lanes, against vector CartPole", ours / steps, cartpole / steps, 2, "µs")
     yield Row("its share of the rate of drawing the normals alone", f"{normals / ours:.0%}")
