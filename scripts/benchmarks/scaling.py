@@ -26,6 +26,11 @@ def _call(simulator: Simulator, prices: int, levels: int, paths: int) -> Callabl
     return partial(simulator, G, x, y, paths, 0)
 
 
+def _repeat(work: Callable[[], object], times: int) -> None:
+    for _ in range(times):
+        work()
+
+
 def _working_megabytes(work: Callable[[], np.ndarray]) -> float:
     tracemalloc.start()
     returned = work().nbytes
@@ -41,9 +46,10 @@ def rows() -> Iterator[Row]:
         "paths": (_call(plain, 251, 51, 20), _call(plain, 251, 51, 200)),
         "lanes": (batch(ID, 4096, 100), batch(ID, 40_960, 100)),
     }
-    for what, works in pairs.items():
-        small, large = best_times(*works)
-        yield at_most(f"time at ten times the {what}", large / small, 12, "×")
+    for what, (small, large) in pairs.items():
+        # Ten small runs against one large: a short run alone would more often find a quiet spell.
+        ten, one = best_times(partial(_repeat, small, 10), large, repeats=15)
+        yield at_most(f"time at ten times the {what}", 10.0 * one / ten, 12, "×")
     reverting = Simulator(Problem(MeanReverting(1.0, 5.0, 0.3)))
     jumping = Simulator(Problem(JumpDiffusion(0.2, 0.2, 20.0, -0.03, 0.05)))
     requests = (

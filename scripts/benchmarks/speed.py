@@ -136,6 +136,7 @@ def rows() -> Iterator[Row]:
         python("-c", "import gym_realoption"),
         python("-c", "import gymnasium"),
         python("-m", "agents.cli", "--help"),
+        repeats=25,
     )
     yield at_most("`import gym_realoption`, over `import gymnasium`", ours / gymnasium, 1.5, "×")
     yield at_most("`realoption --help`", helping, 0.5, " s")
