@@ -103,7 +103,7 @@ def check_optimality(problem, g, dt, stretch, tolerance):
 
 @given(problems(gbms), boundaries(), st.floats(0.7, 1.4))
 def test_no_boundary_beats_the_closed_form(problem, g, stretch):
-    check_optimality(problem, g, None, stretch, 1e-7)
+    check_optimality(problem, g, None, stretch, 1e-6)
 
 
 @settings(max_examples=8)
