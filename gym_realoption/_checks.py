@@ -56,6 +56,12 @@ def entropy_from(seed: int | None) -> int:
     return count("seed", np.random.SeedSequence().entropy if seed is None else seed, at_least=0)
 
 
+def small_seeds(seed: int | None, n: int, stream: tuple[int, ...] = ()) -> list[int]:
+    """Return n seeds from one of `seed`'s streams. They fit 31 bits, which any generator takes."""
+    words = np.random.SeedSequence(entropy_from(seed), spawn_key=stream).generate_state(n)
+    return [int(word) >> 1 for word in words]
+
+
 def _within(name: str, values: ArrayLike, high: float, wanted: str) -> Floats:
     try:
         array = np.asarray(values, dtype=np.float64)

@@ -86,9 +86,7 @@ class _Baseline(Agent):
                 f"settings must be plain data, so that the agent can be saved ({error}); for "
                 "anything else, train a Stable-Baselines3 model as scripts/train_sb3.py does"
             ) from None
-        self._seed = int(
-            np.random.SeedSequence(_checks.entropy_from(seed)).generate_state(1)[0] >> 1
-        )
+        self._seed = _checks.small_seeds(seed, 1)[0]
         self._scales = self._measure_scales(task)
         self.calls = _PROBE_LANES * _PROBE_STEPS
         self._build(task)

@@ -1,6 +1,5 @@
 """Reading a problem from a TOML file and from flags, which override it."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -12,13 +11,9 @@ from typing import Any
 
 from agents.experiments import _specification as spec
 from gym_realoption import Historical, _files, read_prices
+from gym_realoption.prices._text import BYTE_ORDER_MARKS, FALLBACK_ENCODING
 
 _MAX_BYTES = 1_000_000
-# The UTF-32 marks come first, as one of them begins with a mark of UTF-16.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
 _READER_KEYS = ("column", "date_column", "date_order", "decimal", "duplicates", "sheet", "encoding")
 
 
@@ -45,11 +40,11 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise type(error)(f"cannot read {path}: {error.strerror}; check --problem") from None
     if len(data) > _MAX_BYTES:
         raise ValueError("a problem file is at most 1 MB; keep prices in a file of their own")
-    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8-sig")
+    marked = (name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark))
     try:
-        text = data.decode(encoding)
+        text = data.decode(next(marked, "utf-8-sig"))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(FALLBACK_ENCODING, errors="replace")
     try:
         document = _toml(text)
         # What is saved beside the results must be plain data.
@@ -112,10 +107,9 @@ def _changed(name: str, table: dict[str, Any], changes: dict[str, Any]) -> dict[
         owners = [other for other in keys if flag in keys[other]]
         if len(owners) == 1 and owners[0] != kind:
             kind = owners[0]
-            table = {key: value for key, value in table.items() if key in keys[kind]} | {
-                "type": kind
-            }
-    for flag in sorted(changes.keys() - set(keys[kind])):
+            shared = {key: value for key, value in table.items() if key in keys[kind]}
+            table = shared | {"type": kind}
+    if flag := min(changes.keys() - set(keys[kind]), default=""):
         raise ValueError(f"--{flag.replace('_', '-')} does not apply to a {kind} {name}; drop it")
     return table | changes
 
@@ -123,8 +117,8 @@ def _changed(name: str, table: dict[str, Any], changes: dict[str, Any]) -> dict[
 def _with_prices(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Put the prices in place of their file's name, so that a result does not depend on it."""
     known = [*spec.keys_of(Historical), *_READER_KEYS, "drop_nonpositive", "type"]
-    for key in sorted(table.keys() - set(known)):
-        raise spec.unknown("key of the historical process", key, known)
+    if strays := table.keys() - set(known):
+        raise spec.unknown("key of the historical process", min(strays), known)
     rest = dict(table)
     drop = rest.pop("drop_nonpositive", False)
     if not isinstance(drop, bool):

@@ -90,7 +90,8 @@ def _completed_table(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
         return dict(table)
     kind = type_of(name, table)
     parameters = inspect.signature(TYPES[name][kind]).parameters
-    for key in sorted(table.keys() - {"type", *parameters}):
+    if strays := table.keys() - {"type", *parameters}:
+        key = min(strays)
         if key in PROBLEM_KEYS + TASK_KEYS:
             raise ValueError(f"{key} is not a key of [{name}]; move it above the first table")
         raise unknown(f"key of the {kind} {name}", key, [*parameters, "type"])
@@ -126,16 +127,18 @@ def environment_of(specification: Specification, discrete: bool = False) -> gym.
     return gym.make(name, problem=problem_of(specification), **settings)
 
 
+def _setting(key: str, value: Any) -> str:
+    if key == "prices" and isinstance(value, list):
+        return f"{len(value):,} prices"
+    return f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {value}"
+
+
 def summary_of(specification: Specification) -> str:
     """Return the problem in one line."""
 
     def listed(values: Mapping[str, Any]) -> str:
         return ", ".join(
-            f"{len(value):,} prices"
-            if key == "prices" and isinstance(value, list)
-            else f"{key} = {value:.10g}"
-            if isinstance(value, float)
-            else f"{key} = {value}"
+            _setting(key, value)
             for key, value in values.items()
             if key != "type" and value is not None
         )

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -65,7 +66,10 @@ class Scorer:
         elif has_reference(task.problem):
             self.solution = reference.solve(task.problem, schedule.dt)
             self.optimal_value = mean_value(self.solution, task.x0)
-            self._optimal_returns = self._returns(self.solution._table)
+
+    @cached_property
+    def _optimal_returns(self) -> Floats:
+        return self._returns(self.solution._table)
 
     def __call__(self, policy: Any) -> Evaluation:
         returns = self._returns(policy)

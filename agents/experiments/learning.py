@@ -40,7 +40,7 @@ class Score:
 
 def _settings_for(name: str, flags: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in flags.items() if value is not None}
-    for key in sorted(given.keys() - DEFAULTS[name].keys()):
+    if key := min(given.keys() - DEFAULTS[name].keys(), default=""):
         owners = " or ".join(agent for agent, keys in DEFAULTS.items() if key in keys)
         raise ValueError(f"--{key.replace('_', '-')} is for --agent {owners}, not {name}; drop it")
     settings = DEFAULTS[name] | given
@@ -62,6 +62,7 @@ class Lesson:
         self.length = _checks.count(f"--{self.unit}", settings.pop(self.unit))
         start = settings.pop("initial", "own")
         self.truth: reference.Solution | None = None
+        self._errors: list[float] = []
         if isinstance(source, str):
             if name == "pi" or start != "own":
                 needy = "--agent pi" if name == "pi" else f"--initial {start}"
@@ -108,16 +109,18 @@ class Lesson:
         """Whether the latest iteration is one of about ten that are worth a line of progress."""
         return self.unit == "budget" or self.done % max(self.length // 10, 1) == 0
 
-    def l1_error(self, iteration: int = -1) -> float | None:
-        if self.truth is None:
-            return None
-        return self.truth.l1_error(self.agent.history[iteration], self.settings.get("x_max"))
+    def l1_errors(self) -> list[float]:
+        """Return the error of each boundary so far; none without a truth."""
+        if self.truth is not None:
+            for boundary in self.agent.history[len(self._errors) :]:
+                self._errors.append(self.truth.l1_error(boundary, self.settings.get("x_max")))
+        return self._errors
 
     def score(self) -> Score | None:
         if self.truth is None:
             return None
         best = mean_value(self.truth, self._task.x0)
-        errors = [_files.finite_or_none(self.l1_error(k)) for k in range(len(self.agent.history))]
+        errors = list(map(_files.finite_or_none, self.l1_errors()))
         return Score(
             true_classical_threshold=_files.finite_or_none(self.truth.classical_threshold),
             l1_error=errors[-1],

@@ -14,14 +14,13 @@ from agents._agent import missing_source
 from gym_realoption import _checks
 from gym_realoption._checks import Floats
 from gym_realoption.boundary import Boundary, hard_threshold
+from gym_realoption.envs._unwrapping import innermost
 from gym_realoption.simulator import SimulatorFunction
 
 
 def _simulator_of(source: Any) -> Callable[[Boundary, Floats, Floats, int, int], Any]:
     """Return the source's simulator, to be called with its five arguments in order."""
-    inner = getattr(source, "unwrapped", source)
-    if hasattr(inner, "get_attr"):
-        inner = inner.get_attr("unwrapped")[0]
+    inner = innermost(source)
     simulator: SimulatorFunction = inner if callable(inner) else getattr(inner, "simulator", inner)
     if callable(simulator):
         if _accepts(simulator, 3, n_paths=1, seed=0):
@@ -68,10 +67,9 @@ class BlackBox:
         return {"seed": self._entropy, "draws": self._draws, "calls": self.calls}
 
     def new_seed(self) -> int:
-        """Return a seed for fresh paths. It fits 31 bits, which any generator takes."""
+        """Return a seed for fresh paths."""
         self._draws += 1
-        sequence = np.random.SeedSequence(self._entropy, spawn_key=(self._draws,))
-        return int(sequence.generate_state(1)[0] >> 1)
+        return _checks.small_seeds(self._entropy, 1, stream=(self._draws,))[0]
 
     def check_net_of_exit(self) -> None:
         """Spend one call on the rule that all else rests on: to exit at once returns 0."""

@@ -11,6 +11,7 @@ from gym_realoption import _checks
 from gym_realoption._checks import MAX_PRICE, Floats
 from gym_realoption._reward import reward
 from gym_realoption._schedule import DEFAULT_DT, Schedule
+from gym_realoption.envs._unwrapping import innermost
 from gym_realoption.problem import Problem, typical_price
 from gym_realoption.processes import GBM
 from gym_realoption.profits import Power, guarded
@@ -155,9 +156,7 @@ class TaskFace:
 
 def task_of(env: Any) -> Task:
     """Return the task behind an environment of any kind: single, vector or wrapped."""
-    inner = getattr(env, "unwrapped", env)
-    if not isinstance(inner, TaskFace) and hasattr(inner, "get_attr"):
-        inner = inner.get_attr("unwrapped")[0]
+    inner = innermost(env)
     if not isinstance(inner, TaskFace):
         raise TypeError(f'env must come from gym.make("RealOptionStopping-v0"), got {env!r}')
     return inner._task

@@ -112,4 +112,5 @@ class Simulator:
                 rows = order[begin:end]
                 table = ReturnTable(self._problem, stretches.of(g, prices[low : low + group]))
                 table.fill(returns[:, columns], rows, which[begin:end] - low, y[rows])
+                # Freed before the next is built, so that its memory is used again.
                 del table

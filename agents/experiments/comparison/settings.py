@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from agents.experiments._specification import Specification
 from gym_realoption import _checks
 
@@ -40,7 +38,6 @@ class Settings:
             raise ValueError("--agents must name each agent once, such as spi,search,ppo")
 
     def seeds_of(self, replicate: int) -> tuple[int, int]:
-        """Return a replicate's seeds for learning and for scoring. They fit 31 bits."""
-        stream = np.random.SeedSequence(self.seed, spawn_key=(replicate,))
-        learning, scoring = stream.generate_state(2) >> 1
-        return int(learning), int(scoring)
+        """Return a replicate's seeds for learning and for scoring."""
+        learning, scoring = _checks.small_seeds(self.seed, 2, stream=(replicate,))
+        return learning, scoring

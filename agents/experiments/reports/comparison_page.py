@@ -95,7 +95,7 @@ def _curves(results: Results, key: str) -> Figure:
         panel.set(xlabel=label, ylabel=key)
         if any(runs[0]["samples"] for runs in results.runs.values()):
             panel.set_xscale("log")
-            # A whole decade or more keeps Matplotlib from labelling every minor tick.
+            # Two decades or more keep Matplotlib from labelling every minor tick.
             low, high = panel.get_xlim()
             panel.set_xlim(min(low, high / 101.0), high)
         if key == "regret" and panel.lines:

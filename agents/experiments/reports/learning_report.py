@@ -20,12 +20,12 @@ def opening(lesson: Lesson) -> str:
 
 
 def progress_line(lesson: Lesson) -> str:
-    agent, error = lesson.agent, lesson.l1_error()
+    agent, errors = lesson.agent, lesson.l1_errors()
     line = (
         f"iteration {len(agent.history) - 1:>3}: {agent.calls:>10,} calls, "
         f"threshold {threshold_text(agent.classical_threshold)}"
     )
-    return line if error is None else f"{line}, L1 error {figure(error, 3)}"
+    return f"{line}, L1 error {figure(errors[-1], 3)}" if errors else line
 
 
 def _error_name(lesson: Lesson) -> str:
