@@ -15,7 +15,7 @@ _MODULES = {
 
 # A part whose attributes have changed opens as bare fields; its owner's `__setstate__` reads them.
 _FIELDS = "gym_realoption.core.pickles:Fields"
-#: What a pickle of version 0.1 can name in modules that are gone. Each is imported on first use.
+#: What an older pickle can name in modules that are gone. Each is imported on first use.
 _PICKLED = {
     "gym_realoption._schedule": {"Schedule": "gym_realoption.problems.schedule:Schedule"},
     "gym_realoption.envs._noise": {"LaneNoise": "gym_realoption.envs._exit_lanes:_Noise"},
@@ -32,6 +32,14 @@ _PICKLED = {
     "agents.model_free._grid": {"Grid": "agents.model_free.spi._grid:Grid"},
     "agents.model_free._moments": {"Moments": _FIELDS},
     "agents.model_free._stable_update": {"StableUpdate": _FIELDS},
+    "agents.path_based.regression._continuation": {
+        "Continuation": "agents.fitting.continuation:Continuation"
+    },
+    "agents.path_based.regression._contributions": {
+        "Contributions": "agents.fitting._contributions:Contributions"
+    },
+    "agents.path_based.regression._features": {"Frame": "agents.fitting._features:Frame"},
+    "agents.path_based.regression._fit": {"Fit": "agents.fitting._fit:Fit"},
 }
 
 

@@ -73,3 +73,8 @@ def test_a_subclass_keeps_its_own_way_of_pickling():
             gym.utils.EzPickle.__init__(self, kappa)
 
     assert copy.deepcopy(Mine(3.0)).problem.kappa == 3.0
+
+
+def test_a_regression_that_version_0_2_pickled_decides_as_it_did():
+    old = pickle.loads((SAMPLE.parents[1] / "v3" / "regression-0.2.pickle").read_bytes())
+    assert old["agent"].predict(old["observations"])[0].tolist() == old["actions"]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 #: The largest price that a float32 observation can hold.
 MAX_PRICE = float(np.finfo(np.float32).max)

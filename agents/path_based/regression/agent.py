@@ -10,13 +10,14 @@ second term carries back half of what the next fit missed, in the mode that the 
 Scenarios cannot branch, and use the path's own next state.
 """
 
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from agents.base import Callback, Saved
+from agents.fitting.continuation import Continuation, ContinuationFitter
 from agents.path_based.base import PathAgent, untrained
-from agents.path_based.regression._continuation import Continuation, ContinuationFitter
 from agents.path_based.regression.value_function import ValueFunction
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
@@ -75,7 +76,7 @@ class BackwardRegression(PathAgent):
         rng, function = self.new_stream(), ValueFunction(self.contract, {})
         contract, modes = function.contract, function.open_modes
         paths = self.paths.draw(trunks, rng)
-        fit = ContinuationFitter(paths, contract, bool(branches), rng)
+        fit = ContinuationFitter(paths, partial(contract.cash, contract.last), bool(branches), rng)
         cash = contract.cash(contract.last, paths[-1])
         holding = function.holding(contract.last, paths[-1], cash)
         missed = np.zeros_like(holding)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.path_based.regression._continuation import Continuation
+from agents.fitting.continuation import Continuation
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.sampled_paths import SampledPaths

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from agents.base import Saved
-from agents.path_based.regression._features import Feature, Frame, Singles, States
-from agents.path_based.regression._network import basis_of
+from agents.fitting._features import Feature, Frame, Singles, States
+from agents.fitting._network import basis_of
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 

@@ -5,21 +5,20 @@ into groups, and each group has a fit of its own.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents.base import Saved
-from agents.path_based.regression._contributions import Contributions
-from agents.path_based.regression._features import Frame
-from agents.path_based.regression._fit import Fit
-from agents.path_based.regression._fitter import FEWEST_STATES, Fitter
+from agents.fitting._contributions import Contributions
+from agents.fitting._features import Frame
+from agents.fitting._fit import Fit
+from agents.fitting._fitter import FEWEST_STATES, Fitter
 from agents.saved_fields import from_plain
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.core.checks import Floats, Indices
 
 _MOST_LEVELS, _MOST_GROUPS = 4, 8
 #: For each flag, its entry in the state and the values that it takes.
@@ -100,15 +99,24 @@ class Continuation:
 
 
 class ContinuationFitter:
-    """Fits the dates from the last to the first."""
+    """Fits the dates from the last to the first.
+
+    Args:
+        paths: the states, by date and path.
+        cash: gives the money at states of the last date, with a row for each kind of money.
+        has_branches: whether the targets are means over branches, and so have little noise.
+    """
 
     def __init__(
-        self, paths: Floats, contract: Contract, has_branches: bool, rng: np.random.Generator
+        self,
+        paths: Floats,
+        cash: Callable[[Floats], Floats],
+        has_branches: bool,
+        rng: np.random.Generator,
     ) -> None:
         self._flags = flags = _flags_of(paths)
         groups = math.prod(len(levels) for _, levels in flags)
         varying = np.setdiff1d(Frame.of(paths[-1]).columns, [column for column, _ in flags])
-        cash = partial(contract.cash, contract.last)
         contributions = Contributions.of(paths[-1], varying.astype(np.intp), cash)
         self._fitters = [Fitter(contributions, has_branches, rng) for _ in range(groups)]
         self._latest: dict[int, Fit] = {}

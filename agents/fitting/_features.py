@@ -20,10 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.base import Saved
-from agents.path_based.regression._contributions import Contributions
+from agents.fitting._contributions import Contributions
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Indices
+from gym_realoption.core.checks import Floats, Indices
 
 Singles = NDArray[np.float32]
 Feature = tuple[str, int]

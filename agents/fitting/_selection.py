@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agents.path_based.regression._features import Feature, Frame, Singles, States
-from agents.path_based.regression._fit import standardized
-from agents.path_based.regression._network import Regression, random_ramps
+from agents.fitting._features import Feature, Frame, Singles, States
+from agents.fitting._fit import standardized
+from agents.fitting._network import Regression, random_ramps
 from gym_realoption.core.checks import Floats
 
 _MOST_FEATURES, _MOST_RAMPS = 16, 32

@@ -13,8 +13,7 @@ import numpy as np
 
 from agents.base import Saved
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Indices
+from gym_realoption.core.checks import Floats, Indices
 
 _ROWS = 15
 

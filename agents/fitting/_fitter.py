@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agents.path_based.regression._contributions import Contributions
-from agents.path_based.regression._features import Frame
-from agents.path_based.regression._fit import Fit
-from agents.path_based.regression._selection import Selection, Start
+from agents.fitting._contributions import Contributions
+from agents.fitting._features import Frame
+from agents.fitting._fit import Fit
+from agents.fitting._selection import Selection, Start
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.threads import slices
 

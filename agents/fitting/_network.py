@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from agents.path_based.regression._features import Singles
+from agents.fitting._features import Singles
 from gym_realoption.core.checks import Floats
 
 _RIDGE = 1e-7

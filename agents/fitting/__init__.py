@@ -1,0 +1,1 @@
+"""Regression on features that it finds for itself, for the learners of problems with dates."""
