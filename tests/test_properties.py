@@ -21,7 +21,7 @@ from gym_realoption import (
     Simulator,
     reference,
 )
-from gym_realoption.reference._values import boundary_value
+from gym_realoption.reference.exit._values import boundary_value
 
 
 def scales(low, high):

@@ -20,7 +20,7 @@ from gym_realoption.core.protocols import Environment
 from gym_realoption.envs.unwrapping import innermost
 from gym_realoption.problems.reward import layer_cost
 from gym_realoption.processes.custom import is_built_in
-from gym_realoption.reference.layers import Until
+from gym_realoption.reference.exit.layers import Until
 from gym_realoption.reference.solution import solve
 
 _LAYERS = 3000

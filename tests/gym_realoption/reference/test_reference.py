@@ -19,7 +19,7 @@ from gym_realoption import (
     reference,
 )
 from gym_realoption.reference import _equation, _mesh
-from gym_realoption.reference._collocation import Collocation
+from gym_realoption.reference.exit._collocation import Collocation
 from gym_realoption.reference.solution import mean_value, npv_threshold
 
 

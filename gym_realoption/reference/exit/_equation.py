@@ -57,8 +57,8 @@ from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.profits import guarded
 from gym_realoption.problems.step_rule import step_weights
 from gym_realoption.processes.base import BuiltIn
-from gym_realoption.reference._mesh import REACH, log_size, mesh, range_of
-from gym_realoption.reference._table import Table
+from gym_realoption.reference.exit._mesh import REACH, log_size, mesh, range_of
+from gym_realoption.reference.exit._table import Table
 
 DEGREE = 5
 # The discount over the step that stands for continuous watching. The threshold moves by about

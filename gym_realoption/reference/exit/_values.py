@@ -6,7 +6,7 @@ from gym_realoption.core.boundary import Boundary
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.reward import layer_cost, reward
-from gym_realoption.reference.layers import Layers
+from gym_realoption.reference.exit.layers import Layers
 
 _BATCH = 4096
 

@@ -21,12 +21,12 @@ from gym_realoption.core.curves import HIGHEST, Curve, first_price_reaching, tab
 from gym_realoption.problems.exit import Problem, typical_price
 from gym_realoption.problems.profits import guarded, power_form
 from gym_realoption.processes.base import BuiltIn
-from gym_realoption.reference._equation import DEGREE, Equation, Splines
-from gym_realoption.reference._mesh import FAR
-from gym_realoption.reference._never_exiting import error_of_atoms, under_reversion
-from gym_realoption.reference._table import Table
 from gym_realoption.reference.accuracy import TOLERANCE, report
-from gym_realoption.reference.layers import Until
+from gym_realoption.reference.exit._equation import DEGREE, Equation, Splines
+from gym_realoption.reference.exit._mesh import FAR
+from gym_realoption.reference.exit._never_exiting import error_of_atoms, under_reversion
+from gym_realoption.reference.exit._table import Table
+from gym_realoption.reference.exit.layers import Until
 
 #: The mesh is refined towards TOLERANCE, and an error over this is reported.
 ACCEPTED = 10.0 * TOLERANCE

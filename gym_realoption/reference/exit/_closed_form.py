@@ -14,8 +14,8 @@ from gym_realoption.core.curves import Curve
 from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.profits import guarded, power_form
 from gym_realoption.processes.base import Brownian
-from gym_realoption.reference._table import Table
-from gym_realoption.reference.layers import Until
+from gym_realoption.reference.exit._table import Table
+from gym_realoption.reference.exit.layers import Until
 
 
 def _mean_profits(problem: Problem, alphas: tuple[float, float]) -> list[Curve]:

@@ -1,0 +1,1 @@
+"""Exact answers for the exit problem: closed forms under GBM, and collocation otherwise."""
