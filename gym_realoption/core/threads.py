@@ -2,17 +2,23 @@
 
 Callers cut their work into pieces of a fixed size, each with its own random stream. The linear
 algebra library is held to one thread, as its sums are ordered by the number of threads.
+
+A user's process or payoff need not be safe for threads: it may read a sqlite connection, or learn
+a problem of its own. So a worker hands each such call back to the thread that started the work.
 """
 
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from typing import TYPE_CHECKING, TypeVar
+from functools import cache, partial
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 if TYPE_CHECKING:
-    from concurrent.futures import ThreadPoolExecutor
+    from concurrent.futures import Future, ThreadPoolExecutor
 
     from threadpoolctl import ThreadpoolController
 
@@ -23,6 +29,8 @@ Result = TypeVar("Result")
 USER_CODE = threading.RLock()
 
 _MOST = 8
+#: On a worker, `caller` is the `_Caller` that waits for it.
+_thread = threading.local()
 
 
 def core_count() -> int:
@@ -47,6 +55,82 @@ def _libraries() -> "ThreadpoolController":
     return ThreadpoolController()
 
 
+class _OneBlasThread:
+    """Holds the linear algebra library to one thread, until the last of its holders has left."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = _libraries().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+ONE_BLAS_THREAD = _OneBlasThread()
+
+
+class _Caller:
+    """The thread that waits for some pieces of work, and makes their calls of a user's code."""
+
+    def __init__(self) -> None:
+        #: A call to make with the future of its result, or a finished piece with None.
+        self._inbox: SimpleQueue[tuple[Future[Any], Callable[[], object] | None]] = SimpleQueue()
+        self._unanswered: set[Future[Any]] = set()
+        self._has_left = False
+
+    def ask(self, call: Callable[[], Result]) -> Result:
+        """Have the waiting thread make the call. A worker runs this."""
+        from concurrent.futures import Future
+
+        answer: Future[Result] = Future()
+        self._unanswered.add(answer)
+        self._inbox.put((answer, np.errstate(**np.geterr())(call)))
+        if self._has_left:
+            answer.cancel()
+        try:
+            return answer.result()
+        finally:
+            self._unanswered.discard(answer)
+
+    def serve(self, pieces: "list[Future[Any]]") -> None:
+        """Make the workers' calls until every piece has ended. A failure drops those not begun."""
+        for piece in pieces:
+            piece.add_done_callback(lambda done: self._inbox.put((done, None)))
+        running = len(pieces)
+        while running:
+            future, call = self._inbox.get()
+            if call is not None:
+                try:
+                    future.set_result(call_user_code(call))
+                except Exception as error:
+                    future.set_exception(error)
+                continue
+            running -= 1
+            if not future.cancelled() and future.exception():
+                for piece in reversed(pieces):
+                    piece.cancel()
+
+    def leave(self) -> None:
+        """Cancel every call from now on, so that no worker waits for ever after an interrupt."""
+        self._has_left = True
+        for answer in self._unanswered.copy():
+            answer.cancel()
+
+
+def call_user_code(function: Callable[..., Result], *arguments: object) -> Result:
+    """Return `function(*arguments)`, called on the user's own thread."""
+    caller: _Caller | None = getattr(_thread, "caller", None)
+    return function(*arguments) if caller is None else caller.ask(partial(function, *arguments))
+
+
 class Workers:
     """Maps a function over pieces of work, in order."""
 
@@ -56,7 +140,18 @@ class Workers:
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         if self._pool is None or len(items) < 2:
             return [function(item) for item in items]
-        return list(self._pool.map(function, items))
+        caller = _Caller()
+
+        def work(item: Item) -> Result:
+            _thread.caller = caller
+            return function(item)
+
+        try:
+            pieces = [self._pool.submit(work, item) for item in items]
+            caller.serve(pieces)
+        finally:
+            caller.leave()
+        return [piece.result() for piece in pieces]
 
 
 @contextmanager
@@ -66,7 +161,7 @@ def workers() -> Iterator[Workers]:
 
     threads = thread_count()
     pool = ThreadPoolExecutor(threads) if threads > 1 else None
-    with _libraries().limit(limits=1, user_api="blas"):
+    with ONE_BLAS_THREAD:
         try:
             yield Workers(pool)
         finally:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.threads import USER_CODE
+from gym_realoption.core.threads import call_user_code
 from gym_realoption.problems.payoffs import Affine, Call, OnPrices, Put
 
 #: Takes t in years and states of shape (n, d), and gives n amounts, not discounted.
@@ -73,8 +73,9 @@ class Money:
     def _users(self, t: float, x: Floats) -> Floats:
         assert self._function is not None
         try:
-            with USER_CODE, np.errstate(all="ignore"):
-                amounts = np.array(self._function(float(t), x.copy()), dtype=np.float64)
+            with np.errstate(all="ignore"):
+                paid = call_user_code(self._function, float(t), x.copy())
+                amounts = checks.floats("its result", paid, copy=True)
         except (TypeError, ValueError, IndexError) as error:
             raise ValueError(
                 f"{self.name} must be a vectorised function f(t, x), but it fails for x of shape "

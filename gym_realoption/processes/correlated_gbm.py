@@ -1,6 +1,7 @@
 """Several geometric Brownian motions, with correlated noise."""
 
 import math
+from collections.abc import Sized
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import MAX_DIMENSION, Floats
+from gym_realoption.core.threads import ONE_BLAS_THREAD
 from gym_realoption.processes._laws import normals
 from gym_realoption.processes.base import MAX_RATE, Brownian
 from gym_realoption.processes.states import StateProcess, require_prices
@@ -22,12 +24,15 @@ def _vector(name: str, values: ArrayLike, at_least: float) -> Vector:
     array = checks.finite_array(name, values)
     if array.ndim > 1 or not array.size:
         raise ValueError(f"{name} must be a number, or a list with one for each asset")
+    checks.count(f"the length of {name}", array.size, at_most=MAX_DIMENSION)
     for extreme in (array.min(), array.max()):
         checks.number(name, extreme, at_least=at_least, at_most=MAX_RATE)
     return tuple(array.tolist()) if array.ndim else float(array)
 
 
 def _correlation(values: ArrayLike) -> Matrix:
+    if isinstance(values, Sized) and getattr(values, "ndim", 1):
+        checks.count("the rows of correlation", len(values), at_least=0, at_most=MAX_DIMENSION)
     matrix = checks.finite_array("correlation", values)
     if matrix.ndim == 0:
         return checks.number("correlation", matrix, at_least=-1.0, at_most=1.0)
@@ -92,7 +97,9 @@ class CorrelatedGBM(StateProcess):
     @cached_property
     def _factors(self) -> Floats:
         """F with F'F = the correlation matrix, the largest factor first."""
-        sizes, directions = np.linalg.eigh(np.array(self.correlation))
+        # Equal eigenvalues leave their directions to rounding, which depends on the threads.
+        with ONE_BLAS_THREAD:
+            sizes, directions = np.linalg.eigh(np.array(self.correlation))
         kept = sizes > _ROUNDING
         return np.ascontiguousarray((directions[:, kept] * np.sqrt(sizes[kept])).T[::-1])
 
@@ -104,7 +111,9 @@ class CorrelatedGBM(StateProcess):
     def _noise(self, n: int, d: int, rng: np.random.Generator) -> Floats:
         shared = self.correlation
         if not isinstance(shared, float):
-            return normals(0.0, 1.0, (n, len(self._factors)), rng) @ self._factors
+            independent = normals(0.0, 1.0, (n, len(self._factors)), rng)
+            with ONE_BLAS_THREAD:
+                return independent @ self._factors
         if shared > 0.0:
             common = normals(0.0, math.sqrt(shared), (n, 1), rng)
             return common + normals(0.0, math.sqrt(1.0 - shared), (n, d), rng)
