@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from agents.saved_fields import from_plain
 from gym_realoption.core import files
 from gym_realoption.core.boundary import CLASSICAL_LEVEL, Boundary, knots_of
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, floats
 from gym_realoption.core.protocols import Actions, Policy, SimulatorFunction
 from gym_realoption.envs.actions import action_for, action_space
 from gym_realoption.envs.scaling import Scaling
@@ -87,7 +87,7 @@ class Agent(ABC):
         Raises:
             ValueError: the observation is not one of the agent's environment.
         """
-        observed = np.asarray(observation, dtype=np.float64)
+        observed = floats("the observation", observation)
         if self.scaling is not None:
             observed = self.scaling.decode(observed)
         return self.act(observed, deterministic), state

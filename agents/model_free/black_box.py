@@ -94,6 +94,7 @@ class BlackBox:
         prices, levels = np.array(x, dtype=np.float64), np.array(y, dtype=np.float64)
         shape = (*np.broadcast_shapes(prices.shape, levels.shape), n_paths)
         result = self._simulator(g, prices, levels, n_paths, seed)
+        checks.require_plain("the simulator's result", result)
         try:
             returns = np.array(result, dtype=np.float64)
         except (TypeError, ValueError):

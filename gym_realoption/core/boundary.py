@@ -97,7 +97,7 @@ class Boundary:
         Raises:
             ValueError: a price is NaN.
         """
-        prices = np.asarray(x, dtype=np.float64)
+        prices = checks.floats("x", x)
         if np.isnan(prices).any():
             raise ValueError("x must be a price, got nan")
         return np.interp(prices, self._x, self._y)
@@ -176,7 +176,7 @@ def levels_of(g: BoundaryFunction, x: Floats) -> Floats:
         raise TypeError(f"the boundary g must be a Boundary or a function, got {g!r}")
     try:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            y = np.asarray(g(x.ravel()), dtype=np.float64)
+            y = checks.floats("its result", g(x.ravel()))
         y = np.broadcast_to(y, x.size).reshape(x.shape)
     except (TypeError, ValueError) as error:
         raise ValueError(

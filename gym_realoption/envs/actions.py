@@ -8,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, require_plain
 from gym_realoption.core.protocols import Actions
 
 
@@ -63,6 +63,7 @@ def checked_switches(actions: object, count: int, choices: int) -> NDArray[np.in
 
 def _finite(actions: object, count: int) -> tuple[Floats, float]:
     """Return the actions as a flat array, and the largest size among them."""
+    require_plain("the action", actions)
     try:
         values = np.asarray(actions, dtype=np.float64).reshape(count)
     except (TypeError, ValueError):

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from gym_realoption.core.checks import MAX_PRICE, Floats
+from gym_realoption.core.checks import MAX_PRICE, Floats, floats
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.actions import action_for, action_space, level_of
 from gym_realoption.problems.contract import Contract, Indices
@@ -71,7 +71,7 @@ class Observer:
 
     def decode(self, observations: ArrayLike) -> tuple[Indices, Floats, Floats | Indices]:
         """Return the nearest date's index, the state and the status of each observation."""
-        observed = np.asarray(observations, dtype=np.float64)
+        observed = floats("the observation", observations)
         if observed.shape[-1:] != (self.width,):
             status = f"{self.modes} for the mode" if self.modes else "y"
             raise ValueError(

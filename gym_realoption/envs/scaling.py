@@ -61,6 +61,7 @@ class Scaling:
 
     def encode(self, observations: ArrayLike) -> Observations:
         """Return the normalized form of one plain observation, or of a batch."""
+        checks.require_plain("the observation", observations)
         shown = np.array(observations, dtype=np.float32)
         self._states(shown)[...] = self._squashed(self._states(shown))
         return shown
@@ -71,7 +72,7 @@ class Scaling:
         Raises:
             ValueError: an entry is beyond the limit, so the observation is not a normalized one.
         """
-        plain = np.array(observations, dtype=np.float64)
+        plain = checks.floats("the observation", observations, copy=True)
         z = self._states(plain)
         if not np.abs(z).max(initial=0.0) <= LIMIT:
             raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gym_realoption.core.checks import Floats, set_number
+from gym_realoption.core.checks import Floats, floats, set_number
 from gym_realoption.core.curves import HIGHEST, LOWEST
 
 Profit = Callable[[Any], Any]
@@ -99,7 +99,7 @@ class _Guarded:
         prices = np.atleast_1d(x)
         try:
             with np.errstate(all="ignore"):
-                rates = np.asarray(self.profit(prices), dtype=np.float64)
+                rates = floats("its result", self.profit(prices))
             rates = np.broadcast_to(rates, prices.shape).copy()
         except (TypeError, ValueError) as error:
             raise ValueError(

@@ -2,21 +2,60 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache, cached_property
 from itertools import islice
 from typing import TypeGuard
 
 import numpy as np
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.processes.base import BuiltIn, Reversion
 
 _STEPS = 200
 
 
+def _is_from_here(kind: type) -> bool:
+    return kind.__module__.startswith("gym_realoption.")
+
+
+@cache
+def _behaviour(kind: type) -> frozenset[str]:
+    """Return the names of the methods and properties that a class of ours has."""
+    names = {name for name in dir(kind) if not name.startswith(("__", "_abc_"))}
+    parameters = getattr(kind, "__dataclass_fields__", {})
+    return frozenset(names - parameters.keys() | {"__getattribute__"})
+
+
+@cache
+def _methods(kind: type) -> frozenset[str]:
+    """Return those that an instance does not store, as it does a cached property."""
+    return frozenset(
+        name for name in _behaviour(kind) if not isinstance(getattr(kind, name), cached_property)
+    )
+
+
+def keeps_our_law(process: object) -> bool:
+    """Return whether a process is one of ours, with nothing changed but its parameters' values.
+
+    A subclass may add members, and give other defaults. One that replaces a method or a property,
+    itself, through a mixin or on the instance, or that computes a parameter, is a user's process.
+    """
+    kind = type(process)
+    ours = kind if _is_from_here(kind) else next(filter(_is_from_here, kind.__mro__), None)
+    if ours is None or not _methods(ours).isdisjoint(getattr(process, "__dict__", ())):
+        return False
+    if ours is kind:
+        return True
+    parameters = getattr(ours, "__dataclass_fields__", ())
+    if any(isinstance(getattr(kind, name, None), property) for name in parameters):
+        return False
+    return all(getattr(kind, name) is getattr(ours, name) for name in _behaviour(ours))
+
+
 def is_built_in(process: object) -> TypeGuard[BuiltIn]:
-    """A subclass that brings its own `step` is a user's process: its parent's law is not its."""
-    return isinstance(process, BuiltIn) and type(process).step is BuiltIn.step
+    """Return whether a process of one price has the law that it declares."""
+    return isinstance(process, BuiltIn) and keeps_our_law(process)
 
 
 def require_step(process: object) -> None:
@@ -31,7 +70,9 @@ def advance(process: Process, x: Floats, dt: float, rng: np.random.Generator) ->
     if is_built_in(process):
         return process.step(x, dt, rng)
     alive = x > 0.0
-    moved = np.asarray(process.step(np.where(alive, x, 1.0), dt, rng), dtype=np.float64)
+    moved = floats(
+        "the result of the process's step", process.step(np.where(alive, x, 1.0), dt, rng)
+    )
     if moved.shape != x.shape or not moved.min() >= 0.0:
         found = f"shape {moved.shape} for {x.shape}" if moved.shape != x.shape else moved.min()
         raise ValueError(

@@ -4,9 +4,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import MAX_DATES, MAX_DIMENSION, Floats
 
 MIN_SCENARIOS = 40
+
+
+def _require_within_limits(shape: tuple[int, ...]) -> None:
+    limits = {"dates": MAX_DATES, "entries of a state": MAX_DIMENSION}
+    for (what, most), size in zip(limits.items(), shape[1:], strict=False):
+        if size > most:
+            raise ValueError(
+                f"the scenarios have {size:,} {what}, over the limit of {most:,}; their shape "
+                f"{shape} is read as (paths, dates, entries), so check the order of the axes"
+            )
 
 
 class Scenarios:
@@ -23,11 +33,15 @@ class Scenarios:
         paths: a read-only copy, of shape `(n, len(dates), d)`.
 
     Raises:
-        ValueError: the shape is wrong, a value is not finite, or there are under 40 paths.
+        ValueError: the shape is wrong, a value is not finite, there are under 40 paths, or
+            there are too many dates or entries.
     """
 
     def __init__(self, paths: ArrayLike) -> None:
+        # An array may be a view or a file, so its size is checked before it is copied.
+        _require_within_limits(getattr(paths, "shape", ()))
         given = checks.finite_array("the scenarios", paths)
+        _require_within_limits(given.shape)
         if given.ndim not in (2, 3) or not all(given.shape[1:]):
             raise ValueError(
                 f"the scenarios must have the shape (paths, dates, d), got {given.shape}"

@@ -97,6 +97,7 @@ class Simulator:
                 million of them are asked for.
         """
         n_paths, entropy = checks.count("n_paths", n_paths), checks.entropy_from(seed)
+        checks.require_plain("x or y", (x, y))
         try:
             shape = np.broadcast_shapes(np.shape(x), np.shape(y))
         except ValueError as error:

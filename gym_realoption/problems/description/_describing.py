@@ -21,6 +21,7 @@ from gym_realoption.problems.description._completing import Description, complet
 from gym_realoption.problems.description.tables import AMOUNT, EXIT_PROFIT, PROCESS, Role
 from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.stopping import StoppingProblem
+from gym_realoption.processes.custom import keeps_our_law
 
 
 def describe(problem: AnyProblem) -> Description:
@@ -63,7 +64,7 @@ def plain_arguments(given: Any) -> Any:
 
 def _table(role: Role, part: object) -> Any:
     for kind, maker in role.types.items():
-        if type(part) is maker:
+        if type(part) is maker and keeps_our_law(part):
             values = {key: getattr(part, key) for key in role.keys_of(kind)}
             if "process" in values:
                 values["process"] = _table(role, values["process"])
