@@ -112,8 +112,8 @@ def _sampled(sampler: DualSampler) -> Certificate:
     return replace(found, lower_error=below, upper_error=above)
 
 
-def _warn_of_heavy_tails(samples: Floats, depth: int) -> None:
-    if has_heavy_tail(samples):
+def _warn_of_heavy_tails(samples: Floats, depth: int, resolution: float = 0.0) -> None:
+    if has_heavy_tail(samples, resolution):
         warnings.warn(
             "the returns have heavy tails: a few rare paths carry the mean, so the value may be "
             "many standard errors off",
@@ -201,7 +201,7 @@ def certify(
             sampler.rebalance(needed)
             wanted, is_balanced = min(wanted, sampler.most_paths), True
     if samples_for_skew(lower) > 4 * lower.size:
-        _warn_of_heavy_tails(lower, depth=3)
+        _warn_of_heavy_tails(lower, depth=3, resolution=_UNSEEN * sampler.spread)
     if tolerance is not None and needed > lower.size:
         warnings.warn(
             f"the tolerance {share:g} would take about {needed:.1e} paths, so sampling ended at "

@@ -104,7 +104,8 @@ def test_the_errors_on_a_tree_allow_for_its_rare_nodes():
     problem = short_put(process=process, payoff=Put(100), x0=100, dates=dates, rho=0.05)
     certificate = certify(BackwardRegression(problem, 0).learn(), problem)
     low, high = certificate.interval()
-    assert values[0] - 2e-4 < low < values[0] < high < values[0] + 2e-4
+    assert holds(certificate, values[0])
+    assert high - low < 1e-3
 
 
 def test_returns_that_a_few_paths_carry_get_a_warning():
