@@ -11,6 +11,7 @@ from gym_realoption.problems.profits import Linear, Power
 from gym_realoption.processes import (
     GBM,
     CorrelatedGBM,
+    ForwardCurve,
     Heston,
     Historical,
     JumpDiffusion,
@@ -36,6 +37,7 @@ __all__ = [
     "Boundary",
     "Call",
     "CorrelatedGBM",
+    "ForwardCurve",
     "Heston",
     "Historical",
     "JumpDiffusion",

@@ -31,8 +31,8 @@ class DatedLanes:
         # Each date's step is that of the first date whose gap is the same but for rounding.
         gaps = np.log(np.diff(contract.dates)).round(9)
         _, firsts, kinds = np.unique(gaps, return_index=True, return_inverse=True)
-        self._like: Indices = firsts[kinds]
-        self._even = firsts.size == 1
+        self._like: Indices = np.arange(contract.last) if task.paths.reads_time else firsts[kinds]
+        self._even = firsts.size == 1 and not task.paths.reads_time
 
     def forget_noise(self) -> None:
         pass

@@ -7,7 +7,7 @@ from gym_realoption.core.checks import MAX_PRICE, Floats
 from gym_realoption.envs._dynamics import Options, Start
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.processes.scenarios import Scenarios
-from gym_realoption.processes.states import is_ours, start_state
+from gym_realoption.processes.states import lowest_entry, start_state
 
 
 def checked_start(task: DatedTask, options: Options, count: int) -> Start:
@@ -35,7 +35,7 @@ def _modes(names: tuple[str, ...], given: object) -> Floats:
 
 
 def _states(task: DatedTask, x: Floats, count: int) -> Floats:
-    process, d, x0 = task.problem.process, task.paths.dimension, np.array(task.problem.x0)
+    process, d, x0 = task.problem.process, task.paths.dimension, task.problem.given_start
     if isinstance(process, Scenarios):
         raise ValueError("Scenarios cannot be restarted from a state; leave out the option x")
     if d == 1 and x.shape == (count,):
@@ -47,7 +47,7 @@ def _states(task: DatedTask, x: Floats, count: int) -> Floats:
             f"x must be a state of {d} number(s), or one for each of {count} lane(s); got shape "
             f"{x.shape}"
         )
-    lowest = 0.0 if is_ours(process) else -MAX_PRICE
+    lowest = lowest_entry(process)
     if not lowest <= x.min() <= x.max() <= MAX_PRICE:
         raise ValueError(f"each entry of x must lie between {lowest:.2g} and {MAX_PRICE:.2g}")
     return np.broadcast_to(x, (count, d))

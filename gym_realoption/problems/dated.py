@@ -15,9 +15,11 @@ from gym_realoption.problems.money import Amount, Money
 from gym_realoption.problems.payoffs import Affine, OnPrices, Option
 from gym_realoption.problems.profits import Linear, Power
 from gym_realoption.problems.sampled_paths import SampledPaths
+from gym_realoption.processes.clock import reads_time
 from gym_realoption.processes.scenarios import Scenarios
 from gym_realoption.processes.states import (
     StateProcess,
+    default_x0,
     flag_entries,
     price_count,
     require_noise,
@@ -72,7 +74,8 @@ class DatedProblem(ABC):
             if abs(self.rho) * times[-1] > 600.0:
                 raise ValueError("rho × the last date is too large to discount; rho is a year")
             object.__setattr__(self, "dates", tuple(times.tolist()))
-        if self.x0 is not None or not isinstance(self.process, Scenarios):
+        has_own_start = isinstance(self.process, Scenarios) or default_x0(self.process) is not None
+        if self.x0 is not None or not has_own_start:
             x0 = np.atleast_1d(checks.finite_array("x0", self.x0))  # type: ignore[arg-type]
             if x0.ndim != 1 or not x0.size or np.abs(x0).max() > MAX_PRICE:
                 raise ValueError(f"x0 must be a number or a flat list, each within {MAX_PRICE:.1e}")
@@ -124,11 +127,16 @@ class DatedProblem(ABC):
                 "other rows or from call to call; look for a missing axis=1, or a random draw"
             )
 
+    @property
+    def given_start(self) -> Floats:
+        """`x0` before the process completes it; for None, where the process starts by itself."""
+        return np.array(default_x0(self.process) if self.x0 is None else self.x0)
+
     @cached_property
     def start_state(self) -> Floats:
         """The whole state at time 0. For scenarios that start apart, their mean."""
         if not isinstance(self.process, Scenarios):
-            return start_state(self.process, np.array(self.x0))
+            return start_state(self.process, self.given_start)
         given, first = self.process.paths, self.process.paths[:, 0]
         if self.x0 is None and self.contract.first_decision:
             raise ValueError("the scenarios start after time 0, so give x0, the state now")
@@ -166,7 +174,8 @@ class DatedProblem(ABC):
             )
         if not isinstance(self.process, Scenarios):
             first_gap = contract.dates[min(contract.last, 1)] or 1.0
-            return SampledPaths(contract, start, step_of(self.process, start, float(first_gap)))
+            step = step_of(self.process, start, float(first_gap))
+            return SampledPaths(contract, start, step, reads_time=reads_time(self.process))
         wanted, given = len(contract.dates) - contract.first_decision, self.process.paths.shape[1]
         if given != wanted:
             raise ValueError(

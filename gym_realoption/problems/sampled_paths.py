@@ -25,18 +25,22 @@ class SampledPaths:
         x0: the first state.
         dimension: the entries of a state.
         restartable: whether a path can go on from any state. Scenarios cannot.
+        reads_time: whether the law of a step depends on its date, and not only on its length.
         training, held_out: the scenarios' paths, if they are scenarios.
     """
+
+    reads_time = False
 
     def __init__(
         self,
         contract: Contract,
         x0: Floats,
-        step: Callable[[Floats, float, np.random.Generator], Floats] | None = None,
+        step: Callable[[Floats, float, np.random.Generator, float], Floats] | None = None,
         scenarios: tuple[Floats, Floats] | None = None,
+        reads_time: bool = False,
     ) -> None:
         self.contract, self.x0, self.dimension = contract, x0, x0.size
-        self._step, self.restartable = step, step is not None
+        self._step, self.restartable, self.reads_time = step, step is not None, reads_time
         self._gaps: list[float] = np.diff(contract.dates).tolist()
         self.training: Floats | None = scenarios[0] if scenarios else None
         self.held_out: Floats | None = scenarios[1] if scenarios else None
@@ -52,12 +56,12 @@ class SampledPaths:
         """Return n copies of the first state."""
         return np.tile(self.x0, (n, 1))
 
-    def step(self, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
-        """Return the states dt years after the states x."""
+    def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
+        """Return the states dt years after the states x of the time t."""
         if self._step is None:
             raise ValueError("Scenarios cannot be restarted from a state; use their whole paths")
         with np.errstate(over="ignore", invalid="ignore"):
-            moved = self._step(x, dt, rng)
+            moved = self._step(x, dt, rng, t)
         if not -MAX_PRICE <= moved.min() <= moved.max() <= MAX_PRICE:
             raise ValueError(
                 f"a sampled state is beyond {MAX_PRICE:.1e}, which an observation cannot hold; "
@@ -67,7 +71,7 @@ class SampledPaths:
 
     def advance(self, k: int, x: Floats, rng: np.random.Generator) -> Floats:
         """Return states at date k + 1, from the states x at date k."""
-        return self.step(x, self._gaps[k], rng)
+        return self.step(x, self._gaps[k], rng, float(self.contract.dates[k]))
 
     def branch(self, k: int, x: Floats, branches: int, rng: np.random.Generator) -> Floats:
         """Return evenly spread next states: the first of each state, then the second, and so on."""

@@ -2,6 +2,7 @@
 
 from gym_realoption.core.protocols import Process
 from gym_realoption.processes.correlated_gbm import CorrelatedGBM
+from gym_realoption.processes.forward_curve import ForwardCurve
 from gym_realoption.processes.gbm import GBM
 from gym_realoption.processes.heston import Heston
 from gym_realoption.processes.historical import Historical
@@ -14,6 +15,7 @@ from gym_realoption.processes.two_factor import TwoFactor
 __all__ = [
     "GBM",
     "CorrelatedGBM",
+    "ForwardCurve",
     "Heston",
     "Historical",
     "JumpDiffusion",

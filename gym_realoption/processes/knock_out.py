@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,11 +10,13 @@ from numpy.typing import NDArray
 
 from gym_realoption.core.checks import Floats, set_number
 from gym_realoption.core.protocols import Process
+from gym_realoption.processes.clock import Step, timed
 from gym_realoption.processes.custom import require_step
 from gym_realoption.processes.states import (
     StateProcess,
+    default_x0,
     flag_entries,
-    is_ours,
+    lowest_entry,
     price_count,
     start_state,
 )
@@ -52,8 +55,8 @@ class KnockOut(StateProcess):
         return np.asarray(beyond.any(axis=1))
 
     def start_state(self, x0: Floats) -> Floats:
-        # Our processes keep a price of 0 at 0, so a last entry of 0 can only mean the flag.
-        has_flag = x0.size > 1 and x0[-1] == 0.0 and is_ours(self.process)
+        # Where a price of 0 stays 0, a last entry of 0 can only mean the flag.
+        has_flag = x0.size > 1 and x0[-1] == 0.0 and self.lowest >= 0.0
         inner = start_state(self.process, x0[:-1] if has_flag else x0)
         (reached,) = self._reached(inner[None])
         if reached:
@@ -64,12 +67,24 @@ class KnockOut(StateProcess):
             )
         return np.append(inner, reached)
 
+    @property
+    def default_x0(self) -> Floats | None:
+        return default_x0(self.process)
+
+    @property
+    def lowest(self) -> float:
+        return min(lowest_entry(self.process), 0.0)
+
     def price_count(self, d: int) -> int:
         return price_count(self.process, d - 1)
 
     def flag_entries(self, d: int) -> tuple[int, ...]:
         return (*flag_entries(self.process, d - 1), d - 1)
 
-    def step(self, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
-        moved = self.process.step(x[:, :-1], dt, rng)
+    @cached_property
+    def _inner_step(self) -> Step:
+        return timed(self.process)
+
+    def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
+        moved = self._inner_step(x[:, :-1], dt, rng, t)
         return np.column_stack([moved, np.maximum(x[:, -1], self._reached(moved))])

@@ -2,6 +2,7 @@
 
 from gym_realoption.core.protocols import Process
 from gym_realoption.processes.correlated_gbm import CorrelatedGBM
+from gym_realoption.processes.forward_curve import ForwardCurve
 from gym_realoption.processes.gbm import GBM
 from gym_realoption.processes.heston import Heston
 from gym_realoption.processes.historical import Historical
@@ -25,5 +26,6 @@ PROCESS_TYPES: dict[str, type[Process] | type[Scenarios]] = {
     "heston": Heston,
     "two-factor": TwoFactor,
     "knock-out": KnockOut,
+    "forward-curve": ForwardCurve,
     "scenarios": Scenarios,
 }

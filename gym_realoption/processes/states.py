@@ -4,20 +4,20 @@ A user's process needs only `step`. A released process of one price moves each o
 independently. A `StateProcess` also says what the entries of its state are.
 """
 
+import inspect
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import MAX_PRICE, Floats, floats
 from gym_realoption.core.protocols import Process
-from gym_realoption.core.threads import USER_CODE
+from gym_realoption.core.threads import call_user_code
 from gym_realoption.processes.base import Brownian, BuiltIn
-from gym_realoption.processes.custom import is_built_in, require_step
-
-Step = Callable[[Floats, float, np.random.Generator], Floats]
+from gym_realoption.processes.clock import Step, reads_time, timed
+from gym_realoption.processes.custom import is_built_in, keeps_our_law, require_step
 
 
 class StateProcess(ABC):
@@ -40,6 +40,16 @@ class StateProcess(ABC):
     def start_state(self, x0: Floats) -> Floats:
         """Return the whole first state for a user's `x0`, or refuse it."""
 
+    @property
+    def default_x0(self) -> Floats | None:
+        """What `x0=None` stands for, if the process knows where it starts."""
+        return None
+
+    @property
+    def lowest(self) -> float:
+        """The least that an entry of a state can be."""
+        return 0.0
+
     def price_count(self, d: int) -> int:
         """Return how many of the first entries of a state are the prices of assets."""
         return d
@@ -51,12 +61,6 @@ class StateProcess(ABC):
     def geometric_motion(self, d: int) -> Brownian | None:
         """Return the law of the log of the prices' geometric mean, if it is a Brownian motion."""
         return None
-
-
-def _has_our_step(process: object) -> bool:
-    """A subclass that brings its own `step` is a user's process."""
-    step = getattr(type(process), "step", None)
-    return getattr(step, "__module__", "").startswith("gym_realoption.")
 
 
 def require_prices(x0: Floats) -> Floats:
@@ -72,8 +76,28 @@ def require_noise(process: Process) -> None:
             f"{type(process).__name__} is for problems with dates; use a StoppingProblem, or a "
             "process of one price such as GBM"
         )
+    if reads_time(process):
+        _require_timeless(process)
     if is_built_in(process) and process.brownian and not process.brownian.sigma:
         raise ValueError("sigma must be greater than 0 in a problem without dates, got 0")
+
+
+def _require_timeless(process: Process) -> None:
+    cause = "a problem without dates is the same at all times, so it gives the process no time t"
+    if inspect.signature(process.step).parameters["t"].default is inspect.Parameter.empty:
+        raise ValueError(f"{cause}; use a problem with dates, or take t out of the step")
+    warnings.warn(f"{cause}, and t keeps its default; use a problem with dates", stacklevel=5)
+
+
+def default_x0(process: object) -> Floats | None:
+    return process.default_x0 if isinstance(process, StateProcess) else None
+
+
+def lowest_entry(process: object) -> float:
+    """Return the least that an entry of a state can be. A user's process may go anywhere."""
+    if not is_ours(process):
+        return -MAX_PRICE
+    return process.lowest if isinstance(process, StateProcess) else 0.0
 
 
 def start_state(process: Process, x0: Floats) -> Floats:
@@ -92,7 +116,7 @@ def flag_entries(process: object, d: int) -> tuple[int, ...]:
 
 def geometric_motion(process: object, d: int) -> Brownian | None:
     """Return the law of the log geometric mean of d prices, where the process knows it."""
-    if not _has_our_step(process):
+    if not keeps_our_law(process):
         return None
     if isinstance(process, StateProcess):
         return process.geometric_motion(d)
@@ -101,7 +125,7 @@ def geometric_motion(process: object, d: int) -> Brownian | None:
 
 
 def _checked(moved: object, x: Floats) -> Floats:
-    states = np.array(moved, dtype=np.float64)
+    states = floats("what the process's step returns", moved, copy=True)
     if states.shape != x.shape:
         raise ValueError(
             f"the process's step must return one state for each x: shape {x.shape}, got "
@@ -159,23 +183,28 @@ class UsersStep:
                 "no generator in the step"
             )
 
-    def __call__(self, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
-        with USER_CODE:
-            if not self._flat:
-                return _checked(self._process.step(x.copy(), dt, rng), x)
-            moved = [_checked(self._process.step(entry.copy(), dt, rng), entry) for entry in x.T]
-        return np.column_stack(moved)
+    @cached_property
+    def _step(self) -> Step:
+        return timed(self._process)
+
+    def __call__(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
+        return call_user_code(self._moved, x, dt, rng, t)
+
+    def _moved(self, x: Floats, dt: float, rng: np.random.Generator, t: float) -> Floats:
+        if not self._flat:
+            return _checked(self._step(x.copy(), dt, rng, t), x)
+        return np.column_stack([_checked(self._step(one.copy(), dt, rng, t), one) for one in x.T])
 
 
 def step_of(process: Process, start: Floats, dt: float) -> Step:
     """Return the process's step in a form that is safe to call, after a trial from `start`."""
     require_step(process)
     if is_ours(process):
-        return process.step
+        return timed(process)
     return UsersStep(process, start, dt)
 
 
 def is_ours(process: object) -> bool:
     """Whether no user's code runs in a step."""
     inner = getattr(process, "process", None)
-    return _has_our_step(process) and (inner is None or is_ours(inner))
+    return keeps_our_law(process) and (inner is None or is_ours(inner))
