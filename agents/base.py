@@ -14,8 +14,9 @@ from agents.saved_fields import from_plain
 from gym_realoption.core import files
 from gym_realoption.core.boundary import CLASSICAL_LEVEL, Boundary, knots_of
 from gym_realoption.core.checks import Floats, floats
-from gym_realoption.core.protocols import Actions, Policy, SimulatorFunction
+from gym_realoption.core.protocols import Actions, Observations, Policy, SimulatorFunction
 from gym_realoption.envs.actions import action_for, action_space
+from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.scaling import Scaling
 from gym_realoption.envs.unwrapping import scaling_of
 
@@ -23,6 +24,10 @@ from gym_realoption.envs.unwrapping import scaling_of
 Callback = Callable[[Any], object]
 #: What a saved file holds: plain JSON data.
 Saved = dict[str, Any]
+
+
+class CannotAct(ValueError):
+    """An agent has not learned yet, or needs the source that it was loaded without."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +120,25 @@ class Agent(ABC):
         elif "scaling" in body:
             agent.scaling = Scaling.from_saved(body["scaling"])
         return agent
+
+    def try_out(self) -> None:
+        """Act on a few observations, so that a damaged file fails when it is opened.
+
+        Raises:
+            CannotAct: the agent is sound, but has not learned or needs its source.
+        """
+        observations = self.trial_observations()
+        if self.scaling is not None:
+            observations = self.scaling.encode(observations)
+        if not np.isfinite(self.predict(observations)[0]).all():
+            raise ValueError("its actions are not finite")
+
+    def trial_observations(self) -> Observations:
+        """Return plain observations that between them use all that the agent has learned."""
+        observer: Observer | None = getattr(self, "observer", None)
+        if observer is None:
+            return np.ones((1, 3), dtype=np.float32)
+        return observer.at_each_date(np.ones(observer.dimension))
 
     @abstractmethod
     def act(self, observed: Floats, deterministic: bool) -> Actions:

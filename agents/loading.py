@@ -1,8 +1,10 @@
 """Opening a saved agent."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from agents.base import Agent
+from agents.base import Agent, CannotAct
 from agents.registry import row_of_class
 from gym_realoption.core import files
 
@@ -26,6 +28,39 @@ def load(path: files.PathLike, source: object = None) -> Any:
         row = row_of_class(body["agent"])
         if row is None or not issubclass(kind := row.load_class(), Agent):
             raise ValueError(f"it names the unknown agent {body['agent']!r}")
-        agent = kind.from_file_body(body, None)
+        with _faults_as_damage():
+            agent = kind.from_file_body(body, None)
+            has_acted = _has_acted(agent)
+    if source is None:
+        return agent
     # Outside the block, so that a wrong source is not reported as damage to the file.
-    return agent if source is None else kind.from_file_body(body, source)
+    agent = kind.from_file_body(body, source)
+    if not has_acted:
+        try:
+            _has_acted(agent)
+        except (LookupError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"{path} is damaged, or its agent learned on another problem ({error}); give it "
+                "its own problem, or save it again"
+            ) from error
+    return agent
+
+
+def _has_acted(agent: Agent) -> bool:
+    """Try the agent out, and return whether it could be."""
+    try:
+        agent.try_out()
+    except CannotAct:
+        return False
+    return True
+
+
+@contextmanager
+def _faults_as_damage() -> Iterator[None]:
+    """An edited size or weight fails in NumPy, torch or Stable-Baselines3, each in its own way."""
+    try:
+        yield
+    except MemoryError:
+        raise ValueError("it asks for more memory than there is") from None
+    except (RuntimeError, AssertionError) as error:
+        raise ValueError(str(error).partition("\n")[0]) from error

@@ -8,6 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -27,7 +28,7 @@ from agents.path_based.base import require_same_shape
 from gym_realoption import Boundary
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.protocols import Actions, Environment
+from gym_realoption.core.protocols import Actions, Environment, Observations
 from gym_realoption.envs.actions import action_space, level_of
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.task import any_task_of
@@ -56,6 +57,13 @@ def _falling(rate: float, end: int, steps: int, rollout: int) -> Callable[[float
     remained before it: the first rollout has the whole rate, and the last has some.
     """
     return lambda remaining: rate * min((remaining * end + rollout) / steps, 1.0)
+
+
+def _weights_within(layers: list[int] | dict[str, list[int]]) -> int:
+    """Return the fewest weights that a `net_arch` has."""
+    if isinstance(layers, dict):
+        return max(map(_weights_within, layers.values()), default=0)
+    return sum(before * after for before, after in pairwise([1, *layers]))
 
 
 class Baseline(BoundaryAgent):
@@ -214,6 +222,12 @@ class Baseline(BoundaryAgent):
         asked = replace(own, choices=2 * isinstance(self.action_space, spaces.Discrete))
         return asked.actions_for(decisions.reshape(observed.shape[:-1]))
 
+    def trial_observations(self) -> Observations:
+        if (own := self._setup.observer) is None:
+            return super().trial_observations()
+        typical = self._setup.scales.get("centre", [1.0] * own.dimension)
+        return own.at_each_date(np.array(typical[: own.dimension]))
+
     def levels(self, observed: Floats, deterministic: bool = True) -> Floats:
         actions = self._actions(observed.reshape(-1, observed.shape[-1]), deterministic)
         levels: Floats = level_of(actions, self._setup.discrete)
@@ -259,9 +273,15 @@ class Baseline(BoundaryAgent):
             raise ValueError("the agent learned on another kind of problem; give it its own")
         if own is not None and isinstance(task, DatedTask):
             require_same_shape(own, task.observer)
+        weights = {name: torch.tensor(value) for name, value in state["weights"].items()}
+        if not all(weight.isfinite().all() for weight in weights.values()):
+            raise ValueError("a weight is too large for single precision")
+        # A network takes time and memory to build, so one that cannot be the saved one is not.
+        saved = sum(weight.numel() for weight in weights.values())
+        if _weights_within(self._settings["policy_kwargs"].get("net_arch") or []) > saved:
+            raise ValueError("its weights do not fit its network")
         self._build(task)
         self.model.num_timesteps = checks.count("steps", state["steps"], at_least=0)
-        weights = {name: torch.tensor(value) for name, value in state["weights"].items()}
         try:
             self.model.policy.load_state_dict(weights)
         except RuntimeError as error:

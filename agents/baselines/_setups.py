@@ -29,6 +29,8 @@ from gym_realoption.envs.vector import MAX_LANES, batch_of
 AnyTask = Task | DatedTask
 #: Keywords for a Stable-Baselines3 algorithm.
 Arguments = dict[str, Any]
+#: No problem has a longer observation.
+_WIDEST = 2 * checks.MAX_DIMENSION + checks.MAX_MODES + 1
 
 
 class _Spaces(gym.Env[Any, Any]):
@@ -231,11 +233,11 @@ def plain_from_saved(state: Saved) -> Setup:
         bool(state["discrete"]),
         _observer_in(state),
         state["scales"],
-        checks.count("width", state["width"], at_least=2),
+        checks.count("width", state["width"], at_least=2, at_most=_WIDEST),
         state["scaling"] and Scaling.from_saved(state["scaling"]),
     )
 
 
 def _observer_in(state: Saved) -> Observer | None:
     fields = state.get("observer")
-    return None if fields is None else Observer(**fields | {"dates": tuple(fields["dates"])})
+    return None if fields is None else Observer.from_saved(fields)

@@ -6,12 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from agents.base import Agent, Callback, Job, Saved, missing_source
-from agents.saved_fields import from_plain
+from agents.base import Agent, Callback, CannotAct, Job, Saved, missing_source
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
-from gym_realoption.core.protocols import Actions
+from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.path_source import PathSource, observer_of, paths_of
 from gym_realoption.envs.unwrapping import scaling_of
@@ -52,7 +51,7 @@ class PathAgent(Agent):
     @property
     def contract(self) -> Contract:
         if self._contract is None:
-            raise ValueError(
+            raise CannotAct(
                 "this agent's problem has a payoff or a profit of your own, which a file cannot "
                 "hold; use load(path, source)"
             )
@@ -87,6 +86,11 @@ class PathAgent(Agent):
             decisions[rows] = self.decide(int(k), x[rows], status[rows])
         return self.observer.actions_for(decisions.reshape(observed.shape[:-1]))
 
+    def trial_observations(self) -> Observations:
+        if self._paths is None:
+            return super().trial_observations()
+        return self.observer.at_each_date(self._paths.x0)
+
     def to_saved(self) -> Saved:
         return {
             "observer": asdict(self.observer),
@@ -103,12 +107,12 @@ class PathAgent(Agent):
         agent._entropy, agent._draws, agent.calls = (
             checks.count(key, body[key], at_least=0) for key in ("seed", "draws", "calls")
         )
-        sizes = dict(body["observer"])
-        dates = from_plain(list[float], sizes.pop("dates"), "dates")
-        saved = Observer(tuple(dates), **{k: from_plain(int, v, k) for k, v in sizes.items()})
+        saved = Observer.from_saved(body["observer"])
         if source is None:
             agent._paths, agent.observer, agent.action_space = None, saved, saved.action_space()
             agent._contract = body["contract"] and Contract.from_saved(body["contract"])
+            if agent._contract is not None:
+                require_same_shape(saved, Observer.of(agent._contract, saved.dimension))
         else:
             agent._attach(source)
             require_same_shape(saved, agent.observer)
@@ -140,4 +144,4 @@ def require_same_shape(learned: Observer, given: Observer) -> None:
 
 
 def untrained() -> ValueError:
-    return ValueError("this agent has not learned yet; call learn() first")
+    return CannotAct("this agent has not learned yet; call learn() first")

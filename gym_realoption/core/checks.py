@@ -15,8 +15,8 @@ Indices = NDArray[np.intp]
 
 #: The largest price that a float32 observation can hold.
 MAX_PRICE = float(np.finfo(np.float32).max)
-#: The most dates of a problem, and the most entries of a state.
-MAX_DATES, MAX_DIMENSION = 10_000, 5_000
+#: The most dates of a problem, entries of its state, and modes.
+MAX_DATES, MAX_DIMENSION, MAX_MODES = 10_000, 5_000, 2_000
 
 
 _DURATIONS = (

@@ -12,7 +12,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from gym_realoption.core.checks import MAX_PRICE, Floats, floats
+from gym_realoption.core import checks
+from gym_realoption.core.checks import MAX_MODES, MAX_PRICE, Floats
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.actions import action_for, action_space, level_of
 from gym_realoption.problems.contract import Contract, Indices
@@ -40,6 +41,25 @@ class Observer:
         if contract.is_stopping:
             return cls(dates, dimension, 0, 2 if discrete else 0)
         return cls(dates, dimension, len(contract.modes), len(contract.exists))
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> Self:
+        """Return the observer that `asdict` described, if a problem could have it."""
+        dates = checks.finite_array("dates", saved["dates"])
+        if dates.ndim != 1 or not dates.size or dates[0] or (np.diff(dates) <= 0.0).any():
+            raise ValueError("its dates do not rise from 0")
+        checks.count("the number of steps", dates.size - 1, at_least=0, at_most=checks.MAX_DATES)
+        # A process may add as many entries again to those of x0.
+        dimension = checks.count("dimension", saved["dimension"], at_most=2 * checks.MAX_DIMENSION)
+        modes = checks.count("modes", saved["modes"], at_least=0, at_most=MAX_MODES)
+        least, most = (1, modes + 1) if modes else (0, 2)
+        choices = checks.count("choices", saved["choices"], at_least=least, at_most=most)
+        return cls(tuple(dates.tolist()), dimension, modes, choices)
+
+    def at_each_date(self, x: Floats) -> Observations:
+        """Return an observation of the state x at each date, with y = 1 or in the first mode."""
+        n = len(self.dates)
+        return self.encode(np.arange(n), np.tile(x, (n, 1)), np.full(n, float(not self.modes)))
 
     @property
     def width(self) -> int:
@@ -71,7 +91,7 @@ class Observer:
 
     def decode(self, observations: ArrayLike) -> tuple[Indices, Floats, Floats | Indices]:
         """Return the nearest date's index, the state and the status of each observation."""
-        observed = floats("the observation", observations)
+        observed = checks.floats("the observation", observations)
         if observed.shape[-1:] != (self.width,):
             status = f"{self.modes} for the mode" if self.modes else "y"
             raise ValueError(

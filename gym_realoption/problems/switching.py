@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import MAX_MODES, Floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.problems.contract import Contract, ModeTerms, Switch
 from gym_realoption.problems.dated import DatedProblem, Numbers
 from gym_realoption.problems.money import Amount, Money
 from gym_realoption.processes.scenarios import Scenarios
-
-MAX_MODES = 2_000
 
 
 @dataclass(frozen=True)
