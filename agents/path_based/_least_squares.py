@@ -98,16 +98,16 @@ class LeastSquaresAgent(PathAgent):
                 realized = contract.holding(k, cash, arrival)
                 inputs = inputs_of(contract, x[k], cash)
                 fits[k] = self._fitted(inputs, cash, realized, pool)
-                carried = self._carried(cash, self._holding(fits[k], inputs, cash), realized)
+                carried = self._carried(k, cash, self._holding(fits[k], inputs, cash), realized)
         self._fits, self.calls = fits, self.calls + n
         if callback is not None:
             callback(self)
         return self
 
-    def _carried(self, cash: Floats, holding: Floats, realized: Floats) -> Floats:
+    def _carried(self, k: int, cash: Floats, holding: Floats, realized: Floats) -> Floats:
         """Return Y_k: the money realized by the action that `holding` favours. A tie stays."""
-        contract, best, carried = self.contract, holding, realized
-        for targets, rows in zip(contract.targets[1:], contract.money_rows[1:], strict=True):
+        actions, best, carried = self.contract.actions_at(k), holding, realized
+        for targets, rows in zip(actions.targets[1:], actions.money_rows[1:], strict=True):
             money = cash[rows]
             offer = holding[targets] + money
             carried = np.where(offer > best, realized[targets] + money, carried)
@@ -155,11 +155,7 @@ class LeastSquaresAgent(PathAgent):
         else:
             holding = self._holding(self._fits[k], inputs_of(contract, x, cash), cash)
         modes = np.zeros(len(x), np.intp) if contract.is_stopping else status.astype(np.intp)
-        each = np.arange(len(x))
-        offers = (
-            holding[contract.targets[:, modes], each] + cash[contract.money_rows[:, modes], each]
-        )
-        actions: Indices = offers.argmax(axis=0)
+        actions: Indices = contract.offers(k, cash, holding, modes).argmax(axis=0)
         return np.where(actions, 0.0, 1.0) if contract.is_stopping else actions
 
     def saved_state(self) -> Saved:

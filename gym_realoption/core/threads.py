@@ -25,9 +25,6 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-#: Held while a user's process or payoff runs, since it need not be safe for threads.
-USER_CODE = threading.RLock()
-
 _MOST = 8
 #: On a worker, `caller` is the `_Caller` that waits for it.
 _thread = threading.local()

@@ -43,9 +43,7 @@ class DatedLanes:
     def masks(self) -> Flags:
         contract = self._task.contract
         modes = np.zeros(self._count, dtype=np.intp) if contract.is_stopping else self._status
-        masks: Flags = contract.exists.T[modes]
-        masks[self._date < contract.first_decision, 1:] = False
-        return masks
+        return contract.masks(self._date, modes.astype(np.intp))
 
     def start(self, lanes: Indices, start: Start, rng: np.random.Generator) -> None:
         (x, status), paths = start, self._task.paths

@@ -63,7 +63,7 @@ class DatedRule:
     ) -> tuple[Indices, Floats, Flags]:
         """Return the next mode, the rewards, and which episodes end."""
         contract = self._contract
-        action, at_last = action * (k >= contract.first_decision), k == contract.last
+        action, at_last = contract.taken(k, mode, action), k == contract.last
         chosen = contract.targets[action, mode]
         money = self._paid(contract.money_rows[action, mode], k, x)
         money += self._paid(self._final_rows[chosen] * at_last, k, x)

@@ -7,12 +7,14 @@ In money of date k, with gamma = exp(-rho dt) and the weights w0 and w1 of the s
     holding   H_k(m, x) = w0 profit_m(x) + E A_k(m, X'),  and H = final_m(x) at the last date
     arrival   A_k(m, x') = w1 profit_m(x') + gamma V_{k+1}(then(m), x').
 
+A switch may exist on some dates only, and the maximum is over those of date k.
 The lattice, the learners and the certificate differ only in how they take that expectation.
 Arrays of values have a row for each mode and a column for each state.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -47,6 +49,14 @@ class Switch(NamedTuple):
     money: Money
 
 
+class DateActions(NamedTuple):
+    """A contract's `targets`, `money_rows` and `exists`, with only the switches of one date."""
+
+    targets: Indices
+    money_rows: Indices
+    exists: NDArray[np.bool_]
+
+
 class Contract:
     """The terms of a problem, and the steps of its Bellman equation.
 
@@ -60,12 +70,16 @@ class Contract:
         then: the mode that each mode turns into.
         targets: the mode that each action (rows) leads to from each mode (columns). Action 0
             stays, as does one that does not exist.
-        exists: which of those actions exist.
+        exists: which of those actions exist on some date. `actions_at` has those of one date.
+        limits: for each switch that exists on some dates only, by its place: their indices.
         amounts: each distinct profit and switch money. `cash` gives a row of zeros, then theirs.
         profit_rows, money_rows: the row of `cash` for each mode, and for each entry of `targets`.
         discounts: exp(-rho t) at each date.
         weights: (w0, w1, gamma) for each step.
     """
+
+    #: What a pickle of version 0.2 lacks.
+    limits: Mapping[int, frozenset[int]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -78,7 +92,9 @@ class Contract:
         start: int = 0,
         lam: float = 0.0,
         is_stopping: bool = False,
+        limits: Mapping[int, frozenset[int]] | None = None,
     ) -> None:
+        self.limits = dict(limits or {})
         self.modes, self.switches = tuple(modes), tuple(switches)
         self.dates, self.rho, self.lam, self.last = dates, rho, lam, len(dates) - 1
         self.first_decision, self.start, self.is_stopping = first_decision, start, is_stopping
@@ -102,6 +118,41 @@ class Contract:
         self.weights = [
             (*step_weights(rho, dt), float(np.exp(-rho * dt))) for dt in np.diff(dates).tolist()
         ]
+
+    @cached_property
+    def _calendar(self) -> tuple[Indices, NDArray[np.bool_]]:
+        """Each action's column of a table, and the table: whether it is open at each date."""
+        columns = np.where(self.exists, 2, 0)
+        columns[0] = 1
+        is_open = np.zeros((len(self.dates), 3 + len(self.limits)), dtype=bool)
+        is_open[:, 1] = is_open[self.first_decision :, 2] = True
+        for column, (place, dates) in enumerate(self.limits.items(), 3):
+            source, target, _ = self.switches[place]
+            action = 1 + np.argmax(self.targets[1:, source] == target)
+            columns[action, source], is_open[sorted(dates), column] = column, True
+        return columns, is_open
+
+    def masks(self, k: int | Indices, modes: Indices) -> NDArray[np.bool_]:
+        """Return which actions exist at the date or dates k, with a row for each of `modes`."""
+        columns, is_open = self._calendar
+        if isinstance(k, np.ndarray):
+            return np.asarray(is_open[k[:, None], columns.T[modes]])
+        return np.asarray(is_open[k, columns.T][modes])
+
+    def taken(self, k: int | Indices, modes: Indices, actions: Indices) -> Indices:
+        """Return the actions, with 0 for each that does not exist at its date."""
+        columns, is_open = self._calendar
+        return np.asarray(actions * is_open[k, columns[actions, modes]])
+
+    def actions_at(self, k: int) -> DateActions:
+        """Return the actions of date k. One that does not exist then stays, and pays nothing."""
+        if k >= self.first_decision and not self.limits:
+            return DateActions(self.targets, self.money_rows, self.exists)
+        columns, is_open = self._calendar
+        exists = is_open[k, columns]
+        return DateActions(
+            np.where(exists, self.targets, self.targets[0]), self.money_rows * exists, exists
+        )
 
     @cached_property
     def finished(self) -> NDArray[np.bool_]:
@@ -143,7 +194,8 @@ class Contract:
         places = {money: k for k, money in enumerate(dict.fromkeys((*self.amounts, *finals)))}
         if not all(money.timeless for money in places):
             return None
-        return {
+        limits = [[place, sorted(dates)] for place, dates in self.limits.items()]
+        return ({"limits": limits} if limits else {}) | {
             "amounts": [money.to_saved() for money in places],
             "modes": [
                 [name, profit and places[profit], then, final and places[final]]
@@ -167,6 +219,9 @@ class Contract:
         def optional(place: object) -> Money | None:
             return None if place is None else money(place)
 
+        def index(what: str, place: object) -> int:
+            return checks.count(what, place, at_least=0, at_most=len(saved[what]) - 1)
+
         return cls(
             [
                 ModeTerms(n, optional(p), mode(then), optional(f))
@@ -179,6 +234,10 @@ class Contract:
             start=mode(terms["start"]),
             lam=checks.number("lam", terms["lam"], at_least=0.0),
             is_stopping={True: True, False: False}[terms["is_stopping"]],
+            limits={
+                index("switches", place): frozenset(index("dates", k) for k in dates)
+                for place, dates in saved.get("limits", ())
+            },
         )
 
     def cash(self, k: int, x: Floats) -> Floats:
@@ -212,19 +271,22 @@ class Contract:
 
     def values(self, k: int, cash: Floats, holding: Floats) -> Floats:
         """Return V_k: the best of staying and of each switch."""
-        best = holding
-        if k >= self.first_decision:
-            for targets, rows in zip(self.targets[1:], self.money_rows[1:], strict=True):
-                switched = holding[targets]
-                switched += cash[rows]
-                best = np.maximum(best, switched, out=switched)
+        best, actions = holding, self.actions_at(k)
+        for targets, rows in zip(actions.targets[1:], actions.money_rows[1:], strict=True):
+            switched = holding[targets]
+            switched += cash[rows]
+            best = np.maximum(best, switched, out=switched)
         return best
 
     def best_actions(self, k: int, cash: Floats, holding: Floats) -> Indices:
         """Return the action that reaches V_k. A tie stays."""
-        if k < self.first_decision:
-            return np.zeros(holding.shape, dtype=np.intp)
-        return np.asarray((holding[self.targets] + cash[self.money_rows]).argmax(axis=0))
+        targets, rows, _ = self.actions_at(k)
+        return np.asarray((holding[targets] + cash[rows]).argmax(axis=0))
+
+    def offers(self, k: int, cash: Floats, holding: Floats, modes: Indices) -> Floats:
+        """Return money + H_k for each action (rows), where each state has a mode of its own."""
+        (targets, rows, _), each = self.actions_at(k), np.arange(len(modes))
+        return np.asarray(holding[targets[:, modes], each] + cash[rows[:, modes], each])
 
     def of_best(self, cash: Floats, holding: Floats, values: Floats) -> Floats:
         """Return, for each mode, the entry of `values` for the mode that its best action enters."""

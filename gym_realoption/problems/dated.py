@@ -27,7 +27,7 @@ from gym_realoption.processes.states import (
     step_of,
 )
 
-MAX_DATES, MAX_DIMENSION = 10_000, 5_000
+MAX_DATES, MAX_DIMENSION = checks.MAX_DATES, checks.MAX_DIMENSION
 Numbers = float | Sequence[float] | Floats
 
 

@@ -56,7 +56,7 @@ def sampled_decisions(agent: PathAgent, problem: DatedProblem, seed: int) -> Dec
             continue
         before[k] = contract.then[after[k - 1]] if k else contract.start
         actions = agent.decide(k, states[k], before[k]).astype(np.intp)
-        after[k] = contract.targets[actions, before[k]]
+        after[k] = contract.actions_at(k).targets[actions, before[k]]
         shares[k] = np.bincount(after[k], minlength=len(contract.modes)) / len(y)
     return Decisions(states, before, after, shares)
 
