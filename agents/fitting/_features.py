@@ -32,6 +32,11 @@ _FEW = 2
 _MOST_SINGLY, _MOST_CASH, _MOST_FOR_LEADER = 24, 8, 32
 _RANKS = (0, 1, 2, 3, 4, 5, 7, 10, 15, 23, 35, 55)
 _RAW, _LOG, _LEADER, _MONEY = range(4)
+#: Rows of up to this many entries sort faster by comparing whole columns than one by one.
+_MOST_BY_COLUMNS = 8
+#: NumPy reduces rows this short faster once they are laid out by column.
+_SHORT_ROW = 32
+_SMALLEST = float(np.finfo(np.float32).tiny)
 
 
 @dataclass
@@ -54,7 +59,7 @@ class Frame:
 
     @classmethod
     def of(cls, x: Floats, contributions: Contributions | None = None) -> Self:
-        entries = np.ascontiguousarray(x.T) if x.shape[1] <= 32 else x.T
+        entries = np.ascontiguousarray(x.T) if x.shape[1] <= _SHORT_ROW else x.T
         low, high = entries.min(axis=1), entries.max(axis=1)
         columns = np.flatnonzero(high - low > 1e-12 * np.maximum(np.abs(high), np.abs(low)))
         medians = np.median(x[:512, columns], axis=0)
@@ -107,6 +112,7 @@ class States:
 
     def __init__(self, frame: Frame, x: Floats, cash: Floats) -> None:
         self._frame, self._x, self._cash = frame, x, cash
+        self._designs: dict[tuple[int, int], tuple[Floats, Floats]] = {}
 
     @cached_property
     def _varying(self) -> Floats:
@@ -116,8 +122,11 @@ class States:
         return self._x[:, columns]
 
     @cached_property
-    def _logs(self) -> Floats:
-        return np.log(np.maximum(self._varying, self._frame.floors))
+    def _logs(self) -> Singles:
+        logs, floors = self._varying.astype(np.float32), np.maximum(self._frame.floors, _SMALLEST)
+        if logs.min(initial=np.inf) < floors.max():
+            np.maximum(logs, floors.astype(np.float32), out=logs)
+        return np.log(logs, out=logs)
 
     @cached_property
     def _sorted(self) -> Singles:
@@ -164,25 +173,40 @@ class States:
                 return self._sorted_contributions[:, number]
             case "mean":
                 terms = self._contributions if number == _MONEY else self.block(number)
-                return np.asarray(terms @ np.ones(terms.shape[1]))
+                return np.asarray(terms @ np.ones(terms.shape[1], terms.dtype))
             case "index":
                 block = self.block(number)
                 return np.asarray(block @ frame.directions[number].astype(block.dtype))
         raise ValueError(f"it names the unknown feature {family!r}")
 
-    def direction(self, block: int, target: Floats, slopes: Floats | float = 1.0) -> Floats:
+    def direction(self, block: int, target: Floats, slopes: Floats | None = None) -> Floats:
         """Return the ridge regression of the target on the block times `slopes`.
 
         The target may stop short of the states, and then only the first of them are used.
         """
-        regressors = self.block(block)[: len(target)].astype(np.float64)
-        regressors -= regressors.mean(axis=0)
-        regressors *= np.reshape(slopes, (-1, 1))
-        gram = regressors.T @ regressors
+        if (key := (block, len(target))) not in self._designs:
+            centred = self.block(block)[: len(target)].astype(np.float64)
+            centred -= centred.mean(axis=0)
+            self._designs[key] = centred, centred.T @ centred
+        regressors, gram = self._designs[key]
+        if slopes is not None:
+            regressors = regressors * slopes[:, None]
+            gram = regressors.T @ regressors
         # An entry that never leads has next to no size in its block, and must get no weight.
         sizes = np.diag(gram) + (0.01 * np.diag(gram).mean() if block == _LEADER else 0.0)
-        gram += np.diag(1e-4 * sizes + 1e-300)
-        return np.asarray(np.linalg.solve(gram, (target - target.mean()) @ regressors))
+        ridged = gram + np.diag(1e-4 * sizes + 1e-300)
+        return np.asarray(np.linalg.solve(ridged, (target - target.mean()) @ regressors))
+
+    def ranks(self, features: list[Feature]) -> Indices | None:
+        """Rank each state's entries from the end of the order that these features read most."""
+        for family in ("contribution", "order"):
+            if places := [place for kind, place in features if kind == family]:
+                entries = self._varying if family == "order" else self._contributions
+                d = entries.shape[1]
+                ranks = np.empty(entries.shape, dtype=np.intp)
+                np.put_along_axis(ranks, entries.argsort(axis=1), np.arange(d), axis=1)
+                return d - 1 - ranks if 2 * sum(places) >= (d - 1) * len(places) else ranks
+        return None
 
 
 def _ranks(count: int) -> list[int]:
@@ -190,6 +214,15 @@ def _ranks(count: int) -> list[int]:
 
 
 def _sorted_rows(x: Floats) -> Singles:
-    rows = x.astype(np.float32, order="C")
-    rows.sort(axis=1)
-    return rows
+    if x.shape[1] > _MOST_BY_COLUMNS:
+        rows = x.astype(np.float32, order="C")
+        rows.sort(axis=1)
+        return rows
+    # Odd-even transposition: d rounds, in which neighbours swap if they are out of order.
+    columns = x.T.astype(np.float32, order="C")
+    for turn in range(len(columns)):
+        left, right = columns[turn % 2 : -1 : 2], columns[turn % 2 + 1 :: 2]
+        lesser = np.minimum(left, right)
+        np.maximum(left, right, out=right)
+        left[:] = lesser
+    return columns.T

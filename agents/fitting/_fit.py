@@ -36,9 +36,10 @@ class Fit:
     def basis(self, x: Floats, cash: Floats) -> Singles:
         states = States(self.frame, x, cash)
         inputs = np.ones((1 + len(self.features), len(x)), dtype=np.float32)
-        if self.features:
-            values = np.array([states[feature] for feature in self.features], dtype=np.float64)
-            inputs[1:] = standardized(values, self.centres[:, None], self.spreads[:, None])
+        for row, feature, *scaling in zip(
+            inputs[1:], self.features, self.centres, self.spreads, strict=True
+        ):
+            standardize(states[feature], *scaling, out=row)
         return basis_of(inputs, self.ramps)
 
     def __call__(self, x: Floats, cash: Floats) -> Floats:
@@ -71,8 +72,8 @@ class Fit:
 _ARRAYS = ("centres", "spreads", "ramps", "outputs", "offset")
 
 
-def standardized(values: Floats, centre: Floats | float, spread: Floats | float) -> Floats:
-    """Return the standard scores, in the memory of `values`."""
-    values -= centre
-    values /= spread
-    return np.clip(values, -_FARTHEST, _FARTHEST, out=values)
+def standardize(values: Floats | Singles, centre: float, spread: float, out: Singles) -> None:
+    """Write the standard scores of `values`."""
+    scores = np.subtract(values, centre, dtype=np.float64)
+    scores *= 1.0 / spread
+    out[:] = scores.clip(-_FARTHEST, _FARTHEST, out=scores)

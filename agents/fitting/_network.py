@@ -18,6 +18,9 @@ _RIDGE = 1e-7
 _RIDGES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 #: A step that lowers the held-out error by less than this share is the last.
 _SMALL_GAIN = 0.03
+#: J'J only steers a step, so it is taken from this many states for each weight, or for each of
+#: the fewest weights. The gradient and the error come from all the states.
+_STATES_PER_WEIGHT, _FEWEST_WEIGHTS = 10, 300
 
 
 def basis_of(inputs: Singles, ramps: Floats) -> Singles:
@@ -55,8 +58,8 @@ class Regression:
         self.basis: Floats = self._plain * scales
         fitting = self.basis[:, :split]
         self._gram, self._moments = fitting @ fitting.T, fitting @ targets[:, :split].T
-        self.inverse = np.linalg.inv(self._ridged(self._gram, _RIDGE))
-        self._outputs = (self.inverse @ self._moments).T
+        self._inverse = np.linalg.inv(self._ridged(self._gram, _RIDGE))
+        self._outputs = (self._inverse @ self._moments).T
         self.residuals: Floats = targets - self._outputs @ self.basis
         squares = np.einsum("ij,ij->j", self.residuals, self.residuals)
         penalty = _RIDGE * self._gram[0, 0] * np.square(self._outputs[:, 1:]).sum()
@@ -88,9 +91,13 @@ class Regression:
         inputs = self.inputs[:, rows]
         slopes = self.ramps.astype(np.float32) @ inputs / self._plain[width:, rows]
         slopes *= self._scales[rows].astype(np.float32)
-        jacobian = (slopes[:, None] * inputs).reshape(-1, self.split)
-        overlap = (jacobian @ self.basis[:, rows].astype(np.float32).T).astype(np.float64)
-        projected = jacobian @ jacobian.T - overlap @ self.inverse @ overlap.T
+        some = min(self.split, _STATES_PER_WEIGHT * max(self.ramps.size, _FEWEST_WEIGHTS))
+        jacobian = (slopes[:, None, :some] * inputs[:, :some]).reshape(-1, some)
+        basis, inverse = self.basis[:, :some], self._inverse
+        if some < self.split:
+            inverse = np.linalg.inv(self._ridged(basis @ basis.T, _RIDGE))
+        overlap = (jacobian @ basis.astype(np.float32).T).astype(np.float64)
+        projected = (jacobian @ jacobian.T - overlap @ inverse @ overlap.T) * (self.split / some)
         outputs = self._outputs[:, width:]
         shared = (outputs.T @ outputs).repeat(width, axis=0).repeat(width, axis=1)
         gradient = (slopes * (outputs.T @ self.residuals[:, rows])) @ inputs.T

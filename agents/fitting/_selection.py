@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from agents.fitting._features import Feature, Frame, Singles, States
-from agents.fitting._fit import standardized
+from agents.fitting._fit import standardize
 from agents.fitting._network import Regression, random_ramps
 from gym_realoption.core.checks import Floats
 
@@ -124,8 +124,8 @@ class Selection:
         if feature not in self._rows:
             values = self._states[feature].astype(np.float64)
             self.scalings[feature] = float(values.mean()), float(values.std()) or 1.0
-            standard = standardized(values, *self.scalings[feature])
-            self._rows[feature] = standard.astype(np.float32)
+            self._rows[feature] = np.empty(len(values), dtype=np.float32)
+            standardize(values, *self.scalings[feature], out=self._rows[feature])
         return self._rows[feature]
 
     def _inputs(self, features: list[Feature]) -> Singles:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from agents.base import Saved
 from agents.fitting._contributions import Contributions
-from agents.fitting._features import Frame
+from agents.fitting._features import Frame, States
 from agents.fitting._fit import Fit
 from agents.fitting._fitter import FEWEST_STATES, Fitter
 from agents.saved_fields import from_plain
@@ -73,6 +73,11 @@ class Continuation:
         if self.nonnegative.any():
             np.maximum(values, np.where(self.nonnegative, 0.0, -np.inf)[:, None], out=values)
         return values
+
+    def ranks(self, x: Floats) -> Indices | None:
+        """Rank each state's entries, with 0 for the one that matters most, if the fit says."""
+        fit = max(self.fits, key=lambda one: len(one.features))
+        return States(fit.frame, x, np.zeros(0)).ranks(fit.features)
 
     def try_out(self, dimension: int) -> None:
         """Evaluate each fit once, so that a damaged file is refused when it is opened."""

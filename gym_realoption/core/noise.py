@@ -10,22 +10,16 @@ unbiased.
 
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core import _strata
+from gym_realoption.core._strata import CELLS, NORMAL, Law
+from gym_realoption.core.checks import Floats, Indices
 
-_CELLS, _OUTER = 2**14, 16
-_COLUMNS = 1024
 #: Counts with a larger mean take too long to invert.
 _LARGEST_MEAN = 100.0
-
-Picks = NDArray[np.intp]
-#: The name of a quantile function in `scipy.special`, then the law's parameters.
-Law = tuple[str] | tuple[str, float]
 
 
 def stream(entropy: int, *key: int) -> np.random.Generator:
@@ -33,40 +27,7 @@ def stream(entropy: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=key)))
 
 
-@cache
-def _strata(branches: int) -> NDArray[np.intp]:
-    """Return the stratum of each branch (rows) in each coordinate (columns)."""
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(_COLUMNS, scramble=False).random_base2(branches.bit_length() - 1)
-    return np.asarray(points * branches, dtype=np.intp)
-
-
-@cache
-def _ranks(branches: int) -> NDArray[np.intp]:
-    """Return the ranks of a law's equally likely cells.
-
-    Entry `v * branches + j` lies in stratum j, and mirrors that of stratum `branches - 1 - j`.
-    """
-    lower = stream(0).permuted(np.arange(_CELLS // 2).reshape(branches // 2, -1), axis=1).T
-    return np.hstack([lower, _CELLS - 1 - lower[:, ::-1]]).ravel()
-
-
-def _quantiles(law: Law, chances: Floats) -> Floats:
-    from scipy import special
-
-    return np.asarray(getattr(special, law[0])(*law[1:], chances))
-
-
-@lru_cache(maxsize=64)
-def _cells(law: Law, branches: int) -> tuple[Floats, Floats]:
-    """Return each cell's lower edge and width: NaN in the outermost, whose density is not flat."""
-    edges, ranks = _quantiles(law, np.arange(_CELLS + 1) / _CELLS), _ranks(branches)
-    edges[:_OUTER] = edges[-_OUTER:] = np.nan
-    return edges[ranks], np.diff(edges)[ranks]
-
-
-def _counts(chances: Floats, first: Floats, ratio: Callable[[int], Floats]) -> Picks:
+def _counts(chances: Floats, first: Floats, ratio: Callable[[int], Floats]) -> Indices:
     """Return the quantiles of a count N, given P(N = 0) and each P(N = k + 1) / P(N = k)."""
     counts, term, below, k = np.zeros(chances.shape, dtype=np.intp), first, first, 0
     # The sum of the terms may stop a rounding error short of 1.
@@ -101,41 +62,52 @@ class StratifiedGenerator(np.random.Generator):
 
     Adjacent rows belong to different states, so their values are independent. That keeps the law
     of a draw that has one value for each row only by chance, such as the sizes of all their jumps.
+
+    Args:
+        ranks: (states, d), with 0 for the entry of a state that matters most. The first Sobol'
+            coordinates are the most even together, so column i of a draw of shape (rows, d) takes
+            coordinate `ranks[:, i]`. That changes the variance of a mean, and nothing else.
     """
 
-    def __init__(self, rng: np.random.Generator, states: int, branches: int) -> None:
+    def __init__(
+        self, rng: np.random.Generator, states: int, branches: int, ranks: Indices | None = None
+    ) -> None:
         super().__init__(rng.bit_generator)
         self._plain, self._states, self._branches, self._used = rng, states, branches, 0
+        self._ranks = ranks
         self._tables: dict[Law, Floats] = {}
 
-    def _picks(self, size: Any) -> Picks | None:
+    def _picks(self, size: Any) -> Indices | None:
         """Return a cell for each draw, or None if the draws are not one set for each row."""
         shape, rows = _shape(size), self._states * self._branches
         if shape.count(rows) != 1 or min(shape) < 1:
             return None
         others = [n for n in shape if n != rows]
         width = math.prod(others)
-        columns = np.arange(self._used, self._used + width)
+        coordinates = np.arange(width)
+        if self._ranks is not None and shape == (rows, self._ranks.shape[1]):
+            coordinates = self._ranks
+        shifts = self._plain.integers(CELLS, size=(self._states, width))
+        picks = _strata.shifted_sobol(self._branches, self._used + coordinates, shifts)
         self._used += width
-        shifts = self._plain.integers(_CELLS, size=(self._states, width))
-        picks = _strata(self._branches).take(columns, axis=1, mode="wrap")[:, None] ^ shifts
         picks = np.moveaxis(picks.reshape(rows, *others), 0, shape.index(rows))
         return np.ascontiguousarray(picks)
 
-    def _uniforms(self, picks: Picks) -> Floats:
+    def _uniforms(self, picks: Indices) -> Floats:
         # Neither 0 nor 1, at which a quantile is infinite.
         inside = (self._plain.integers(2**36, size=picks.shape) + 0.5) / 2**36
-        return np.asarray((_ranks(self._branches).take(picks) + inside) / _CELLS)
+        return np.asarray((_strata.cell_ranks(self._branches).take(picks) + inside) / CELLS)
 
-    def _drawn(self, law: Law, picks: Picks) -> Floats:
+    def _drawn(self, law: Law, picks: Indices, loc: float = 0.0, scale: float = 1.0) -> Floats:
         # One point of each cell serves the whole step, as a look-up is faster than a quantile.
         if law not in self._tables:
-            edges, widths = _cells(law, self._branches)
-            self._tables[law] = edges + widths * self._plain.random(_CELLS)
+            edges, widths = _strata.cells(law, self._branches)
+            self._tables[law] = edges + widths * self._plain.random(CELLS)
         # Every cell is in range; "clip" only skips the check.
-        drawn = self._tables[law].take(picks, mode="clip")
+        drawn = (loc + scale * self._tables[law]).take(picks, mode="clip")
         outer = np.flatnonzero(np.isnan(drawn))
-        drawn.reshape(-1)[outer] = _quantiles(law, self._uniforms(picks.reshape(-1)[outer]))
+        tails = _strata.quantiles(law, self._uniforms(picks.reshape(-1)[outer]))
+        drawn.reshape(-1)[outer] = loc + scale * tails
         return drawn
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
@@ -169,13 +141,15 @@ class StratifiedGenerator(np.random.Generator):
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         if out is None and (picks := self._picks(size)) is not None:
-            return self._drawn(("ndtri",), picks).astype(dtype, copy=False)
+            return self._drawn(NORMAL, picks).astype(dtype, copy=False)
         return self._plain.standard_normal(size, dtype, out)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         shape = _shape(size, loc, scale)
         if shape == () or not _is_within(scale, 0.0):
             return self._plain.normal(loc, scale, size)
+        if np.ndim(loc) == np.ndim(scale) == 0 and (picks := self._picks(shape)) is not None:
+            return self._drawn(NORMAL, picks, loc, scale)
         drawn = self.standard_normal(shape)
         drawn *= scale
         drawn += loc

@@ -26,6 +26,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST = 8
+#: Just under the 32 MiB up to which glibc raises its threshold.
+_KEPT_BYTES = 31 * 2**20
 #: On a worker, `caller` is the `_Caller` that waits for it.
 _thread = threading.local()
 
@@ -43,6 +45,16 @@ def thread_count() -> int:
         return int(own)
     shared = os.environ.get("OMP_NUM_THREADS", "")
     return min(int(shared) if shared.isdecimal() and int(shared) else core_count(), _MOST)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Have the C library reuse the memory of large temporary arrays.
+
+    By default glibc returns it to the system, and the next array faults on every page, which can
+    cost more than the arithmetic. Freeing one larger block raises its threshold; see mallopt(3).
+    """
+    np.empty(_KEPT_BYTES, dtype=np.uint8)
 
 
 @cache
@@ -156,6 +168,7 @@ def workers() -> Iterator[Workers]:
     """Yield this process's share of threads. Leaving the block drops the work not yet begun."""
     from concurrent.futures import ThreadPoolExecutor
 
+    _keep_freed_memory()
     threads = thread_count()
     pool = ThreadPoolExecutor(threads) if threads > 1 else None
     with ONE_BLAS_THREAD:

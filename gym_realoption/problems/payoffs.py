@@ -9,6 +9,8 @@ from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, set_number
 
 Underlying = Literal["first", "max", "min", "mean", "geometric"]
+#: NumPy reduces rows this short faster once they are laid out by column.
+_SHORT_ROW = 32
 
 
 def underlying(on: Underlying, prices: Floats) -> Floats:
@@ -23,9 +25,10 @@ def underlying(on: Underlying, prices: Floats) -> Floats:
             raise ValueError("a geometric mean needs prices of 0 or more; use another `on`")
         with np.errstate(divide="ignore"):
             return np.asarray(np.exp(np.log(prices) @ np.full(d, 1.0 / d)))
-    # NumPy reduces short rows slowly, so a few prices are laid out by column first.
-    columns = np.ascontiguousarray(prices.T) if d <= 32 else prices.T
-    return np.asarray(columns.max(axis=0) if on == "max" else columns.min(axis=0))
+    extreme = np.maximum if on == "max" else np.minimum
+    if d <= _SHORT_ROW:
+        return np.asarray(extreme.reduce(np.ascontiguousarray(prices.T)))
+    return np.asarray(extreme.reduceat(prices.ravel(), np.arange(0, prices.size, d)))
 
 
 @dataclass(frozen=True)

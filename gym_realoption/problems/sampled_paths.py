@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gym_realoption.core.checks import MAX_PRICE, Floats
+from gym_realoption.core.checks import MAX_PRICE, Floats, Indices
 from gym_realoption.core.noise import StratifiedGenerator, stream
 from gym_realoption.core.threads import slices, workers
 from gym_realoption.problems.contract import Contract
@@ -15,6 +15,9 @@ MAX_NUMBERS = 125_000_000
 PIECE = 2**16
 #: So many adjacent branches have independent draws, for a row that takes its neighbours' too.
 _INDEPENDENT_ROWS = 8
+#: The numbers in one piece of branches, which has more NumPy calls to pay for than one of paths;
+#: and the most that it grows to, so that it has that many states with all their branches.
+_BRANCHED_PIECE, _LARGEST_PIECE = 2**18, 2**22
 
 
 class SampledPaths:
@@ -73,13 +76,31 @@ class SampledPaths:
         """Return states at date k + 1, from the states x at date k."""
         return self.step(x, self._gaps[k], rng, float(self.contract.dates[k]))
 
-    def branch(self, k: int, x: Floats, branches: int, rng: np.random.Generator) -> Floats:
-        """Return evenly spread next states: the first of each state, then the second, and so on."""
+    @staticmethod
+    def states_at_once(branches: int, width: int) -> int:
+        """Return how many states to branch in one piece, if a row's work takes `width` numbers."""
+        fewest = min(_INDEPENDENT_ROWS, _LARGEST_PIECE // (width * branches))
+        return max(_BRANCHED_PIECE // (width * branches), fewest, 1)
+
+    def branch(
+        self,
+        k: int,
+        x: Floats,
+        branches: int,
+        rng: np.random.Generator,
+        ranks: Indices | None = None,
+    ) -> Floats:
+        """Return stratified next states: the first of each state, then the second, and so on.
+
+        `ranks` says which entries of each state matter most; see `StratifiedGenerator`.
+        """
         rows, states = np.tile(x, (branches, 1)), len(x)
         # Too few states are each taken as several, with a share of the branches each.
         while states < _INDEPENDENT_ROWS and branches > 2:
             states, branches = 2 * states, branches // 2
-        return self.advance(k, rows, StratifiedGenerator(rng, states, branches))
+        if ranks is not None:
+            ranks = np.tile(ranks, (states // len(x), 1))
+        return self.advance(k, rows, StratifiedGenerator(rng, states, branches, ranks))
 
     def walk(self, n: int, rng: np.random.Generator) -> Floats:
         """Return n fresh paths, drawn on this thread."""

@@ -111,7 +111,8 @@ class CorrelatedGBM(StateProcess):
     def _noise(self, n: int, d: int, rng: np.random.Generator) -> Floats:
         shared = self.correlation
         if not isinstance(shared, float):
-            independent = normals(0.0, 1.0, (n, len(self._factors)), rng)
+            # The extra axis tells a stratified generator that these are factors, not entries.
+            independent = normals(0.0, 1.0, (n, 1, len(self._factors)), rng)[:, 0]
             with ONE_BLAS_THREAD:
                 return independent @ self._factors
         if shared > 0.0:

@@ -7,6 +7,9 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.sampled_paths import SampledPaths
 
+#: The numbers that evaluating a fit takes for each state, about.
+_BASIS_WIDTH = 32
+
 
 class ValueFunction:
     """Approximate values of every mode, or of every layer, of a contract.
@@ -41,11 +44,14 @@ class ValueFunction:
         self, paths: SampledPaths, k: int, x: Floats, branches: int, rng: np.random.Generator
     ) -> Floats:
         """Return an unbiased estimate of E A_k for each state, from its branches."""
-        arrival = self.arrival(k, paths.branch(k, x, branches, rng))
+        # While date k is being learned, the next date's fit says which entries matter.
+        fit = self.continuations.get(k, self.continuations.get(k + 1))
+        ranks = fit.ranks(x) if fit else None
+        arrival = self.arrival(k, paths.branch(k, x, branches, rng, ranks))
         share = np.full(branches, 1.0 / branches)
         return np.asarray(share @ arrival.reshape(-1, branches, len(x)))
 
     def states_at_once(self, paths: SampledPaths, branches: int) -> int:
         """Return how many states to branch in one piece of work."""
-        rows = 2**19 // max(paths.dimension, 4 * len(self.contract.modes), 32)
-        return max(rows // branches, 1)
+        width = max(paths.dimension, 4 * len(self.contract.modes), _BASIS_WIDTH)
+        return paths.states_at_once(branches, width)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gym_realoption.core import _strata
 from gym_realoption.core.noise import StratifiedGenerator, stream
 
 STATES, BRANCHES = 1000, 32
@@ -66,3 +67,32 @@ def test_bad_arguments_are_refused_as_numpy_does(method, arguments):
 def test_a_process_may_spawn_generators():
     (child,) = StratifiedGenerator(stream(0), 4, 4).spawn(1)
     assert type(child) is np.random.Generator
+
+
+@pytest.mark.parametrize("branches", [2, 32, 1024])
+def test_the_points_are_those_of_sobol(branches):
+    own = _strata.shifted_sobol(branches, np.arange(1024), np.zeros(1024, dtype=np.intp))
+    scipys = stats.qmc.Sobol(1024, scramble=False).random(branches) * branches
+    assert set(map(tuple, own.tolist())) == set(map(tuple, scipys.astype(int).tolist()))
+
+
+def test_normal_quantiles_are_right_far_into_the_tails():
+    chances = np.geomspace(2.0**-51, 0.5, 5001)
+    chances = np.append(chances, 1.0 - chances)
+    found = _strata.quantiles(_strata.NORMAL, chances)
+    assert found == pytest.approx(stats.norm.ppf(chances), abs=1e-6)
+
+
+def test_ranks_keep_the_mean_of_a_maximum_and_lower_its_noise():
+    # Every state has the same entries, in an order of its own.
+    states, branches, entries = 256, 128, np.arange(50)
+    ranks = stream(0).permuted(np.tile(entries, (states, 1)), axis=1)
+
+    def means(given):
+        rng = StratifiedGenerator(stream(1), states, branches, given)
+        noise = rng.normal(0.5, 2.0, (states * branches, 50)).reshape(branches, states, 50)
+        return (noise - ranks).max(axis=2).mean(axis=0)
+
+    plain = (stream(2).normal(0.5, 2.0, (40_000, 50)) - entries).max(axis=1)
+    assert means(ranks).mean() == pytest.approx(plain.mean(), abs=4 * stats.sem(plain))
+    assert means(ranks).var() < 0.75 * means(None).var()
