@@ -15,7 +15,10 @@ from agents.base import Saved
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
 
+#: The states at which each entry is probed; a slope is their median.
 _ROWS = 15
+#: The states on which the money must not change when the entries change places.
+_SYMMETRY_ROWS = 2048
 
 
 @dataclass
@@ -38,6 +41,15 @@ class Contributions:
         rows = np.flatnonzero(np.ptp(table, axis=1))
         if varying.size < 2 or not rows.size or len(x) < 4 * _ROWS:
             return None
+        # Money that treats all entries alike, as their maximum does, ranks them as they stand.
+        turned = x[:_SYMMETRY_ROWS].copy()
+        turned[:, varying] = np.roll(turned[:, varying], 1, axis=1)
+        try:
+            if np.allclose(cash(turned), table[:, :_SYMMETRY_ROWS], rtol=1e-9, atol=0.0):
+                return None
+        except ValueError:
+            # No path need reach a turned state or a probe, so the money need not be defined there.
+            pass
         # The other entries stay where the money is well off its floor, and so responds to them.
         money = table[rows[0]]
         middle = min((np.sum(money == money.min()) + len(x)) // 2, len(x) - _ROWS)
@@ -50,7 +62,6 @@ class Contributions:
             try:
                 paid = cash(probes)[rows[0]].reshape(2, 2, _ROWS)
             except ValueError:
-                # No path need reach a probe, so the money need not be defined there.
                 return None
             for side, (low, high) in enumerate(ends.reshape(2, 2)):
                 slope = np.median(paid[side, 1] - paid[side, 0]) / (high - low) if high > low else 0

@@ -29,7 +29,10 @@ Feature = tuple[str, int]
 
 #: Up to this many entries, each is a feature from the start.
 _FEW = 2
+#: The most entries offered one by one, amounts of money offered, and entries for the leader's
+#: index. Beyond them, scoring the candidates would cost more than the fit.
 _MOST_SINGLY, _MOST_CASH, _MOST_FOR_LEADER = 24, 8, 32
+#: The order statistics offered from each end: all of the first few, then ever fewer.
 _RANKS = (0, 1, 2, 3, 4, 5, 7, 10, 15, 23, 35, 55)
 _RAW, _LOG, _LEADER, _MONEY = range(4)
 #: Rows of up to this many entries sort faster by comparing whole columns than one by one.

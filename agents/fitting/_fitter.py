@@ -13,6 +13,9 @@ from gym_realoption.core.threads import slices
 FEWEST_STATES = 16
 #: The features and the ramps are chosen on at most this many states. All fit the outputs.
 _SELECTING = 2**15
+#: The share of the held-out error that a feature must remove. Without branches most of that error
+#: is noise which no feature removes, so a far smaller gain is worth one.
+_WORTH_WITH_BRANCHES, _WORTH_IN_NOISE = 0.04, 0.002
 
 
 def _root_weights(frame: Frame, x: Floats) -> Floats:
@@ -28,15 +31,14 @@ class Fitter:
     """Gives the `Fit` of each date in turn.
 
     Args:
-        has_branches: whether the targets are means over branches. If not, most of the error is
-            noise that no feature removes, and a far smaller gain is worth a feature.
+        has_branches: whether the targets are means over branches.
     """
 
     def __init__(
         self, contributions: Contributions | None, has_branches: bool, rng: np.random.Generator
     ) -> None:
         self._contributions, self._rng, self._start = contributions, rng, Start()
-        self._worth = 0.04 if has_branches else 0.002
+        self._worth = _WORTH_WITH_BRANCHES if has_branches else _WORTH_IN_NOISE
 
     def __call__(self, x: Floats, cash: Floats, targets: Floats) -> Fit:
         first, *rest = slices(len(x), _SELECTING)

@@ -14,6 +14,8 @@ import numpy as np
 from agents.fitting._features import Singles
 from gym_realoption.core.checks import Floats
 
+#: The ridge while the ramps move, which only keeps the Gram matrix invertible; and those among
+#: which the held-out states choose at the end.
 _RIDGE = 1e-7
 _RIDGES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 #: A step that lowers the held-out error by less than this share is the last.

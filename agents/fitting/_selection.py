@@ -18,6 +18,7 @@ from agents.fitting._fit import standardize
 from agents.fitting._network import Regression, random_ramps
 from gym_realoption.core.checks import Floats
 
+#: A step's cost grows with the square of their product, and more gain little.
 _MOST_FEATURES, _MOST_RAMPS = 16, 32
 #: The most Levenberg-Marquardt steps from the ramps of the last date, and from random ones.
 _STEPS, _FIRST_STEPS = 4, 16

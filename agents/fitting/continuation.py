@@ -20,6 +20,7 @@ from agents.fitting._fitter import FEWEST_STATES, Fitter
 from agents.saved_fields import from_plain
 from gym_realoption.core.checks import Floats, Indices
 
+#: A flag's values, and the groups of all flags: more would leave a group too few states to fit.
 _MOST_LEVELS, _MOST_GROUPS = 4, 8
 #: For each flag, its entry in the state and the values that it takes.
 Flags = list[tuple[int, list[float]]]

@@ -5,8 +5,8 @@ states, for every mode at once. The target at a state is
 
     mean of A_k over its branches + (gamma / 2) (target - fit at the path's next state).
 
-The branches are evenly spread next states of that state, so their mean has little noise. The
-second term carries back half of what the next fit missed, in the mode that the rule takes there.
+The branches are stratified next states of that state, so their mean has little noise. The second
+term is the next date's residual, in the mode that the policy takes there, as in TD(lambda = 1/2).
 Scenarios cannot branch, and use the path's own next state.
 """
 
@@ -18,20 +18,18 @@ import numpy as np
 from agents.base import Callback, Saved
 from agents.fitting.continuation import Continuation, ContinuationFitter
 from agents.path_based.base import PathAgent, untrained
+from agents.path_based.regression._sizes import sizes_for
 from agents.path_based.regression.value_function import ValueFunction
-from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.core.threads import Workers, slices, workers
 from gym_realoption.envs.path_source import PathSource
 from gym_realoption.problems import layers
 from gym_realoption.problems.contract import Contract, Indices
-from gym_realoption.problems.sampled_paths import MAX_NUMBERS
 
+#: The weight of the next date's residual in a target. At 1 the target is the realized return, as
+#: in Longstaff and Schwartz; at 0 the fitted value, as in Tsitsiklis and Van Roy. Half beats both.
 _CARRIED = 0.5
-_MOST_BRANCHES = 32
-#: 500 paths of this many numbers fill the memory that is allowed.
-_LARGEST_PATH = MAX_NUMBERS // 500
 
 
 class BackwardRegression(PathAgent):
@@ -61,8 +59,8 @@ class BackwardRegression(PathAgent):
         """Fit the rule anew, on fresh paths.
 
         Args:
-            n_paths: by default 540,000; fewer for one or two prices on many dates; or every
-                scenario that is not held out.
+            n_paths: by default 540,000; fewer for one or two prices on many dates, or for over 128
+                entries; or every scenario that is not held out.
             callback: takes the agent after each date, to show `dates_left`. The new rule is in
                 place only at the end.
 
@@ -72,10 +70,10 @@ class BackwardRegression(PathAgent):
         Raises:
             ValueError: the paths would not fit in memory, or a payoff or a step misbehaves.
         """
-        n_paths, trunks, branches = self._sizes(n_paths)
+        n_paths, outer, branches = sizes_for(self.paths, len(self.contract.layered.modes), n_paths)
         rng, function = self.new_stream(), ValueFunction(self.contract, {})
         contract, modes = function.contract, function.open_modes
-        paths = self.paths.draw(trunks, rng)
+        paths = self.paths.draw(outer, rng)
         fit = ContinuationFitter(paths, partial(contract.cash, contract.last), bool(branches), rng)
         cash = contract.cash(contract.last, paths[-1])
         holding = function.holding(contract.last, paths[-1], cash)
@@ -103,32 +101,6 @@ class BackwardRegression(PathAgent):
         if callback is not None:
             callback(self)
         return self
-
-    def _sizes(self, n_paths: int | None) -> tuple[int, int, int]:
-        """Return the paths in all, those that run through every date, and the branches of each."""
-        paths = self.paths
-        most = min(paths.most_paths, MAX_NUMBERS // (16 * len(self.contract.layered.modes)))
-        if not paths.restartable:
-            wanted = most if n_paths is None else n_paths
-            n_paths = checks.count("n_paths", wanted, at_least=2, at_most=most)
-            return n_paths, n_paths, 0
-        size = len(self.contract.dates) * paths.dimension
-        checks.count("dates × entries of the state", size, at_most=_LARGEST_PATH)
-        if n_paths is None:
-            # A function of one or two entries is easy to fit, so a long problem uses fewer.
-            work = self.contract.last * (1.0 + len(self.contract.layered.modes) / 16.0)
-            trunks, branches = 16384, _MOST_BRANCHES
-            if paths.dimension <= 2 and work > 32:
-                trunks, branches = (8192 if work < 128 else 4096 if work < 1024 else 2048), 16
-            n_paths = min(trunks, most) * (1 + branches)
-        else:
-            limit = (most - _MOST_BRANCHES) * (1 + _MOST_BRANCHES)
-            n_paths = checks.count("n_paths", n_paths, at_least=2, at_most=limit)
-            branches = max((b for b in (4, 8, 16, 32) if n_paths >= 16 * b**3), default=0)
-            if n_paths // (1 + branches) + branches > most:
-                branches = _MOST_BRANCHES
-        # What is left over goes to paths without branches.
-        return n_paths, sum(divmod(n_paths, 1 + branches)), branches
 
     def _branch_means(
         self,

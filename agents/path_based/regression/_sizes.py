@@ -1,0 +1,65 @@
+"""How a budget of paths is split between outer paths and their branches.
+
+An outer path runs through every date, and gives the states at which the fit is made. A branch is
+one more next state of such a state, and one at every date counts as a path.
+"""
+
+from typing import NamedTuple
+
+from gym_realoption.core import checks
+from gym_realoption.problems.sampled_paths import MAX_NUMBERS, SampledPaths
+
+#: Outer paths and branches by default. More would narrow a certificate less than they cost.
+_USUAL = 16384, 32
+#: A state wider than this makes the draws the main cost. Half the paths then do, if more of them
+#: are branches, whose stratified mean converges faster than an average of outer paths.
+_WIDE_STATE, _FOR_WIDE = 128, (4096, 64)
+#: A function of this many entries is easy to fit, so a long problem takes fewer paths:
+#: (the least work, outer paths, branches), where work is the number of fits to make.
+_NARROW_STATE, _FOR_LONG = 2, ((1024, 2048, 16), (128, 4096, 16), (33, 8192, 16))
+#: The modes of one date share a basis, so that this many of them cost one more fit.
+_MODES_PER_FIT = 16
+#: The arrays, each with a row for every mode, that fitting one date holds at once.
+_ARRAYS_PER_MODE = 16
+#: A given budget takes b branches once it leaves this many times b^2 outer paths.
+_OUTER_PER_SQUARE, _BRANCHES = 16, (4, 8, 16, 32)
+#: A problem is refused unless this many of its paths fit in memory.
+_FEWEST_IN_MEMORY = 500
+
+
+class Sizes(NamedTuple):
+    """The paths in all, the outer ones among them, and the branches of each."""
+
+    paths: int
+    outer: int
+    branches: int
+
+
+def _by_default(dimension: int, steps: int, modes: int) -> tuple[int, int]:
+    if dimension <= _NARROW_STATE:
+        work = steps * (1.0 + modes / _MODES_PER_FIT)
+        return next(((outer, b) for least, outer, b in _FOR_LONG if work >= least), _USUAL)
+    return _FOR_WIDE if dimension > _WIDE_STATE else _USUAL
+
+
+def sizes_for(paths: SampledPaths, modes: int, n_paths: int | None) -> Sizes:
+    """Return the split of `n_paths`, or the default one, for a fit of so many modes."""
+    most = min(paths.most_paths, MAX_NUMBERS // (_ARRAYS_PER_MODE * modes))
+    if not paths.restartable:
+        wanted = most if n_paths is None else n_paths
+        n_paths = checks.count("n_paths", wanted, at_least=2, at_most=most)
+        return Sizes(n_paths, n_paths, 0)
+    dates = len(paths.contract.dates)
+    largest = MAX_NUMBERS // _FEWEST_IN_MEMORY
+    checks.count("dates × entries of the state", dates * paths.dimension, at_most=largest)
+    if n_paths is None:
+        outer, branches = _by_default(paths.dimension, dates - 1, modes)
+        n_paths = min(outer, most) * (1 + branches)
+    else:
+        limit = (most - _BRANCHES[-1]) * (1 + _BRANCHES[-1])
+        n_paths = checks.count("n_paths", n_paths, at_least=2, at_most=limit)
+        branches = max((b for b in _BRANCHES if n_paths >= _OUTER_PER_SQUARE * b**3), default=0)
+        if n_paths // (1 + branches) + branches > most:
+            branches = _BRANCHES[-1]
+    # What is left over goes to outer paths without branches.
+    return Sizes(n_paths, sum(divmod(n_paths, 1 + branches)), branches)
