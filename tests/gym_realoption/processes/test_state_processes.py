@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.integrate import quad
 
 from gym_realoption import GBM, CorrelatedGBM, Heston, KnockOut, TwoFactor
@@ -46,6 +47,33 @@ def test_heston_prices_a_european_put(process):
     paid = np.maximum(1.0 - moved[:, 0], 0.0)
     assert abs(paid.mean() - heston_put(process, 0.05, 1.0, 0.5)) < 4 * paid.std() / N**0.5
     assert moved[:, 1].min() >= 0.0
+
+
+@pytest.mark.parametrize(
+    ("process", "years", "strike"),
+    [
+        (Heston(0.03, 1, 0.04, 0.25, -0.7), 45 / 365, 1.1),
+        (Heston(0.03, 1, 0.04, 0.25, -0.7), 45 / 365, 0.9),
+        (Heston(0.03, 2, 0.04, 0.1, 0.9), 0.06, 0.93),
+        (Heston(0.03, 0, 0.0, 0.25, -0.7), 0.12, 1.1),
+    ],
+)
+def test_heston_has_no_bias_out_of_the_money_over_one_short_step(process, years, strike):
+    states, branches, sign = 64, 4096, np.sign(strike - 1)
+    rng = StratifiedGenerator(stream(6), states, branches)
+    moved = process.step(np.tile([1.0, 0.04], (states * branches, 1)), years, rng)
+    means = np.maximum(sign * (moved[:, 0] - strike), 0).reshape(branches, states).mean(axis=0)
+    value = heston_put(process, 0.04, strike, years)
+    value += (sign > 0) * (np.exp(process.mu * years) - strike)
+    assert abs(means.mean() - value) < 4 * means.std() / states**0.5 < 0.01 * value
+
+
+@pytest.mark.parametrize("sigma", [0.2, 1.0])
+def test_hestons_variance_is_noncentral_chi_square(sigma):
+    moved = Heston(0, 2, 0.04, sigma, 0).step(np.tile([1.0, 0.03], (20_000, 1)), 0.1, stream(7))
+    scale = sigma**2 * -np.expm1(-0.2) / 8
+    law = stats.ncx2(0.32 / sigma**2, 0.03 * np.exp(-0.2) / scale, scale=scale)
+    assert stats.kstest(moved[:, 1], law.cdf).pvalue > 1e-3
 
 
 def test_heston_with_a_fixed_variance_is_gbm():
