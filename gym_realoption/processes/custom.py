@@ -11,6 +11,7 @@ import numpy as np
 from gym_realoption.core.checks import Floats, floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.processes.base import BuiltIn, Reversion
+from gym_realoption.processes.noise_check import refuse_shared_draws
 
 _STEPS = 200
 
@@ -124,6 +125,7 @@ def growth_of(process: Process, exponent: float, rho: float) -> float:
     if is_built_in(process):
         return process.growth_rate(exponent)
     dt = 2.0 / rho / _STEPS
+    refuse_shared_draws(lambda x, rng: advance(process, x[:, 0], dt, rng)[:, None], np.ones(1))
     early, far = (
         _growth_from(process, exponent, 1.0, dt),
         _growth_far_up(process, exponent, rho, dt),

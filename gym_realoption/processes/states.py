@@ -18,6 +18,7 @@ from gym_realoption.core.threads import call_user_code
 from gym_realoption.processes.base import Brownian, BuiltIn
 from gym_realoption.processes.clock import Step, reads_time, timed
 from gym_realoption.processes.custom import is_built_in, keeps_our_law, require_step
+from gym_realoption.processes.noise_check import require_own_noise
 
 
 class StateProcess(ABC):
@@ -157,31 +158,7 @@ class UsersStep:
                     f"the process's step(x, dt, rng) fails on states of shape {probe.shape}: "
                     f"{error}. Check it against x0, which has {start.size} entries"
                 ) from error
-        self._check_noise(np.tile(start, (len(probe) + 26, 1)), dt)
-
-    def _check_noise(self, rows: Floats, dt: float) -> None:
-        """Refuse noise that would pass for that of independent paths, and give wrong bounds."""
-        moved = np.array([self(rows, dt, np.random.default_rng(seed)) for seed in range(6)])
-        by_call, by_row = (np.ptp(moved, axis=axis).any(axis=0) for axis in (0, 1))
-        # Rounding may differ between equal rows, and between equal calls.
-        rounding = 1e-6 * np.abs(moved).max(axis=(0, 1))
-        if (np.abs(self(rows, dt, np.random.default_rng(0)) - moved[0]) > rounding).any():
-            warnings.warn(
-                "the process's step gives other states for the same x, dt and rng. If it remembers "
-                "earlier calls, as a clock does, every result is wrong: put that in the state. If "
-                "it has random numbers of its own, no seed repeats a result: draw from rng",
-                stacklevel=2,
-            )
-        if (by_call & ~by_row).any():
-            raise ValueError(
-                "the process's step gives every row of x the same noise; each row is a path of "
-                "its own, so draw with size=x.shape, or size=len(x) for one entry"
-            )
-        if (~by_call & (np.ptp(moved[0], axis=0) > rounding)).any():
-            raise ValueError(
-                "the process's step gives the same noise at every call; draw from rng, and seed "
-                "no generator in the step"
-            )
+        require_own_noise(lambda x, rng: self(x, dt, rng), start)
 
     @cached_property
     def _step(self) -> Step:
