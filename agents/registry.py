@@ -1,47 +1,67 @@
 """The one table of agents, which `load`, `realoption learn` and `realoption compare` read.
 
-A new agent is one file, with a subclass of `agents.base.Agent`, and one row here. Rows name their
-classes as text, so that reading the table imports no learner.
+A new agent is one file, with a subclass of `agents.base.Agent`, and one row here. One name may have
+several rows, for different kinds of problem. Rows name their classes as text, so that reading the
+table imports no learner.
 """
 
 import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
-
-Kind = Literal["exit", "stopping", "switching"]
+from enum import StrEnum
+from typing import Any
 
 CALLS, STEPS, PATHS = "simulator calls", "environment steps", "paths"
-EXIT: tuple[Kind, ...] = ("exit",)
-ALL: tuple[Kind, ...] = ("exit", "stopping", "switching")
+EXIT, STOPPING, MODES = ("exit",), ("stopping",), ("stopping", "switching")
 
 
 class DoesNotApply(ValueError):
     """An agent has no meaning on this problem. A comparison shows that, and counts no failure."""
 
 
+class Sees(StrEnum):
+    """What an agent is shown of a problem, from the least to the most."""
+
+    NOTHING = "nothing"
+    REWARDS = "rewards alone"
+    PATHS = "paths and the contract"
+    BRANCHES = "branches"
+    MODEL = "the model"
+
+
 @dataclass(frozen=True)
 class Row:
-    """One agent.
+    """One agent, on some kinds of problem.
 
     Attributes:
         name: as `--agent` and `--agents` spell it.
         title: as reports spell it.
         home: `module:Class`, within `agents`. The class has `trained_for(job)`.
-        kinds: the problems that it applies to.
+        kinds: the problems that it applies to, by their names in `gym_realoption.kinds`.
+        sees: what it learns from.
         unit: what its samples are counted in.
-        needs_reference: whether it needs the problem's exact solution.
         settings: the flags that `realoption learn` passes on, and their defaults. The first is
             the argument of `learn`, and the rest go to the class. None if the command lacks it.
+        is_quick: whether `realoption compare` runs it when no agents are named.
+        all_or_nothing: whether it only ever stops in full, and so earns no entropy reward.
+        remark: what the reader of a comparison must know of it.
     """
 
     name: str
     title: str
     home: str
-    kinds: tuple[Kind, ...]
+    kinds: tuple[str, ...]
+    sees: Sees
     unit: str = CALLS
-    needs_reference: bool = False
     settings: Mapping[str, Any] | None = None
+    is_quick: bool = False
+    all_or_nothing: bool = False
+    remark: str = ""
+
+    @property
+    def needs_reference(self) -> bool:
+        """Whether it needs the problem's exact solution."""
+        return self.sees is Sees.MODEL
 
     @property
     def class_name(self) -> str:
@@ -51,54 +71,85 @@ class Row:
         return pkgutil.resolve_name(f"agents.{self.home}")
 
 
-_ROWS = (
+def _on_paths(
+    name: str,
+    title: str,
+    home: str,
+    kinds: tuple[str, ...],
+    sees: Sees = Sees.PATHS,
+    is_quick: bool = False,
+) -> Row:
+    return Row(name, title, home, kinds, sees, PATHS, {"n_paths": None}, is_quick)
+
+
+ROWS = (
     Row(
         "spi",
         "SPI-λ-OS",
         "model_free.spi:SPI",
         EXIT,
-        # With no dx, the grid has 250 steps, as the paper's.
+        Sees.REWARDS,
         settings={"iterations": 30, "initial": "own", "update": "stable"}
         | {"x_max": 5.0, "dx": None, "dy": 0.02, "n_paths": 20},
+        is_quick=True,
     ),
     Row(
         "search",
         "ThresholdSearch",
         "model_free.threshold_search:ThresholdSearch",
         EXIT,
+        Sees.REWARDS,
         settings={"budget": 25_600},
+        is_quick=True,
     ),
-    Row(
+    _on_paths(
         "regression",
         "BackwardRegression",
         "path_based.regression:BackwardRegression",
-        ("stopping", "switching"),
-        PATHS,
+        MODES,
+        Sees.BRANCHES,
+        is_quick=True,
     ),
-    Row("lsm", "Longstaff–Schwartz", "path_based.lsm:LSM", ("stopping", "switching"), PATHS),
-    Row("rlsm", "RLSM", "path_based.rlsm:RLSM", ("stopping", "switching"), PATHS),
-    Row("dos", "Deep optimal stopping", "baselines:DOS", ("stopping",), PATHS),
-    Row("dong", "After Dong", "baselines:Dong", ("stopping",), PATHS),
-    Row("dai", "After Dai et al.", "baselines:Dai", ("stopping",), PATHS),
-    Row("ppo", "PPO", "baselines:PPO", ALL, STEPS),
-    Row("plain-ppo", "Plain PPO", "baselines:PlainPPO", ALL, STEPS),
-    Row("sac", "SAC", "baselines:SAC", EXIT, STEPS),
-    Row("dqn", "DQN", "baselines:DQN", ALL, STEPS),
+    _on_paths("lsm", "Longstaff–Schwartz", "path_based.lsm:LSM", MODES, is_quick=True),
+    _on_paths("rlsm", "RLSM", "path_based.rlsm:RLSM", MODES, is_quick=True),
+    _on_paths("dos", "Deep optimal stopping", "baselines:DOS", STOPPING),
+    _on_paths("dong", "After Dong", "baselines:Dong", STOPPING),
+    _on_paths("dai", "After Dai et al.", "baselines:Dai", STOPPING),
+    Row("ppo", "PPO", "baselines:PPO", EXIT + MODES, Sees.REWARDS, STEPS),
+    Row("plain-ppo", "Plain PPO", "baselines:PlainPPO", EXIT + MODES, Sees.REWARDS, STEPS),
+    Row("sac", "SAC", "baselines:SAC", EXIT, Sees.REWARDS, STEPS),
+    Row("dqn", "DQN", "baselines:DQN", EXIT + MODES, Sees.REWARDS, STEPS, all_or_nothing=True),
     Row(
         "pi",
         "PI-λ-OS",
         "model_based.policy_iteration:PolicyIteration",
         EXIT,
-        needs_reference=True,
+        Sees.MODEL,
         settings={"iterations": 50, "initial": "own"},
+        remark="pi is told the model, and solves for continuous watching, not for these steps.",
     ),
-    Row("optimal", "The optimal rule", "model_based.rules:Optimal", ALL, needs_reference=True),
-    Row("never", "Never act", "model_based.rules:Never", ALL),
-    Row("npv", "The NPV rule", "model_based.rules:NetPresentValue", EXIT, needs_reference=True),
+    Row(
+        "optimal",
+        "The optimal rule",
+        "model_based.rules:Optimal",
+        EXIT + MODES,
+        Sees.MODEL,
+        is_quick=True,
+    ),
+    Row("never", "Never act", "model_based.rules:Never", EXIT + MODES, Sees.NOTHING, is_quick=True),
+    Row("npv", "The NPV rule", "model_based.rules:NetPresentValue", EXIT, Sees.MODEL),
 )
-AGENTS: dict[str, Row] = {row.name: row for row in _ROWS}
+#: Every name, with its first row. `row_for` gives the row on a kind of problem.
+AGENTS: dict[str, Row] = {
+    row.name: next(first for first in ROWS if first.name == row.name) for row in ROWS
+}
+
+
+def row_for(name: str, kind: str) -> Row | None:
+    """Return the agent that a name stands for on a kind of problem, if there is one."""
+    return next((row for row in ROWS if row.name == name and kind in row.kinds), None)
 
 
 def row_of_class(class_name: object) -> Row | None:
-    """Return the row of the class that a saved file or an import names."""
-    return next((row for row in _ROWS if row.class_name == class_name), None)
+    """Return the first row of the class that a saved file or an import names."""
+    return next((row for row in ROWS if row.class_name == class_name), None)

@@ -7,11 +7,7 @@ from typing import Self
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
-_CLASSES = {
-    "RealOptionStopping-v0": "RealOption",
-    "RealOptionStoppingDiscrete-v0": "RealOptionDiscrete",
-    "RealOptionSwitching-v0": "RealOptionSwitching",
-}
+from gym_realoption.kinds import KINDS
 
 
 class ProblemSpec(EnvSpec):
@@ -42,12 +38,13 @@ class ProblemSpec(EnvSpec):
 
 
 def register() -> None:
-    for name, prefix in _CLASSES.items():
+    shared = dict.fromkeys(one for kind in KINDS.values() for one in kind.environments)
+    for name, single, batch in shared:
         # The environments enforce the call order themselves; each wrapper would slow a step.
         gymnasium.register(
             name,
-            entry_point=f"gym_realoption.envs:{prefix}Env",
-            vector_entry_point=f"gym_realoption.envs:{prefix}VectorEnv",
+            entry_point=single.path,
+            vector_entry_point=batch.path,
             order_enforce=False,
             disable_env_checker=True,
         )

@@ -10,8 +10,9 @@ from pathlib import Path
 from PIL import Image
 
 from agents import BackwardRegression
-from agents.app.reports.dated_solution_report import triggers_to_draw
-from agents.app.reports.decisions_picture import decisions_picture, sampled_decisions
+from agents.app.kinds.modes.pictures import decision_panels, sampled_decisions
+from agents.app.kinds.modes.solution import triggers_to_draw
+from agents.app.reports.pictures import side_by_side
 from gym_realoption import make_problem
 from gym_realoption.problems.named import NAMED
 
@@ -22,7 +23,7 @@ def draw(name: str, out: Path) -> None:
     problem = make_problem(name)
     agent = BackwardRegression(problem, seed=0).learn(N_PATHS)
     seen = sampled_decisions(agent, problem, seed=0)
-    picture = decisions_picture(problem, seen, triggers_to_draw(problem))
+    picture = side_by_side(decision_panels(problem, seen, triggers_to_draw(problem)))
     content = io.BytesIO()
     picture.savefig(content, format="png", dpi=DPI)
     # A small palette makes the file a fifth of the size.

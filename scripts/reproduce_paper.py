@@ -15,7 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from agents import SPI, InitialValueLearner, PolicyIteration, ThresholdSearch, initial_boundaries
-from agents.app.reports.pictures import TRUTH, draw_iterates, panels
+from agents.app.kinds.exit.pictures import draw_iterates
+from agents.app.reports.pictures import TRUTH, panels
 from gym_realoption import Boundary, Problem, Simulator, reference
 
 PROBLEM = Problem()

@@ -1,131 +1,164 @@
-"""One agent learning one boundary, set beside the truth: the work behind `realoption learn`."""
+"""One agent learning one problem, of any kind: the work behind `realoption learn`."""
 
-import math
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
 
-from agents.app.problem_files.specification import Specification, environment_of
+import gymnasium as gym
+
+from agents.app.problem_files.specification import (
+    Specification,
+    environment_of,
+    row_of,
+    summary_of,
+)
+from agents.app.reports.report import Report
 from agents.app.user_code import resolve
-from agents.base import BoundaryAgent, Callback
-from agents.model_based import initial_boundaries
-from agents.registry import AGENTS
-from gym_realoption import reference
-from gym_realoption.core import checks, files
-from gym_realoption.envs.task import task_of
-from gym_realoption.reference.solution import has_reference, mean_value
+from agents.registry import CALLS, ROWS, Row
+from gym_realoption.core import checks
+from gym_realoption.kinds import KINDS, Kind, kind_of_simulator
 
-DEFAULTS = {name: dict(row.settings) for name, row in AGENTS.items() if row.settings is not None}
-# The closed forms are optimal to this share of the value.
-_ROUNDING = 1e-6
+#: Takes the share of the work that is done, a line on it, and a milestone. The first line of each
+#: milestone is kept; None is no milestone.
+Progress = Callable[[float, str, Hashable], None]
 
 
-@dataclass(frozen=True)
-class Score:
-    """How near an agent came. The regret is exact, and is the mean over the default starts."""
+class LearningRun(ABC):
+    """An agent, set up on a problem. A kind of problem adds how it is scored and reported.
 
-    true_classical_threshold: float | None
-    l1_error: float | None
-    regret: float
-    optimal_value: float
-    l1_errors: list[float | None]
+    Args:
+        row: the agent.
+        source: the problem, or the `module:name` of a user's simulator.
+        settings: the agent's and the scoring's, with their defaults filled in.
+        seed: for the learning and the scoring.
 
+    Attributes:
+        scoring: the flags of the kind's own scoring, and their defaults.
+        specification: the problem, or None if a user's simulator hides it.
+        limit, length: the setting that says how long to learn, and its value. None leaves that to
+            the agent.
+    """
 
-def _settings_for(name: str, flags: Mapping[str, Any]) -> dict[str, Any]:
-    given = {key: value for key, value in flags.items() if value is not None}
-    if key := min(given.keys() - DEFAULTS[name].keys(), default=""):
-        owners = " or ".join(agent for agent, keys in DEFAULTS.items() if key in keys)
-        raise ValueError(f"--{key.replace('_', '-')} is for --agent {owners}, not {name}; drop it")
-    settings = DEFAULTS[name] | given
-    if name == "spi" and settings["dx"] is None:
-        settings["dx"] = checks.number("x_max", settings["x_max"], above=0.0) / 250.0
-    return settings
-
-
-class LearningRun:
-    """An agent, set up on a problem, or on a user's simulator named as `module:function`."""
+    scoring: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(
-        self, name: str, source: Specification | str, flags: Mapping[str, Any], seed: int
+        self, row: Row, source: Specification | str, settings: dict[str, Any], seed: int
     ) -> None:
-        self.name, self.source, self.seed = name, source, seed
-        self.settings = _settings_for(name, flags)
-        settings = dict(self.settings)
-        self.unit = next(iter(settings))
-        self.length = checks.count(f"--{self.unit}", settings.pop(self.unit))
-        start = settings.pop("initial", "own")
-        self.truth: reference.Solution | None = None
-        self._errors: list[float] = []
-        if isinstance(source, str):
-            if name == "pi" or start != "own":
-                needy = "--agent pi" if name == "pi" else f"--initial {start}"
-                raise ValueError(f"{needy} needs the model, which --simulator hides; drop one")
-            simulator = resolve(source)
-        else:
-            self._task = task = task_of(environment_of(source))
-            simulator = task.simulator if source["dt"] is None else task.simulator.stepped()
-            if has_reference(task.problem):
-                self.truth = reference.solve(task.problem, source["dt"])
-            if start != "own":
-                settings["initial"] = getattr(initial_boundaries, start)(task.problem)
-            if name == "pi" and source["dt"] is not None:
-                raise ValueError("--agent pi solves for continuous watching; drop dt")
-        learner = AGENTS[name].load_class()
-        self.agent: BoundaryAgent = (
-            learner(self._task.problem, **settings)
-            if AGENTS[name].needs_reference
-            else learner(simulator, seed=seed, **settings)
+        self.row, self.source, self.settings, self.seed = row, source, settings, seed
+        self.specification = None if isinstance(source, str) else source
+        self.limit = next(iter(settings))
+        self.length: int | None = settings[self.limit]
+        if self.length is not None:
+            checks.count(_flag(self.limit), self.length, at_least=1 + (self.limit == "n_paths"))
+        self.agent: Any = self.new_agent(
+            {k: v for k, v in settings.items() if k != self.limit and k not in self.scoring}
         )
 
-    def learn(self, callback: Callback) -> None:
-        learner: Any = self.agent
-        top = float(self.truth.threshold(1.0)) if self.truth else 0.0
-        if self.settings.get("x_max", math.inf) < top < math.inf:
-            warnings.warn(
-                f"the true boundary reaches 1 at {top:.4g}, beyond SPI's grid; use --x-max "
-                f"{1.2 * top:.3g}, or --agent search, which needs no grid",
-                stacklevel=1,
-            )
-        learner.learn(self.length, callback)
-        if self.name == "search" and learner.confidence_interval() == (0.0, math.inf):
-            warnings.warn(
-                "the threshold is a guess, not yet measured; raise --budget", stacklevel=1
-            )
+    @cached_property
+    def env(self) -> gym.Env[Any, Any]:
+        assert self.specification is not None
+        return environment_of(self.specification)
+
+    def agents_source(self) -> object:
+        """Return what the agent learns from."""
+        return _simulator(self.source) if isinstance(self.source, str) else self.env
+
+    def new_agent(self, arguments: dict[str, Any]) -> Any:
+        return self.row.load_class()(self.agents_source(), seed=self.seed, **arguments)
 
     @property
-    def done(self) -> int:
-        """How much of `length` has been used."""
-        return self.agent.calls if self.unit == "budget" else len(self.agent.history) - 1
+    def problem_text(self) -> str:
+        return self.source if isinstance(self.source, str) else summary_of(self.source)
 
-    def at_milestone(self) -> bool:
-        """Whether the latest iteration is one of about ten that are worth a line of progress."""
-        return self.unit == "budget" or self.done % max(self.length // 10, 1) == 0
+    def learn(self, progress: Progress) -> None:
+        self.agent.learn(self.length, lambda _: self.show_learning(progress))
 
-    def l1_errors(self) -> list[float]:
-        """Return the error of each boundary so far; none without a truth."""
-        if self.truth is not None:
-            for boundary in self.agent.history[len(self._errors) :]:
-                self._errors.append(self.truth.l1_error(boundary, self.settings.get("x_max")))
-        return self._errors
+    @abstractmethod
+    def show_learning(self, progress: Progress) -> None:
+        """Say how far the agent has come."""
 
-    def score(self) -> Score | None:
-        if self.truth is None:
-            return None
-        best = mean_value(self.truth, self._task.x0)
-        regret = best - mean_value(self.truth, self._task.x0, self.agent.boundary)
-        if -_ROUNDING * abs(best) <= regret < 0.0:
-            regret = 0.0
-        elif regret < 0.0:
-            warnings.warn(
-                f"the regret is {regret:.2g}, below 0, so the reference is off by at least as much",
-                stacklevel=1,
-            )
-        errors = list(map(files.finite_or_none, self.l1_errors()))
-        return Score(
-            true_classical_threshold=files.finite_or_none(self.truth.classical_threshold),
-            l1_error=errors[-1],
-            regret=regret,
-            optimal_value=best,
-            l1_errors=errors,
-        )
+    @abstractmethod
+    def report(self, progress: Progress) -> Report:
+        """Score the agent that has learned."""
+
+    def common_body(self) -> dict[str, Any]:
+        """Return the keys that the JSON of every kind starts with."""
+        return {
+            "agent": self.row.name,
+            "simulator" if self.specification is None else "problem": self.source,
+            "settings": self.settings,
+            "seed": self.seed,
+            "calls": self.agent.calls,
+        }
+
+    def samples_text(self) -> str:
+        return f"It learned from {self.agent.calls:,} {self.row.unit}, and saw {self.row.sees}."
+
+
+def run_for(
+    name: str | None, source: Specification | str, flags: Mapping[str, Any], seed: int
+) -> LearningRun:
+    """Set up the agent of this name, or the kind's own. A flag of None was not given."""
+    is_hidden = isinstance(source, str)
+    kind = kind_of_simulator(_simulator(source)) if isinstance(source, str) else row_of(source)
+    row = _learner(name, kind, is_hidden)
+    defaults = {**(row.settings or {}), **kind.learning.load().scoring}
+    given = {key: value for key, value in flags.items() if value is not None}
+    if key := min(given.keys() - defaults.keys(), default=""):
+        raise _stray_flag(key, row, kind)
+    run: LearningRun = kind.learning(row, source, defaults | given, seed)
+    return run
+
+
+def _simulator(path: str) -> Any:
+    found = resolve(path)
+    return found() if isinstance(found, type) and hasattr(found, "dates") else found
+
+
+def _learners(kind: Kind) -> dict[str, Row]:
+    return {row.name: row for row in ROWS if row.settings and kind.name in row.kinds}
+
+
+def _learner(name: str | None, kind: Kind, is_hidden: bool) -> Row:
+    rows = _learners(kind)
+    able = [
+        k for k, r in rows.items() if not is_hidden or (r.unit == CALLS and not r.needs_reference)
+    ]
+    if not able:
+        raise ValueError(f"no agent learns {kind.title} from a simulator; give --problem")
+    name = name or (kind.learner if kind.learner in able else able[0])
+    if name in able:
+        return rows[name]
+    if name in rows:
+        cause = f"needs {'the model' if rows[name].needs_reference else rows[name].unit}"
+        cause += ", which --simulator hides"
+    else:
+        cause = f"is for {_others(kind, (one for one in KINDS.values() if name in _learners(one)))}"
+    raise ValueError(f"--agent {name} {cause}; use {' or '.join(able)}")
+
+
+def _stray_flag(key: str, row: Row, kind: Kind) -> ValueError:
+    def owners(kind: Kind) -> list[str]:
+        own = kind.learning.load().scoring
+        return [
+            name for name, one in _learners(kind).items() if key in {*(one.settings or ()), *own}
+        ]
+
+    if here := owners(kind):
+        place = f"--agent {' or '.join(here)}, not {row.name}"
+    else:
+        place = _others(kind, filter(owners, KINDS.values()))
+    return ValueError(f"{_flag(key)} is for {place}; drop it")
+
+
+def _others(kind: Kind, others: Iterable[Kind]) -> str:
+    """Name the kinds that have something, to a user whose problem is of another."""
+    titles = " or ".join(one.title for one in others)
+    if "dates" not in kind.form.load().keys:
+        return "a problem with dates, such as --problem put"
+    return f"{titles}, not for {kind.title}"
+
+
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"

@@ -15,23 +15,24 @@ from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.scaling import Scaling
 from gym_realoption.envs.task import Task
+from gym_realoption.kinds import kind_of_problem
 from gym_realoption.problems import description
+from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.description.tables import AMOUNT, PROCESS
 from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.named import make_problem
 from gym_realoption.problems.stopping import StoppingProblem
 from gym_realoption.problems.switching import SwitchingProblem
 from gym_realoption.registration import ProblemSpec
-from gym_realoption.simulator.black_box import Simulator
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}
 #: What `problem=` takes: a problem, its name, its plain data, or None for the default.
-GivenProblem = description.AnyProblem | str | Mapping[str, Any] | None
+GivenProblem = Problem | DatedProblem | str | Mapping[str, Any] | None
 
 _SETTINGS = {
     *("problem", *EXIT_SETTINGS, "normalize", "max_episode_steps", "num_envs", "autoreset_mode"),
     *("task", "simulator", "gamma", "observer", "scaling", "reward_unit"),
-    *(key for keys in description.KEYS.values() for key in keys),
+    *description.all_keys(),
     *PROCESS.all_keys(),
     *AMOUNT.all_keys(),
 }
@@ -47,7 +48,8 @@ class BaseEnv(WatchesGenerator):
 
     _task: Task | DatedTask
     _discrete = False
-    _switching = False
+    #: The name of the problem that is played if none is given. None is the exit problem.
+    _default_problem: str | None = None
     _fixed: frozenset[str] = frozenset()
     _spec: EnvSpec | None = None
     _render_mode: str | None = None
@@ -63,9 +65,9 @@ class BaseEnv(WatchesGenerator):
         return self._task.problem
 
     @property
-    def simulator(self) -> Simulator:
-        """The black box G of the exit problem. Its prices and returns are never normalized."""
-        return self._exit("simulator").simulator
+    def simulator(self) -> Any:
+        """The problem's black box G. Its states and returns are never normalized."""
+        return self._task.simulator
 
     @property
     def dt(self) -> float:
@@ -153,22 +155,18 @@ class BaseEnv(WatchesGenerator):
             self._fix_settings()
 
     def _task_for(self, given: GivenProblem, settings: dict[str, Any]) -> Task | DatedTask:
-        given = "entry-exit" if given is None and self._switching else given
+        given = self._default_problem if given is None else given
         problem = make_problem(given) if isinstance(given, str) else given
         problem = description.build(problem) if isinstance(problem, Mapping) else problem
-        if not isinstance(problem, description.AnyProblem | None):
+        kind = kind_of_problem(Problem() if problem is None else problem)
+        if not any(isinstance(self, (e.single.load(), e.batch.load())) for e in kind.environments):
+            what = repr(given) if isinstance(given, str) else "this"
             raise TypeError(
-                "problem must be a Problem, a StoppingProblem, a SwitchingProblem or the name of "
-                f"one, got {problem!r:.80}"
+                f"{what} is a {type(problem).__name__}; make its environment with the id "
+                f'"{kind.environment.id}"'
             )
-        if isinstance(problem, SwitchingProblem) != self._switching:
-            kind = type(problem).__name__
-            what = f"{given!r} is a {kind}" if isinstance(given, str) else f"this is a {kind}"
-            other = "RealOptionStopping-v0" if self._switching else "RealOptionSwitching-v0"
-            raise TypeError(f'{what}; make its environment with the id "{other}"')
-        if isinstance(problem, Problem | None):
-            return Task(problem, discrete=self._discrete, **settings)
-        return DatedTask(problem, discrete=self._discrete, **settings)
+        task: Task | DatedTask = kind.task(problem, discrete=self._discrete, **settings)
+        return task
 
     def _fix_settings(self) -> None:
         self._fixed = frozenset(_SETTINGS.union(*map(_settings_in, self._task.parts())))

@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from gym_realoption.core.boundary import Boundary
 from gym_realoption.envs.scaling import LIMIT, Scaling
+from gym_realoption.kinds import Kind, kind_of_problem
 
 SHORTCUTS = ("mu", "sigma", "rho", "kappa", "theta", "lam")
 #: The arguments that only the exit problem takes.
@@ -22,14 +23,25 @@ class BaseTask(ABC):
     Attributes:
         discrete: whether actions are whole numbers.
         normalize: whether observations and rewards are brought to about unit size.
-        is_switching: whether an action is a switch, and not a level.
         max_episode_steps: a batch's own limit on an episode, as `TimeLimit` sets one.
     """
 
+    problem: Any
     discrete: bool
     normalize: bool
-    is_switching = False
     max_episode_steps: int | None = None
+
+    @property
+    def kind(self) -> Kind:
+        """The problem's row in the table of kinds."""
+        return kind_of_problem(self.problem)
+
+    @cached_property
+    def simulator(self) -> Any:
+        """The problem's black box."""
+        if self.kind.simulator is None:
+            raise AttributeError(f"a {self.kind.name} problem has no simulator; use reset and step")
+        return self.kind.simulator(self.problem)
 
     @property
     def scaling(self) -> Scaling | None:

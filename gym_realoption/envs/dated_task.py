@@ -19,6 +19,8 @@ from gym_realoption.problems.switching import SwitchingProblem
 class DatedTask(BaseTask):
     """A stopping or a switching problem, with one step for each date."""
 
+    problem: StoppingProblem | SwitchingProblem
+
     def __init__(
         self,
         problem: StoppingProblem | SwitchingProblem,
@@ -43,7 +45,6 @@ class DatedTask(BaseTask):
             problem = dataclasses.replace(problem, lam=0.0)
         self.problem, self.paths, self.contract = problem, problem.paths, problem.contract
         self.discrete, self.normalize = discrete, checked_flag("normalize", normalize)
-        self.is_switching = not self.contract.is_stopping
         self.observer = Observer.of(self.contract, self.paths.dimension, discrete)
 
     def action_space(self) -> spaces.Space[Any]:

@@ -4,12 +4,10 @@ from typing import Any
 
 import gymnasium as gym
 
+from gym_realoption.core import usage
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs._base_env import RENDER_METADATA, BaseEnv, GivenProblem
-from gym_realoption.envs._dated_lanes import DatedEpisode
 from gym_realoption.envs._dynamics import Episode, Step
-from gym_realoption.envs._exit_episode import ExitEpisode
-from gym_realoption.envs.task import Task
 
 
 class SingleEnv(BaseEnv, gym.Env[Any, Any]):
@@ -22,11 +20,12 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
         self, problem: GivenProblem = None, *, render_mode: str | None = None, **settings: Any
     ) -> None:
         self._task = task = self._task_for(problem, settings)
-        self._dynamics = ExitEpisode(task) if isinstance(task, Task) else DatedEpisode(task)
+        self._dynamics = task.kind.episode(task)
         self.render_mode = render_mode
         self.observation_space = task.observation_space()
         self.action_space = task.action_space()
         self._fix_settings()
+        usage.announce(self, "made")
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -63,6 +62,8 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
             ValueError: the action is not a valid one. Nothing has changed.
             ResetNeeded: no episode is running.
         """
+        if usage.LISTENERS:
+            usage.announce(self, "steps")
         if self._left_at is None and self._generator is not None:
             return self._dynamics.step(action, self._generator)
         with self._drawing() as rng:
@@ -179,4 +180,4 @@ class RealOptionSwitchingEnv(SingleEnv):
         ValueError: the problem runs for ever, or a setting is one of the exit problem's.
     """
 
-    _discrete = _switching = True
+    _discrete, _default_problem = True, "entry-exit"

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -54,6 +54,9 @@ def _start_range(problem: Problem, x0: float | tuple[float, float] | None) -> tu
 
 class Task(BaseTask):
     """The exit problem, decided every `dt` years. `RealOptionEnv` documents the arguments."""
+
+    problem: Problem
+    simulator: Simulator
 
     def __init__(
         self,
@@ -148,9 +151,9 @@ def checked_start(options: Mapping[str, Any] | None, count: int) -> tuple[Floats
 def any_task_of(env: object) -> Task | DatedTask:
     """Return the task behind an environment of any kind: single, vector or wrapped."""
     task = getattr(innermost(env), "task", None)
-    if not isinstance(task, Task | DatedTask):
+    if not isinstance(task, BaseTask):
         raise TypeError(f'env must come from gym.make("RealOptionStopping-v0"), got {env!r}')
-    return task
+    return cast(Task | DatedTask, task)
 
 
 def task_of(env: object) -> Task:

@@ -8,15 +8,12 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from gym_realoption.core import checks
+from gym_realoption.core import checks, usage
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs._base_env import RENDER_METADATA, BaseEnv, GivenProblem
-from gym_realoption.envs._dated_lanes import DatedLanes
 from gym_realoption.envs._dynamics import Flags, Indices, Lanes
-from gym_realoption.envs._exit_lanes import ExitLanes
-from gym_realoption.envs.dated_task import DatedTask
-from gym_realoption.envs.task import Task
+from gym_realoption.envs.base_task import BaseTask
 
 MAX_LANES = 1_000_000
 #: The most numbers in a batch of observations.
@@ -55,11 +52,12 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
         checks.count("num_envs × the observation's length", n * width, at_most=MAX_ENTRIES)
         self.observation_space = batch_space(self.single_observation_space, n)
         self.action_space = batch_space(self.single_action_space, n)
-        self._dynamics = ExitLanes(task, n) if isinstance(task, Task) else DatedLanes(task, n)
+        self._dynamics = task.kind.lanes(task, n)
         self.render_mode = render_mode
         self._ended: Indices = np.arange(n)
         self._started = False
         self._fix_settings()
+        usage.announce(self, "made")
 
     def reset(
         self,
@@ -137,6 +135,7 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
         )
 
     def _step(self, actions: object, rng: np.random.Generator) -> Steps:
+        usage.announce(self, "steps", self.num_envs)
         lanes, ended = self._dynamics, self._ended
         rewards = lanes.step(actions, rng)
         if ended.size:
@@ -225,13 +224,12 @@ class RealOptionSwitchingVectorEnv(BatchEnv):
         ValueError: a setting is out of range, or does not apply to the problem.
     """
 
-    _discrete = _switching = True
+    _discrete, _default_problem = True, "entry-exit"
 
 
-def batch_of(task: Task | DatedTask, num_envs: int, **changes: Any) -> BatchEnv:
+def batch_of(task: BaseTask, num_envs: int, **changes: Any) -> BatchEnv:
     """Return a fresh batch of the same task, but for `changes` to its settings."""
     settings = task.settings() | changes
-    discrete = settings.pop("discrete", task.discrete)
-    if task.is_switching:
-        return RealOptionSwitchingVectorEnv(num_envs, **settings)
-    return (RealOptionDiscreteVectorEnv if discrete else RealOptionVectorEnv)(num_envs, **settings)
+    environment = task.kind.environment_for(settings.pop("discrete", task.discrete))
+    batch: BatchEnv = environment.batch(num_envs, **settings)
+    return batch

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gym_realoption.core import usage
 from gym_realoption.core.checks import MAX_PRICE, Floats, Indices
 from gym_realoption.core.noise import StratifiedGenerator, stream
 from gym_realoption.core.threads import slices, workers
@@ -57,6 +58,7 @@ class SampledPaths:
 
     def start(self, n: int) -> Floats:
         """Return n copies of the first state."""
+        usage.announce(self, "starts", n)
         return np.tile(self.x0, (n, 1))
 
     def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
@@ -104,6 +106,7 @@ class SampledPaths:
 
     def walk(self, n: int, rng: np.random.Generator) -> Floats:
         """Return n fresh paths, drawn on this thread."""
+        usage.announce(self, "paths", n)
         return self._fill(np.empty((len(self.contract.dates), n, self.dimension)), rng)
 
     def _fill(self, out: Floats, rng: np.random.Generator) -> Floats:
@@ -119,6 +122,7 @@ class SampledPaths:
             raise ValueError(
                 f"n_paths is {n:,}, but only {self.most_paths:,} paths {reason}; ask for fewer"
             )
+        usage.announce(self, "paths", n)
         if self.training is not None:
             return self.training[:, rng.permutation(self.most_paths)[:n]]
         paths, entropy = (

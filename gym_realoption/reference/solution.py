@@ -1,11 +1,11 @@
 """`solve`: the exact solver that suits a problem."""
 
-from typing import overload
+from typing import Any, overload
 
+from gym_realoption.kinds import kind_of_problem
 from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.stopping import StoppingProblem
-from gym_realoption.processes.custom import is_built_in
 from gym_realoption.reference.exit.solution import (
     Solution,
     layers_of,
@@ -14,7 +14,6 @@ from gym_realoption.reference.exit.solution import (
     value_of,
 )
 from gym_realoption.reference.modes.dated import DatedSolution
-from gym_realoption.reference.modes.one_price import has_one_price
 from gym_realoption.reference.modes.perpetual import PerpetualSolution
 
 # The exit problem's names were released in this module.
@@ -29,10 +28,8 @@ __all__ = [
 ]
 
 
-def has_reference(problem: Problem | DatedProblem) -> bool:
-    if isinstance(problem, DatedProblem):
-        return has_one_price(problem)
-    return is_built_in(problem.process)
+def has_reference(problem: object) -> bool:
+    return bool(kind_of_problem(problem).is_solvable(problem))
 
 
 @overload
@@ -41,9 +38,7 @@ def solve(problem: Problem, dt: float | None = None) -> Solution: ...
 def solve(problem: StoppingProblem) -> DatedSolution: ...
 @overload
 def solve(problem: DatedProblem) -> DatedSolution | PerpetualSolution: ...
-def solve(
-    problem: Problem | DatedProblem, dt: float | None = None
-) -> Solution | DatedSolution | PerpetualSolution:
+def solve(problem: object, dt: float | None = None) -> Any:
     """Return the exact optimum of a problem.
 
     Args:
@@ -59,13 +54,4 @@ def solve(
         ValueError: the problem has no exact answer, or its value is infinite.
         TypeError: `problem` is no problem.
     """
-    if not isinstance(problem, Problem | DatedProblem):
-        hint = f"; make_problem({problem!r}) makes a named one" if isinstance(problem, str) else ""
-        raise TypeError(
-            f"problem must be a Problem, StoppingProblem or SwitchingProblem, got {problem!r}{hint}"
-        )
-    if isinstance(problem, Problem):
-        return Solution(problem, dt)
-    if dt is not None:
-        raise ValueError("dt is for a Problem; this problem's own dates say when it is watched")
-    return PerpetualSolution(problem) if problem.dates is None else DatedSolution(problem)
+    return kind_of_problem(problem).solver(problem, dt)

@@ -113,7 +113,7 @@ def _show(results: "Results") -> None:
     from agents.app.reports import comparison_tables as tables
 
     notes = tables.caveats(results)
-    if not results.is_one_exit_problem:
+    if not results.stands_alone:
         _terminal.show_table(*tables.long_table(results))
         notes.insert(
             0, "Regret is a share of the optimum. Its 95% bounds leave out the luck of training."
@@ -121,7 +121,7 @@ def _show(results: "Results") -> None:
     else:
         if results.summaries:
             _terminal.show_table(
-                *tables.problem_table(results, next(iter(results.facts)), full=False)
+                *tables.problem_table(results, next(iter(results.arenas)), full=False)
             )
         reasons = results.not_applicable.items()
         notes += [f"{agent} {tables.NOT_APPLICABLE}: {why}." for (_, agent), why in reasons]

@@ -1,5 +1,6 @@
 """`realoption learn`."""
 
+from collections.abc import Hashable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,12 +9,13 @@ import typer
 
 from agents.app.cli import _terminal
 from agents.app.cli._problem import ProblemFlags, with_problem
-from agents.registry import AGENTS, PATHS
+from agents.registry import ROWS
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_LEARNERS = [name for name, row in AGENTS.items() if row.settings is not None or row.unit == PATHS]
+_FILES = ("agent.json", "result.json", "boundary.png", "report.html")
+_LEARNERS = list(dict.fromkeys(row.name for row in ROWS if row.settings))
 Learner = StrEnum("Learner", _LEARNERS)  # type: ignore[misc]
 Start = StrEnum("Start", ["own", "linear", "exponential"])
 Update = StrEnum("Update", ["stable", "paper"])
@@ -29,7 +31,7 @@ def learn(
     agent: Annotated[
         Learner | None,
         typer.Option(
-            help="spi, search and pi learn the exit problem; the others, a problem with dates.",
+            help="The learner. One that does not apply to the problem names those that do.",
             show_default="spi, or regression with dates",
         ),
     ] = None,
@@ -44,9 +46,9 @@ def learn(
         ),
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same result.", min=0)] = 0,
-    out: Annotated[
-        Path, typer.Option(help="For agent.json, result.json and boundary.png.", metavar="DIR")
-    ] = Path("runs/learn"),
+    out: Annotated[Path, typer.Option(help=f"For {', '.join(_FILES)}.", metavar="DIR")] = Path(
+        "runs/learn"
+    ),
     iterations: Annotated[int | None, _setting("spi and pi.", "30 and 50")] = None,
     initial: Annotated[Start | None, _setting("spi and pi: the first boundary.", "own")] = None,
     update: Annotated[Update | None, _setting("spi: paper is as printed.", "stable")] = None,
@@ -57,7 +59,10 @@ def learn(
         int | None,
         _setting("spi: paths at each grid point. With dates: in all.", "20, or the agent's own"),
     ] = None,
-    budget: Annotated[int | None, _setting("search: simulator calls.", "25600")] = None,
+    budget: Annotated[
+        int | None, _setting("search, and spi with dates: simulator calls.", "25600 and 1000000")
+    ] = None,
+    steps: Annotated[int | None, _setting("fitted-q: environment steps.", "500000")] = None,
     tolerance: Annotated[
         float | None,
         _setting(
@@ -66,87 +71,43 @@ def learn(
     ] = None,
 ) -> None:
     """Learn when to stop or switch, and say how near the best the learned rule is."""
-    from agents.app.problem_files.specification import kind_of
+    from agents.app.learning import run_for
+    from agents.app.reports.report import write_all
+    from gym_realoption.core import files
 
     given = [*problem.given, *["--scenarios"] * (scenarios is not None)]
     if simulator is not None and given:
         raise ValueError(f"--simulator brings its own problem; drop {given[0]}")
-    source = problem.read(scenarios) if simulator is None else simulator
     flags: dict[str, Any] = {"iterations": iterations, "initial": initial, "update": update}
     flags |= {"x_max": x_max, "dx": dx, "dy": dy, "n_paths": n_paths, "budget": budget}
-    if not isinstance(source, str) and kind_of(source) != "exit":
-        _learn_dated(agent, source, flags | {"tolerance": tolerance}, seed, out)
-        return
-    name = agent or "spi"
-    if tolerance is not None or AGENTS[name].settings is None:
-        wrong = f"--agent {name}" if tolerance is None else "--tolerance"
-        raise ValueError(f"{wrong} is for a problem with dates; give one, such as --problem put")
-    _learn_exit(name, source, flags, seed, out)
-
-
-def _learn_exit(
-    name: str, source: dict[str, Any] | str, flags: dict[str, Any], seed: int, out: Path
-) -> None:
-    from agents.app.learning import LearningRun
-    from agents.app.reports import learning_report as report
-    from gym_realoption.core import files
-
-    run = LearningRun(name, source, flags, seed)
-    files.require_writable(out, report.FILES)
-    _terminal.note(report.opening(run))
+    flags |= {"steps": steps, "tolerance": tolerance}
+    run = run_for(agent, problem.read(scenarios) if simulator is None else simulator, flags, seed)
+    files.require_writable(out, _FILES)
+    _terminal.note(f"{run.row.title} on {run.problem_text}")
     with _terminal.progress_bar() as bar:
-        task = bar.add_task("", total=run.length)
-
-        def show(_: object) -> None:
-            line = report.progress_line(run)
-            bar.update(task, completed=run.done, description=line)
-            if run.at_milestone():
-                _terminal.note(line)
-
-        run.learn(show)
-    score = run.score()
-    report.write(out, run, score)
-    _terminal.show_table(*report.table(run, score))
-    _terminal.say(f"Wrote {', '.join(report.FILES)} to {out}")
-
-
-def _learn_dated(
-    name: str | None, source: dict[str, Any], flags: dict[str, Any], seed: int, out: Path
-) -> None:
-    from agents.app.dated_learning import DEFAULT_AGENT, DatedRun
-    from agents.app.reports import dated_learning_report as report
-    from agents.app.reports.learning_report import FILES
-    from gym_realoption.core import files
-
-    run = DatedRun(name or DEFAULT_AGENT, source, flags, seed)
-    files.require_writable(out, FILES)
-    _terminal.note(report.opening(run))
-    with _terminal.progress_bar() as bar:
-        show = _Stages(bar)
-        show("learning", 0.0)
-        run.learn(lambda _: show("learning", run.share_learned))
-        show("certifying", 0.0)
-        score = run.score(lambda so_far, share: show("certifying", share, report.so_far(so_far)))
-    report.write(out, run, score)
-    for table in report.tables(run, score):
+        progress = _Milestones(bar)
+        run.learn(progress)
+        report = run.report(progress)
+    contents = report.contents()
+    run.agent.save(out / _FILES[0])
+    write_all(out, _FILES[1:], contents)
+    # A terminal shows the last lines, so the main table comes last.
+    for table in reversed(list(report.tables.values())):
         _terminal.show_table(*table)
-    _terminal.say(report.closing(run, score))
-    _terminal.say(f"Wrote {', '.join(FILES)} to {out}")
+    for line in (*report.notes, f"Wrote {', '.join(_FILES)} to {out}"):
+        _terminal.say(line)
 
 
-class _Stages:
-    """Shows a stage's progress on the bar, and in a line at each quarter of it."""
+class _Milestones:
+    """Shows progress on the bar, and in a line at each new milestone."""
 
     def __init__(self, bar: "Progress") -> None:
         self._bar, self._task = bar, bar.add_task("", total=1.0)
-        self._noted: set[tuple[str, int]] = set()
+        self._noted: set[Hashable] = {None}
 
-    def __call__(self, stage: str, share: float | None, detail: str = "") -> None:
-        if share is None:
-            return
-        line = f"{stage} {share:4.0%}  {detail}".rstrip()
+    def __call__(self, share: float, line: str, milestone: Hashable) -> None:
         # A bar that is full counts as finished, and its clock stops.
         self._bar.update(self._task, completed=min(share, 0.999), description=line)
-        if (quarter := (stage, int(4.0 * share))) not in self._noted:
-            self._noted.add(quarter)
+        if milestone not in self._noted:
+            self._noted.add(milestone)
             _terminal.note(line)

@@ -8,6 +8,8 @@ import typer
 from agents.app.cli import _terminal
 from agents.app.cli._problem import ProblemFlags, with_problem
 
+_FILES = ("solution.json", "solution.png", "report.html")
+
 
 @with_problem
 def solve(
@@ -21,26 +23,24 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
     out: Annotated[
         Path | None,
-        typer.Option(help="For solution.json and the plot solution.png.", metavar="DIR"),
+        typer.Option(help=f"For {', '.join(_FILES)}.", metavar="DIR"),
     ] = None,
 ) -> None:
     """Give the exact values of a problem, and the prices at which to stop or switch."""
-    from agents.app.problem_files.specification import kind_of
-    from agents.app.reports.dated_solution_report import DatedSolutionReport
-    from agents.app.reports.solution_report import FILES, SolutionReport
+    from agents.app.problem_files.specification import row_of
+    from agents.app.reports.report import Report, write_all
     from gym_realoption.core import files
 
     specification = problem.read()
     if out is not None:
-        files.require_writable(out, FILES)
-    is_exit = kind_of(specification) == "exit"
-    report = SolutionReport(specification, x) if is_exit else DatedSolutionReport(specification, x)
+        files.require_writable(out, _FILES)
+    report: Report = row_of(specification).solution(specification, x)
     if out is not None:
-        report.write(out)
+        write_all(out, _FILES, report.contents())
     if as_json:
         print(report.to_json(), end="")
         return
-    _terminal.say(report.opening())
-    for table in report.tables():
+    _terminal.say("\n".join([report.problem, report.lead, *report.notes]))
+    for table in report.tables.values():
         _terminal.show_table(*table)
-    _terminal.say(f"Wrote {', '.join(FILES)} to {out}" if out else "For a plot, add --out DIR.")
+    _terminal.say(f"Wrote {', '.join(_FILES)} to {out}" if out else "For a plot, add --out DIR.")

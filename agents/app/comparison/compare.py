@@ -9,16 +9,17 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Protocol
 
-from agents.app.comparison import certificates, export, training
+from agents.app.comparison import export, training
+from agents.app.comparison.arena import Arena, arena_of, certificate_of
 from agents.app.comparison.executors import Executor, executor_for
 from agents.app.comparison.folder import RESULTS, Folder, opened_folder
-from agents.app.comparison.problems import Facts
 from agents.app.comparison.records import Key, Record
 from agents.app.comparison.results import Results
 from agents.app.comparison.run import run
 from agents.app.comparison.settings import Settings
 from agents.app.reports.comparison_page import comparison_page
-from gym_realoption.core import checks, files
+from agents.app.reports.report import write_all
+from gym_realoption.core import checks
 from gym_realoption.core.threads import core_count, thread_count
 
 _MAX_RUNS = 100_000
@@ -65,17 +66,17 @@ def compare(wanted: Settings, out: Path, resources: Resources, progress: Progres
 
     A failed run is not saved, so the same command tries it again.
     """
-    facts = {name: Facts.of(problem) for name, problem in wanted.problems.items()}
-    _require_runnable(wanted, facts, runs_here=resources.scheduler is None)
+    arenas = {name: arena_of(problem) for name, problem in wanted.problems.items()}
+    _require_runnable(wanted, arenas, runs_here=resources.scheduler is None)
     with opened_folder(out, wanted) as folder:
         settings = folder.settings
         # The folder may know a problem by another name.
-        facts = {settings.name_of(wanted.problems[n]) or n: one for n, one in facts.items()}
-        keys = _keys(facts, wanted)
-        others = {name: one for name, one in settings.problems.items() if name not in facts}
-        facts |= {name: Facts.of(problem) for name, problem in others.items()}
-        facts = {name: facts[name] for name in settings.problems}
-        every_key = _keys(facts, settings)
+        arenas = {settings.name_of(wanted.problems[n]) or n: one for n, one in arenas.items()}
+        keys = _keys(arenas, wanted)
+        others = {name: one for name, one in settings.problems.items() if name not in arenas}
+        arenas |= {name: arena_of(problem) for name, problem in others.items()}
+        arenas = {name: arenas[name] for name in settings.problems}
+        every_key = _keys(arenas, settings)
         records = {key: record for key in every_key if (record := folder.finished(key))}
         progress.start(len(keys))
         for key in filter(records.__contains__, keys):
@@ -92,41 +93,41 @@ def compare(wanted: Settings, out: Path, resources: Resources, progress: Progres
             cores = max(min(core_count() // jobs, thread_count()), 1)
             with executor_for(jobs, cores, resources.scheduler, resources.timeout) as executor:
                 folder.claim()
-                _do(missing, facts, folder, executor, finish, progress)
+                _do(missing, arenas, folder, executor, finish, progress)
         else:
             folder.claim()
         found = [records[key] for key in every_key if key in records]
-        results = Results(settings, facts, found, wanted)
+        results = Results(settings, arenas, found, wanted)
         contents = export.to_csv(results), export.to_json(results), comparison_page(results)
-        for name, content in zip(RESULTS, contents, strict=True):
-            files.write_atomically(out / name, content)
+        write_all(out, RESULTS, contents)
     return results
 
 
-def _keys(facts: dict[str, Facts], settings: Settings) -> list[Key]:
-    pairs = [(p, a) for p, a in product(facts, settings.agents) if not facts[p].why_not(a)]
+def _keys(arenas: dict[str, Arena], settings: Settings) -> list[Key]:
+    pairs = [(p, a) for p, a in product(arenas, settings.agents) if not arenas[p].why_not(a)]
     checks.count("the number of runs", len(pairs) * settings.seeds, at_most=_MAX_RUNS)
     return [Key(*pair, replicate) for pair in pairs for replicate in range(settings.seeds)]
 
 
-def _require_runnable(wanted: Settings, facts: dict[str, Facts], runs_here: bool) -> None:
+def _require_runnable(wanted: Settings, arenas: dict[str, Arena], runs_here: bool) -> None:
     """Refuse an agent that cannot start, before any work. A cluster has its own imports."""
     for name in wanted.agents:
         training.require_known(name)
-    reasons = {name: [one.why_not(name) for one in facts.values()] for name in wanted.agents}
-    if not (needed := [name for name in reasons if None in reasons[name]]):
+    reasons = {name: [one.why_not(name) for one in arenas.values()] for name in wanted.agents}
+    if all(None not in one for one in reasons.values()):
         first = wanted.agents[0]
         raise ValueError(
             f"none of these agents applies ({first}: {reasons[first][0]}); leave --agents out to "
             "get some that do"
         )
-    for name in needed if runs_here else ():
-        training.load(name)
+    for name, arena in product(wanted.agents, arenas.values()) if runs_here else ():
+        if not arena.why_not(name):
+            training.load(name, arena)
 
 
 def _do(
     keys: list[Key],
-    facts: dict[str, Facts],
+    arenas: dict[str, Arena],
     folder: Folder,
     executor: Executor,
     finish: Callable[[Key, Record], None],
@@ -141,8 +142,7 @@ def _do(
     futures: dict[Future[Any], Key | str] = {}
 
     def start(problem: str, certificate: Record) -> None:
-        own = settings.only(problem)
-        text = None if facts[problem].kind == "exit" else json.dumps(certificate)
+        own, text = settings.only(problem), json.dumps(certificate)
         for key in waiting.pop(problem):
             futures[executor.submit(partial(run, own, key, text))] = key
 
@@ -153,11 +153,11 @@ def _do(
             fail(key, f"its problem could not be certified: {fault}")
         return None
 
-    certified = [name for name in waiting if facts[name].needs_certificate]
+    certified = [name for name in waiting if arenas[name].needs_certificate]
     saved = {name: folder.certificate(name) for name in certified}
     # Certificates take longest, so they go first.
     for problem in [name for name in saved if saved[name] is None]:
-        work = partial(certificates.make, settings.problems[problem], settings.seed)
+        work = partial(certificate_of, settings.problems[problem], settings.seed)
         futures[executor.submit(work, timed=False)] = problem
     for problem in [name for name in waiting if name not in futures.values()]:
         start(problem, saved.get(problem) or {})

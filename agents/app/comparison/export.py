@@ -12,12 +12,12 @@ from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
-from agents.app.comparison.problems import Facts
+from agents.app.comparison.arena import arena_of
 from agents.app.comparison.records import Record, is_scored, require_whole
 from agents.app.comparison.results import Results
 from agents.app.comparison.settings import Settings
+from agents.registry import CALLS
 from gym_realoption.core import files
-from gym_realoption.envs.task import Task
 
 _COLUMNS = (
     *("agent", "replicate", "value", "regret", "standard_error", "optimal_value"),
@@ -47,7 +47,7 @@ def versions() -> dict[str, str]:
 
 
 def _version_of(results: Results) -> int:
-    return 1 if results.is_one_exit_problem and not results.not_applicable else 2
+    return 1 if results.stands_alone and not results.not_applicable else 2
 
 
 def _runs(results: Results) -> list[Record]:
@@ -70,7 +70,7 @@ def to_csv(results: Results) -> str:
     for record in _runs(results) + _not_applicable(results):
         row: Record = record | {
             "format_version": version,
-            "assets": results.facts[record["problem"]].assets,
+            "assets": results.arenas[record["problem"]].assets,
         }
         for name in ("regret", "optimum"):
             row[f"{name}_low"], row[f"{name}_high"] = row.get(f"{name}_bounds") or (None, None)
@@ -81,12 +81,12 @@ def to_csv(results: Results) -> str:
 def to_json(results: Results) -> str:
     """Return the settings, the seeds, the versions, the summaries and every run."""
     version, settings = _version_of(results), results.settings
-    tasks = [one.task for one in results.facts.values() if isinstance(one.task, Task)]
+    steps = [one.episode_steps for one in results.arenas.values() if one.unit == CALLS]
     body: Record = {
         "settings": asdict(settings) | {"agents": results.agents},
         "seeds": [settings.seeds_of(k) for k in range(settings.seeds)],
         "versions": versions(),
-        "steps_per_call": tasks[0].schedule.steps if len(tasks) == 1 else None,
+        "steps_per_call": steps[0] if len(steps) == 1 else None,
         "summary": [asdict(summary) for summary in results.summaries.values()],
         "runs": _runs(results),
     }
@@ -98,15 +98,15 @@ def to_json(results: Results) -> str:
                 {k: v for k, v in row.items() if k not in _NEW_KEYS} for row in body[part]
             ]
     else:
-        body["problems"] = [_problem(results, name) for name in results.facts]
+        body["problems"] = [_problem(results, name) for name in results.arenas]
         body["not_applicable"] = _not_applicable(results)
     return files.dumps("comparison", body, version=version)
 
 
 def _problem(results: Results, name: str) -> Record:
-    facts, run = results.facts[name], results.first_run(name) or {}
+    arena, run = results.arenas[name], results.first_run(name) or {}
     optimum = {key: run.get(key) for key in ("optimal_value", "optimum_bounds")}
-    return {"name": name, "kind": facts.kind, "assets": facts.assets} | optimum
+    return {"name": name, "kind": arena.kind.name, "assets": arena.assets} | optimum
 
 
 def read_results(path: Path) -> Results:
@@ -116,5 +116,5 @@ def read_results(path: Path) -> Results:
         runs = [{"problem": next(iter(settings.problems))} | run for run in body["runs"]]
         for run in filter(is_scored, runs):
             require_whole(run)
-        facts = {name: Facts.of(problem) for name, problem in settings.problems.items()}
-        return Results(settings, facts, runs + body.get("not_applicable", []), settings)
+        arenas = {name: arena_of(problem) for name, problem in settings.problems.items()}
+        return Results(settings, arenas, runs + body.get("not_applicable", []), settings)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from agents.app.comparison.certificates import scorer_of
+from agents.app.comparison.arena import scorer_of
 from agents.app.comparison.records import Key, Record, key_of, require_whole
 from agents.app.comparison.settings import Settings
 from gym_realoption.core import files
@@ -110,7 +110,7 @@ class Folder:
         with _replaceable(), files.opened("certificate", files.read(file), file) as body:
             self._require_own(body["digest"], problem)
             # Here a fault is reported as damage to the file, which a run could not do.
-            scorer_of(self.settings.problems[problem], json.dumps(body["scorer"]))
+            scorer_of(json.dumps(self.settings.problems[problem]), json.dumps(body["scorer"]))
             return dict(body["scorer"])
 
     def _require_own(self, digest: object, problem: str) -> None:

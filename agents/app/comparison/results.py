@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import bootstrap
 
-from agents.app.comparison.problems import Facts
+from agents.app.comparison.arena import Arena
 from agents.app.comparison.records import Record, is_scored
 from agents.app.comparison.settings import Settings
 
@@ -138,7 +138,7 @@ class Results:
 
     Args:
         settings: the folder's.
-        facts: of each of its problems.
+        arenas: of each of its problems.
         records: in the order of the settings.
         asked: the latest command's settings. Agents that it does not name and that have no
             record, such as one that only ever failed, are left out.
@@ -149,26 +149,27 @@ class Results:
     """
 
     def __init__(
-        self, settings: Settings, facts: dict[str, Facts], records: list[Record], asked: Settings
+        self, settings: Settings, arenas: dict[str, Arena], records: list[Record], asked: Settings
     ) -> None:
-        self.settings, self.facts, self.records = settings, facts, records
+        self.settings, self.arenas, self.records = settings, arenas, records
         shown = {*asked.agents, *(record["agent"] for record in records)}
         self.agents = [name for name in settings.agents if name in shown]
         self.failures = [record for record in records if "error" in record]
-        self.runs: dict[str, dict[str, list[Record]]] = {problem: {} for problem in facts}
+        self.runs: dict[str, dict[str, list[Record]]] = {problem: {} for problem in arenas}
         for record in filter(is_scored, records):
             self.runs[record["problem"]].setdefault(record["agent"], []).append(record)
         own = {(r["problem"], r["agent"]): r.get("does_not_apply") for r in records}
         self.not_applicable = {
             (problem, agent): reason
-            for problem in facts
+            for problem in arenas
             for agent in self.agents
-            if (reason := facts[problem].why_not(agent) or own.get((problem, agent))) is not None
+            if (reason := arenas[problem].why_not(agent) or own.get((problem, agent))) is not None
         }
 
     @property
-    def is_one_exit_problem(self) -> bool:
-        return [one.kind for one in self.facts.values()] == ["exit"]
+    def stands_alone(self) -> bool:
+        """Whether there is one problem, of a kind that is then shown in money."""
+        return [one.stands_alone for one in self.arenas.values()] == [True]
 
     @cached_property
     def summaries(self) -> dict[tuple[str, str], Summary]:
@@ -185,7 +186,7 @@ class Results:
 
     def title_of(self, record: Record) -> str:
         """Return a run's agent, and its problem where there are several."""
-        place = f" on {record['problem']}" if len(self.facts) > 1 else ""
+        place = f" on {record['problem']}" if len(self.arenas) > 1 else ""
         return f"{record['agent']}{place}"
 
     @property

@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gym_realoption.problems.description import KEYS, Description, kind_of
+from gym_realoption.problems.description import Description, form_of, kind_of
 from gym_realoption.problems.description.tables import (
-    AMOUNT,
     EXIT_PROCESS,
     EXIT_PROFIT,
-    PROCESS,
     Role,
     Table,
     is_users,
@@ -25,16 +23,15 @@ _REASONS = {
 def overridden(document: Description, flags: Mapping[str, Any]) -> Description:
     """Return the document with each flag in its place, or refuse one that has none."""
     kind, merged, rest = kind_of(document), dict(document), dict(flags)
-    roles = {"process": (EXIT_PROCESS, PROCESS), "profit": (EXIT_PROFIT, AMOUNT)}
-    for name, (of_exit, of_dated) in roles.items():
-        changes = {key: rest.pop(key) for key in of_exit.all_keys() if key in rest}
-        table = document.get(name, {} if kind == "exit" or name == "process" else None)
-        if changes and not isinstance(table, dict | str):
+    form = form_of(document)
+    for name, simple in (("process", EXIT_PROCESS), ("profit", EXIT_PROFIT)):
+        if not (changes := {key: rest.pop(key) for key in simple.all_keys() if key in rest}):
+            continue
+        table = document.get(name, {} if name in form.homes else None)
+        if not isinstance(table, dict | str):
             raise _refusal(min(changes), f"this {kind} problem, which has no such {name}")
-        if changes:
-            role = of_exit if kind == "exit" else of_dated
-            merged[name] = _changed(name, role, of_exit, table_of(name, table), changes)
-    if kind != "exit" and (flag := min(rest.keys() - set(KEYS[kind]), default="")):
+        merged[name] = _changed(name, form.roles[name], simple, table_of(name, table), changes)
+    if flag := min(rest.keys() - {*form.keys, *form.settings}, default=""):
         raise _refusal(flag, f"a {kind} problem: {_REASONS.get(flag, 'it has no such key')}")
     return merged | rest
 

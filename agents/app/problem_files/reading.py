@@ -11,12 +11,10 @@ from agents.app.problem_files._text import parsed_toml, text_of
 from agents.app.problem_files.scenarios import digest_of
 from gym_realoption import Historical, make_problem, read_prices
 from gym_realoption.core import files
+from gym_realoption.kinds import KINDS
 from gym_realoption.problems import description
 from gym_realoption.problems.description import Description
 from gym_realoption.problems.description.tables import (
-    AMOUNT,
-    EXIT_PROCESS,
-    EXIT_PROFIT,
     PROCESS,
     Table,
     is_users,
@@ -89,23 +87,17 @@ def _parsed(path: Path) -> Description:
 
 def _sorted_into_tables(document: Description) -> Description:
     """A key of a table may also stand at the top, as its flag does."""
-    kind = description.kind_of(document)
-    top = [*description.KEYS[kind], "kind"]
-    if kind == "exit":
-        top += spec.TASK_KEYS
-        homes = {role.name: role.all_keys() for role in (EXIT_PROCESS, EXIT_PROFIT)}
-    else:
-        homes = {"process": PROCESS.all_keys(), "dates": ["years", "steps"]}
-        homes |= {"payoff": AMOUNT.keys_of("put")} if kind == "stopping" else {}
-    tables = dict(document)
-    for name in ("process", "profit") if kind == "exit" else ("process",):
-        if name in tables:
-            tables[name] = table_of(name, tables[name])
+    form, tables = description.form_of(document), dict(document)
+    top, homes = [*form.keys, "kind", *form.settings], form.homes
+    for name in form.roles.keys() & homes.keys() & tables.keys():
+        tables[name] = table_of(name, tables[name])
     for key in [key for key in document if key not in top]:
         home = next((name for name, keys in homes.items() if key in keys), None)
         if home is None:
             inner = [one for keys in homes.values() for one in keys]
-            others = ["payoff", "dates", "modes"] * (kind == "exit")
+            others = (
+                [] if "dates" in top else [one for kind in KINDS.values() for one in kind.marks]
+            )
             raise unknown("key", key, [*top, *inner, *others, "format_version"])
         table = table_of(home, tables.get(home, {}))
         if key in table:
@@ -115,7 +107,7 @@ def _sorted_into_tables(document: Description) -> Description:
 
 
 def _with_scenarios(document: Description, path: Path) -> Description:
-    if description.kind_of(document) == "exit":
+    if "dates" not in description.form_of(document).keys:
         raise ValueError(
             "--scenarios needs a problem with dates and a payoff or modes; give one with --problem"
         )

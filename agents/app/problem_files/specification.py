@@ -13,45 +13,47 @@ import gymnasium as gym
 
 from agents.app.problem_files.scenarios import digest_of, read_scenarios
 from agents.app.user_code import resolve
-from gym_realoption import Problem
 from gym_realoption.core.checks import Floats
+from gym_realoption.kinds import KINDS, Kind
 from gym_realoption.problems import description
-from gym_realoption.problems.description import AnyProblem, kind_of
+from gym_realoption.problems.description import form_of, kind_of
 from gym_realoption.problems.description.tables import unknown, unquoted
 
 __all__ = [
-    "TASK_KEYS",
     "Specification",
     "completed",
     "environment_of",
-    "exit_problem_of",
     "kind_of",
     "name_of",
     "problem_of",
+    "row_of",
     "summary_of",
     "unknown",
 ]
 
 Specification = dict[str, Any]
 
-#: What a specification of the exit problem has beside the problem.
-TASK_KEYS = ("dt", "x0")
+#: The singular of each list that a summary gives by its length.
+_COUNTED = {"modes": "mode", "switches": "switch"}
+
+
+def row_of(specification: Mapping[str, Any]) -> Kind:
+    """Return the problem's row in the table of kinds."""
+    return KINDS[kind_of(specification)]
 
 
 def completed(given: Mapping[str, Any]) -> Specification:
     """Check the names and the values, and fill in every default."""
-    if kind_of(given) == "exit":
-        problem = description.completed({k: v for k, v in given.items() if k not in TASK_KEYS})
-        specification = problem | {key: unquoted(given.get(key)) for key in TASK_KEYS}
-        environment_of(specification)
-        return specification
-    process = given.get("process", {})
-    if _is_scenario_file(process):
+    settings = {key: unquoted(given.get(key)) for key in form_of(given).settings}
+    data = {key: value for key, value in given.items() if key not in settings}
+    if _is_scenario_file(process := data.get("process", {})):
         stand_in = {"type": "scenarios", "paths": []}
-        specification = description.completed({**given, "process": stand_in}) | {"process": process}
+        specification = description.completed(data | {"process": stand_in}) | {"process": process}
     else:
-        specification = description.completed(given)
-    problem_of(specification)
+        specification = description.completed(data)
+    specification |= settings
+    # Making it checks the values. Settings are checked by the environment that takes them.
+    (environment_of if settings else problem_of)(specification)
     return specification
 
 
@@ -70,8 +72,8 @@ def name_of(specification: Specification) -> str | None:
     return specification.get("name")
 
 
-def problem_of(specification: Specification) -> AnyProblem:
-    extra = TASK_KEYS if kind_of(specification) == "exit" else ("name",)
+def problem_of(specification: Specification) -> Any:
+    extra = ("name", *form_of(specification).settings)
     data = {key: value for key, value in specification.items() if key not in extra}
     if _is_scenario_file(process := data["process"]):
         if digest_of(process["file"]) != process["sha256"]:
@@ -84,50 +86,38 @@ def problem_of(specification: Specification) -> AnyProblem:
     return description.build(data, resolve)
 
 
-def exit_problem_of(specification: Specification) -> Problem:
-    problem = problem_of(specification)
-    if not isinstance(problem, Problem):
-        raise ValueError(f"this needs an exit problem, and got a {kind_of(specification)} problem")
-    return problem
-
-
-def environment_of(specification: Specification, discrete: bool = False) -> gym.Env[Any, Any]:
-    """Return the problem's environment. `discrete` picks between the two of stopping."""
-    kind, problem = kind_of(specification), problem_of(specification)
-    if kind == "switching":
-        return gym.make("RealOptionSwitching-v0", problem=problem)
-    keys = TASK_KEYS if kind == "exit" else ()
-    settings = {key: specification[key] for key in keys if specification[key] is not None}
-    name = "RealOptionStoppingDiscrete-v0" if discrete else "RealOptionStopping-v0"
-    return gym.make(name, problem=problem, **settings)
+def environment_of(
+    specification: Specification, discrete: bool = False, **settings: Any
+) -> gym.Env[Any, Any]:
+    """Return the problem's environment: the one with discrete actions, if asked and it has one."""
+    own = {key: specification[key] for key in form_of(specification).settings}
+    settings = {key: value for key, value in own.items() if value is not None} | settings
+    name = row_of(specification).environment_for(discrete).id
+    return gym.make(name, problem=problem_of(specification), **settings)
 
 
 def summary_of(specification: Specification) -> str:
     """Return the problem in one line."""
-    kind = kind_of(specification)
-    amounts = [key for key in ("payoff", "profit") if specification.get(key) is not None]
-    parts = [_part(key, specification[key]) for key in ("process", *amounts)]
-    if kind == "exit":
-        return ", ".join([*parts, _listed(specification, "rho", "kappa", "lam")])
-    if kind == "switching":
-        modes, switches = specification["modes"], specification["switches"]
-        parts += [_counted(len(modes), "mode"), _counted(len(switches), "switch", "es")]
-    dates = specification["dates"]
-    parts.append(
-        f"{_counted(len(dates), 'date')} up to year {dates[-1]:.6g}" if dates else "for ever"
-    )
-    keys = ["x0", "start", "rho"] + ["lam"] * bool(specification.get("lam"))
-    numbers = _listed(specification, *keys)
-    return f"{name_of(specification) or f'{kind} problem'}: {', '.join([*parts, numbers])}"
+    keys = form_of(specification).headline(specification)
+    text = ", ".join(filter(None, (_headline(key, specification[key]) for key in keys)))
+    if "kind" not in specification:
+        return text
+    return f"{name_of(specification) or specification['kind'] + ' problem'}: {text}"
 
 
-def _counted(count: int, noun: str, plural: str = "s") -> str:
-    return f"{count:,} {noun}{plural * (count != 1)}"
+def _headline(key: str, value: Any) -> str:
+    if key == "dates" and value:
+        return f"{_counted(len(value), 'date', key)} up to year {value[-1]:.6g}"
+    if key in _COUNTED:
+        return _counted(len(value), _COUNTED[key], key)
+    return "for ever" if key == "dates" else _listed({key: value}, key)
 
 
-def _part(role: str, table: Mapping[str, Any] | float) -> str:
-    if not isinstance(table, Mapping):
-        return _setting(role, table)
+def _counted(count: int, singular: str, plural: str) -> str:
+    return f"{count:,} {singular if count == 1 else plural}"
+
+
+def _part(role: str, table: Mapping[str, Any]) -> str:
     keys = [key for key in table if key not in ("type", "sha256") and (key != "tax" or table[key])]
     return f"{table['type']} {role} ({_listed(table, *keys)})".removesuffix(" ()")
 

@@ -11,8 +11,6 @@ from agents.app.reports.comparison_tables import (
     problem_table,
 )
 from agents.app.reports.page import Page
-from agents.app.reports.table import figure
-from gym_realoption.envs.task import Task
 
 
 def comparison_page(results: Results) -> str:
@@ -25,9 +23,9 @@ def comparison_page(results: Results) -> str:
         ]
         page.heading("Failed runs").bullets(faults)
     _add_overview(page, results)
-    if not results.is_one_exit_problem:
+    if not results.stands_alone:
         _add_pictures(page, results)
-    for problem in results.facts:
+    for problem in results.arenas:
         _add_problem(page, results, problem)
     software = ", ".join(f"{name} {version}" for name, version in versions().items())
     page.heading("Settings").bullets(_method_notes(results)).paragraph(
@@ -43,7 +41,7 @@ def _add_overview(page: Page, results: Results) -> None:
         "seconds of learning. The bounds hold the error of scoring these policies, not the luck "
         "of training them. An exact score has none."
     ]
-    runs = [results.first_run(name) for name, one in results.facts.items() if not one.is_solved]
+    runs = [results.first_run(name) for name, one in results.arenas.items() if not one.is_solved]
     if any(run and optimum_of(run) is not None for run in runs):
         notes.append(
             "A certified optimum lies between a lower and an upper bound. The regret shown is then "
@@ -66,9 +64,12 @@ def _add_pictures(page: Page, results: Results) -> None:
             "Each mark is the median over seeds, and a band or a bar their range. A dotted line is "
             "a rule that uses no samples."
         )
-        page.gallery({f"{p}: regret against time": draw.against_time(results, p) for p in scored})
+        page.panels([draw.against_time(results, problem) for problem in scored])
     summaries = results.summaries.values()
-    if len({results.facts[one.problem].assets for one in summaries if one.regret_share_bounds}) > 1:
+    if (
+        len({results.arenas[one.problem].assets for one in summaries if one.regret_share_bounds})
+        > 1
+    ):
         page.heading("Regret against the number of assets").paragraph(
             "A line joins the sizes of one problem, and a hollow mark is a problem of one size. "
             "A bar is the bounds."
@@ -78,26 +79,17 @@ def _add_pictures(page: Page, results: Results) -> None:
 
 
 def _add_problem(page: Page, results: Results, problem: str) -> None:
-    task, text = results.facts[problem].task, summary_of(results.settings.problems[problem])
-    if isinstance(task, Task):
-        text += (
-            f". Every agent is scored on RealOptionStopping-v0 with dt = {task.schedule.dt:g}, "
-            f"from prices {figure(task.x0[0])} to {figure(task.x0[1])}"
-        )
-    page.heading(problem).paragraph(f"{text.removeprefix(f'{problem}: ').rstrip('.')}.")
-    if not results.runs[problem]:
+    arena, runs = results.arenas[problem], results.runs[problem]
+    text = summary_of(arena.specification).removeprefix(f"{problem}: ").rstrip(".")
+    page.heading(problem).paragraph(f"{text}. {arena.task_text()}".rstrip())
+    if not runs:
         return
     page.cards(problem_table(results, problem, full=True))
-    if not isinstance(task, Task):
-        return
-    if results.is_one_exit_problem:
+    if results.stands_alone:
         page.paragraph("A line is the median over seeds, and a band their range.")
         wide, narrow = (draw.against_samples_and_time(results, problem, n) for n in (False, True))
         page.picture(wide, "the score against samples and against wall time", narrow)
-    dashed = " The dashed line is the true boundary." * results.facts[problem].is_solved
-    page.paragraph(f"The level that each seed's policy asks for at y = 1.{dashed}")
-    wide, narrow = (draw.boundaries(results, problem, task, n) for n in (False, True))
-    page.picture(wide, "each agent's boundaries", narrow)
+    page.panels(arena.panels(runs))
 
 
 def _method_notes(results: Results) -> list[str]:
@@ -110,9 +102,4 @@ def _method_notes(results: Results) -> list[str]:
     notes.append(
         f"A policy that is scored by sampling plays {results.settings.episodes:,} episodes."
     )
-    if any(one.kind == "exit" and one.is_solved for one in results.facts.values()):
-        notes.append(
-            "On the exit problem a boundary is scored exactly. Classical regret is that of the "
-            "same policy, played all or nothing with lam = 0."
-        )
-    return notes
+    return notes + list(dict.fromkeys(n for one in results.arenas.values() for n in one.notes()))

@@ -10,13 +10,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from agents.app.comparison.records import Record
 from agents.app.comparison.results import Results, optimum_of, regret_of
-from agents.app.comparison.run import drawn_prices
 from agents.app.reports import pictures
-from gym_realoption import reference
-from gym_realoption.envs.task import Task
+from agents.app.reports.pictures import NARROW
+from agents.app.reports.report import Panel
 
-#: The width of a picture that is read at 400 pixels, in inches.
-NARROW = 4.0
 #: Shares under this, in percent, are drawn on a linear scale, so that 0 and less have a place.
 _LINEAR_PERCENT = 0.01
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}" if abs(value) < 1e4 else f"{value:.0e}")
@@ -63,10 +60,6 @@ def _legend(picture: Figure, axes: Axes, columns: int) -> None:
         )
 
 
-def _label(agent: str) -> str:
-    return pictures.literal(agent if len(agent) <= 40 else f"…{agent[-39:]}")
-
-
 def _draw_curves(axes: Axes, results: Results, problem: str, along: str) -> None:
     """Draw each agent's median over seeds and their range. A seed holds its latest score."""
     optimum = optimum_of(run) if (run := results.first_run(problem)) else None
@@ -80,13 +73,15 @@ def _draw_curves(axes: Axes, results: Results, problem: str, along: str) -> None
         curves = [np.array([[point[along], score(point)] for point in r["curve"]]) for r in runs]
         if not runs[0]["samples"]:
             level = float(np.median([curve[-1, 1] for curve in curves]))
-            axes.axhline(level, color=style["color"], ls=":", label=_label(agent))
+            axes.axhline(level, color=style["color"], ls=":", label=pictures.short(agent))
             continue
         longest = max(map(len, curves))
         padded = np.array([np.pad(c, ((0, longest - len(c)), (0, 0)), mode="edge") for c in curves])
         x, scores = np.median(padded[..., 0], axis=0), padded[..., 1]
         low, high = scores.min(axis=0), scores.max(axis=0)
-        label = _label(agent) + (f" ({pictures.literal(runs[0]['unit'])})" * (along == "samples"))
+        label = pictures.short(agent) + (
+            f" ({pictures.literal(runs[0]['unit'])})" * (along == "samples")
+        )
         size = 3.5 if longest > 1 else 6.0
         axes.plot(x, np.median(scores, axis=0), markersize=size, label=label, **style)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.15, lw=0)
@@ -98,14 +93,13 @@ def _draw_curves(axes: Axes, results: Results, problem: str, along: str) -> None
         axes.set_ylabel("value")
 
 
-def against_time(results: Results, problem: str) -> Figure:
-    """Return one problem's regret against time, as a small picture."""
-    picture, (axes,) = pictures.panels(1, width=NARROW)
-    picture.set_figheight(3.1)
-    _draw_curves(axes, results, problem, "seconds")
-    axes.set_title(_label(problem))
-    _legend(picture, axes, 3)
-    return picture
+def against_time(results: Results, problem: str) -> Panel:
+    def draw(axes: Axes) -> None:
+        _draw_curves(axes, results, problem, "seconds")
+        axes.set_title(pictures.short(problem))
+        pictures.legend_below(axes)
+
+    return Panel(f"{problem}: regret against time", draw)
 
 
 def against_samples_and_time(results: Results, problem: str, narrow: bool) -> Figure:
@@ -126,10 +120,10 @@ def against_assets(results: Results, narrow: bool) -> Figure:
         families: dict[str, list[tuple[float, ...]]] = {}
         for one in scored:
             if one.agent == agent and one.regret_share_bounds:
-                point = (results.facts[one.problem].assets, *one.regret_share_bounds)
+                point = (results.arenas[one.problem].assets, *one.regret_share_bounds)
                 families.setdefault(re.sub(r"\d+$", "", one.problem), []).append(point)
         style = _style(results, agent)
-        axes.plot([], [], label=_label(agent), **style)
+        axes.plot([], [], label=pictures.short(agent), **style)
         # Side by side, so that the agents' bars do not hide each other.
         shift = 1.2 ** ((place - (len(agents) - 1) / 2.0) / len(agents))
         for points in families.values():
@@ -137,7 +131,7 @@ def against_assets(results: Results, narrow: bool) -> Figure:
             face = style["color"] if len(points) > 1 else "none"
             axes.plot(assets * shift, 50.0 * (low + high), markerfacecolor=face, **style)
             axes.vlines(assets * shift, 100.0 * low, 100.0 * high, color=style["color"], alpha=0.5)
-    sizes = sorted({results.facts[one.problem].assets for one in scored})
+    sizes = sorted({results.arenas[one.problem].assets for one in scored})
     axes.set(xscale="log", xlabel="number of assets", xlim=(sizes[0] / 1.3, sizes[-1] * 1.3))
     axes.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0)))
     if len(sizes) <= 6:
@@ -146,26 +140,4 @@ def against_assets(results: Results, narrow: bool) -> Figure:
     axes.xaxis.set_minor_locator(NullLocator())
     _percent_axis(axes)
     _legend(picture, axes, 6)
-    return picture
-
-
-def boundaries(results: Results, problem: str, task: Task, narrow: bool) -> Figure:
-    """Return the level that each seed's policy asks for on an exit problem, beside the truth."""
-    by_agent = results.runs[problem]
-    columns = 1 if narrow else min(len(by_agent), 3)
-    rows = -(-len(by_agent) // columns)
-    picture, axes = pictures.panels(columns, rows, NARROW if narrow else 10.4)
-    picture.set_figheight((2.2 if narrow else 2.8) * rows)
-    x = drawn_prices(task)
-    solved = results.facts[problem].is_solved
-    truth = reference.solve(task.problem, task.schedule.dt).boundary(x) if solved else None
-    for panel, (agent, runs) in zip(axes, by_agent.items(), strict=False):
-        levels = np.transpose([run["levels"] for run in runs])
-        panel.plot(x, levels, color=_style(results, agent)["color"], alpha=0.7)
-        if truth is not None:
-            panel.plot(x, truth, **pictures.TRUTH)
-        pictures.label_boundary(panel)
-        panel.set_title(_label(agent))
-    for spare in axes[len(by_agent) :]:
-        spare.remove()
     return picture

@@ -5,14 +5,8 @@ from collections.abc import Sequence
 from agents.app.comparison.results import Estimate, Results, Summary, value_bounds
 from agents.app.reports.table import Table, figure
 from agents.registry import AGENTS, CALLS, PATHS, STEPS
-from gym_realoption.envs.task import Task
 
 NOT_APPLICABLE = "does not apply"
-_REMARKS = {
-    "dqn": "DQN stops all or nothing, so on the exit problem it cannot earn the entropy term: "
-    "judge it by its classical regret.",
-    "pi": "pi is told the model, and solves for continuous watching, not for these steps.",
-}
 _SHORT_UNITS = {CALLS: "calls", STEPS: "steps"}
 
 
@@ -86,13 +80,13 @@ def grid_table(results: Results) -> Table:
         return "\n".join(filter(None, [*_score_texts(results, summary), *cost, status]))
 
     def optimum(problem: str) -> str:
-        kind = "exact" if results.facts[problem].is_solved else "certified"
+        kind = "exact" if results.arenas[problem].is_solved else "certified"
         text = optimum_text(results, problem)
         return text if text == "unknown" else f"{text}\n{kind}"
 
     rows = [
         [problem, optimum(problem), *(cell(problem, agent) for agent in results.agents)]
-        for problem in results.facts
+        for problem in results.arenas
     ]
     return Table(["problem", "optimum", *results.agents], rows)
 
@@ -100,7 +94,7 @@ def grid_table(results: Results) -> Table:
 def long_table(results: Results) -> Table:
     """Return the grid with a line for each cell, which fits a terminal."""
     rows = []
-    for problem in results.facts:
+    for problem in results.arenas:
         lines, left_out = [], []
         for agent in results.agents:
             status = _status(results, problem, agent)
@@ -117,14 +111,14 @@ def long_table(results: Results) -> Table:
 
 def problem_table(results: Results, problem: str, full: bool) -> Table:
     """Return a row for each agent, in money. The short form, for a terminal, has fewer columns."""
-    facts, runs = results.facts[problem], results.runs[problem]
+    arena, runs = results.arenas[problem], results.runs[problem]
     summaries = [results.summaries[problem, agent] for agent in runs]
     rounding = 1e-12 * abs((results.first_run(problem) or {}).get("optimal_value") or 0.0)
     rows = [
         {
             "agent": one.agent,
             "seeds": str(one.runs),
-            "value": _estimate_text(one.value, 4, full or not facts.is_solved),
+            "value": _estimate_text(one.value, 4, full or not arena.is_solved),
             "regret": _estimate_text(one.regret, 2, True, rounding),
             "regret bounds": "-"
             if one.regret or not one.regret_bounds
@@ -136,7 +130,9 @@ def problem_table(results: Results, problem: str, full: bool) -> Table:
         }
         for one in summaries
     ]
-    hidden = set() if full else {"seeds"} if "dqn" in runs else {"seeds", "classical regret"}
+    hidden = set() if full else {"seeds", "classical regret"}
+    if any(row and row.all_or_nothing for row in map(arena.row, runs)):
+        hidden.discard("classical regret")
     if any(one.runs < results.settings.seeds for one in summaries):
         hidden.discard("seeds")
     head = [
@@ -149,12 +145,19 @@ def problem_table(results: Results, problem: str, full: bool) -> Table:
 
 def caveats(results: Results) -> list[str]:
     """Return what a reader must know before setting one agent beside another."""
-    exits = {name: one.task for name, one in results.facts.items() if isinstance(one.task, Task)}
-    notes = [
-        text for agent, text in _REMARKS.items() if any(agent in results.runs[p] for p in exits)
-    ]
+    notes = []
+    for one in results.summaries.values():
+        if row := results.arenas[one.problem].row(one.agent):
+            notes.append(row.remark)
+            if row.all_or_nothing and one.classical_regret:
+                notes.append(
+                    f"{row.title} stops all or nothing, so on the exit problem it cannot earn the "
+                    "entropy term: judge it by its classical regret."
+                )
+    notes = list(filter(None, dict.fromkeys(notes)))
     used = [one for one in results.summaries.values() if one.samples]
-    if steps := [exits[one.problem].schedule.steps for one in used if one.problem in exits]:
+    arenas = [(results.arenas[one.problem], one.unit) for one in used]
+    if steps := [arena.episode_steps for arena, unit in arenas if CALLS in (unit, arena.unit)]:
         notes.append(
             "Simulator calls and environment steps are different units. One call returns the "
             f"reward of a whole episode, so it stands for up to {max(steps):,} steps."

@@ -1,13 +1,15 @@
 """One HTML file with its styles and pictures inside. All text is escaped here, and only here."""
 
 import base64
+from collections.abc import Sequence
 from html import escape
 from importlib import resources
 from typing import Self
 
 from matplotlib.figure import Figure
 
-from agents.app.reports.pictures import png_of
+from agents.app.reports.pictures import NARROW, png_of, side_by_side
+from agents.app.reports.report import Panel
 from agents.app.reports.table import Table
 from gym_realoption.core import files
 
@@ -80,9 +82,9 @@ class Page:
         source = f'<source media="(max-width: 640px)" srcset="{_source(narrow)}">'
         return self._add(f"<picture>{source}{_image(figure, description)}</picture>")
 
-    def gallery(self, figures: dict[str, Figure]) -> Self:
-        """Add small pictures, by their descriptions, as many to a row as fit."""
-        images = "".join(_image(figure, description) for description, figure in figures.items())
+    def panels(self, plots: Sequence[Panel]) -> Self:
+        """Add small plots, as many to a row as fit."""
+        images = "".join(_image(side_by_side([one], NARROW), one.description) for one in plots)
         return self._add(f'<div class="gallery">{images}</div>')
 
     def html(self) -> str:

@@ -1,9 +1,17 @@
 """What `realoption problems` prints."""
 
-from agents.app.reports.modes import known_text
 from gym_realoption.core import files
-from gym_realoption.problems.named import NAMED
+from gym_realoption.kinds import kind_of_problem
+from gym_realoption.problems.named import NAMED, Named
 from gym_realoption.reference.solution import has_reference
+
+
+def known_text(named: Named) -> str:
+    """Return a named problem's best known value."""
+    low, high = named.known
+    if high is None:
+        return f"at least {low:.7g}"
+    return f"{low:.7g}" if low == high else f"{low:.7g} to {high:.7g}"
 
 
 def listing() -> str:
@@ -32,7 +40,7 @@ def to_json() -> str:
             {
                 "name": name,
                 "description": named.description,
-                "kind": "stopping" if contract.is_stopping else "switching",
+                "kind": kind_of_problem(problem).name,
                 "dimension": problem.start_state.size,
                 "dates": len(contract.dates) - contract.first_decision,
                 "modes": len(contract.modes),

@@ -6,20 +6,28 @@ of a `type` and the arguments of that type. A type is a built-in one, or a user'
     {"process": {"type": "gbm", "mu": 0.2, "sigma": 0.2}, "profit": {"type": "power", "theta": 0.5},
      "rho": 0.5, "kappa": 5.0, "lam": 0.2}
 
-A problem with dates also has a `kind`. Its modes and switches are lists, as their order matters.
+A problem with dates also has a `kind`. Each kind has a `Form`, which its row in the table names.
 """
 
-from gym_realoption.problems.description._building import AnyProblem, build
-from gym_realoption.problems.description._completing import KEYS, Description, completed, kind_of
+from gym_realoption.problems.description._building import build
 from gym_realoption.problems.description._describing import describe, plain_arguments
+from gym_realoption.problems.description._form import (
+    Description,
+    Form,
+    all_keys,
+    completed,
+    form_of,
+    kind_of,
+)
 
 __all__ = [
-    "KEYS",
-    "AnyProblem",
     "Description",
+    "Form",
+    "all_keys",
     "build",
     "completed",
     "describe",
+    "form_of",
     "kind_of",
     "plain_arguments",
 ]

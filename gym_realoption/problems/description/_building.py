@@ -2,24 +2,11 @@
 
 import functools
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from gym_realoption.problems.description._completing import completed, kind_of
-from gym_realoption.problems.description.tables import (
-    AMOUNT,
-    EXIT_PROFIT,
-    PROCESS,
-    Role,
-    is_users,
-)
-from gym_realoption.problems.exit import Problem
-from gym_realoption.problems.stopping import StoppingProblem
-from gym_realoption.problems.switching import Mode, SwitchingProblem
-
-AnyProblem = Problem | StoppingProblem | SwitchingProblem
-#: Returns what `module:name` names.
-Finder = Callable[[str], Any]
+from gym_realoption.problems.description._form import Finder, completed, form_of
+from gym_realoption.problems.description.tables import PROCESS, Role, is_users
 
 PARTIAL = "functools:partial"
 
@@ -34,30 +21,13 @@ def imported(path: str) -> Any:
         ) from error
 
 
-def build(given: Mapping[str, Any], find: Finder = imported) -> AnyProblem:
+def build(given: Mapping[str, Any], find: Finder = imported) -> Any:
     """Return the problem that a description stands for. A `module:name` in it is imported."""
     data = completed(given)
-    kind, process = kind_of(data), _built(PROCESS, data["process"], find)
-    if kind == "exit":
-        profit = _built(EXIT_PROFIT, data["profit"], find)
-        return Problem(process, profit, data["rho"], data["kappa"], data["lam"])
-
-    def amount(table: object) -> Any:
-        return _built(AMOUNT, table, find) if isinstance(table, dict) else table
-
-    shared = data["x0"], data["dates"], data["rho"]
-    if kind == "stopping":
-        payoff, profit = amount(data["payoff"]), amount(data["profit"])
-        return StoppingProblem(process, payoff, *shared, profit, data["lam"])
-    modes = {
-        mode["name"]: Mode(amount(mode["profit"]), mode["then"], amount(mode["final"]))
-        for mode in data["modes"]
-    }
-    switches = {(one["from"], one["to"]): amount(one["money"]) for one in data["switches"]}
-    return SwitchingProblem(process, modes, switches, *shared, data["start"])
+    return form_of(data).build(data, find)
 
 
-def _built(role: Role, table: Mapping[str, Any], find: Finder) -> Any:
+def built(role: Role, table: Mapping[str, Any], find: Finder) -> Any:
     if is_users(table):
         made = users_object(table, find)
         # A function that is named as the process makes it.
@@ -65,7 +35,7 @@ def _built(role: Role, table: Mapping[str, Any], find: Finder) -> Any:
         return made() if is_factory else made
     arguments = {key: value for key, value in table.items() if key != "type"}
     if "process" in arguments:
-        arguments["process"] = _built(role, arguments["process"], find)
+        arguments["process"] = built(role, arguments["process"], find)
     return role.types[table["type"]](**arguments)
 
 

@@ -11,47 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from gym_realoption.problems.description._building import (
-    PARTIAL,
-    AnyProblem,
-    imported,
-    users_object,
-)
-from gym_realoption.problems.description._completing import Description, completed
-from gym_realoption.problems.description.tables import AMOUNT, EXIT_PROFIT, PROCESS, Role
-from gym_realoption.problems.exit import Problem
-from gym_realoption.problems.stopping import StoppingProblem
+from gym_realoption.kinds import find_kind, kind_of_problem
+from gym_realoption.problems.description._building import PARTIAL, imported, users_object
+from gym_realoption.problems.description._form import Description, completed
+from gym_realoption.problems.description.tables import Role
 from gym_realoption.processes.custom import keeps_our_law
 
 
-def describe(problem: AnyProblem) -> Description:
+def describe(problem: object) -> Description:
     """Return the plain data from which `build` makes this problem again.
 
     Raises:
         TypeError: a user's function or object in it could not be made again from its name.
     """
-    data = {"process": _table(PROCESS, problem.process), "rho": problem.rho}
-    if isinstance(problem, Problem):
-        data |= {"profit": _table(EXIT_PROFIT, problem.profit), "kappa": problem.kappa}
-        return completed(data | {"lam": problem.lam})
-    data |= {"x0": problem.x0, "dates": problem.dates}
-    if isinstance(problem, StoppingProblem):
-        data |= {"payoff": _table(AMOUNT, problem.payoff), "lam": problem.lam}
-        return completed(data | {"profit": _table(AMOUNT, problem.profit)})
-    data["modes"] = {
-        name: {"profit": _table(AMOUNT, m.profit), "then": m.then, "final": _table(AMOUNT, m.final)}
-        for name, m in problem.modes.items()
-    }
-    data["switches"] = [
-        {"from": source, "to": target, "money": _table(AMOUNT, money)}
-        for (source, target), money in problem.switches.items()
-    ]
-    return completed(data | {"start": problem.start})
+    kind = kind_of_problem(problem)
+    return completed({"kind": kind.name} | kind.form().describe(problem))
 
 
 def plain_arguments(given: Any) -> Any:
     """Return an environment's arguments with each problem, array and enum in them as plain data."""
-    if isinstance(given, AnyProblem):
+    if find_kind(given):
         return describe(given)
     if isinstance(given, Mapping):
         return {key: plain_arguments(value) for key, value in given.items()}
@@ -62,12 +41,12 @@ def plain_arguments(given: Any) -> Any:
     return given.value if isinstance(given, enum.Enum) else given
 
 
-def _table(role: Role, part: object) -> Any:
+def table_for(role: Role, part: object) -> Any:
     for kind, maker in role.types.items():
         if type(part) is maker and keeps_our_law(part):
             values = {key: getattr(part, key) for key in role.keys_of(kind)}
             if "process" in values:
-                values["process"] = _table(role, values["process"])
+                values["process"] = table_for(role, values["process"])
             return {"type": kind} | plain_arguments(values)
     return _users(part)
 

@@ -31,6 +31,10 @@ _ROUNDING = 1e-12
 _LONGEST_STEP = 700.0
 
 
+def is_solvable(problem: Problem) -> bool:
+    return is_built_in(problem.process)
+
+
 def layers_of(problem: Problem, dt: float | None) -> Layers:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, got {problem!r}")

@@ -6,7 +6,7 @@ import pytest
 from known import ROOT
 
 from agents import load
-from agents.app import learning
+from agents.app.kinds.exit import learning
 from gym_realoption import Problem, reference
 from gym_realoption.reference.solution import mean_value
 

@@ -13,7 +13,7 @@ from known import ROOT
 from scipy.special import ndtr
 
 from agents import load
-from agents.app.reports.modes import grouped_shares, regions_text
+from agents.app.kinds.modes.labels import grouped_shares, regions_text
 from agents.registry import AGENTS, PATHS
 from gym_realoption import make_problem
 from gym_realoption.problems.named import NAMED

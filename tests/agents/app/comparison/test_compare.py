@@ -39,7 +39,7 @@ def test_results_and_report_on_the_exit_problem(cli, tools):
     assert [float(row["value"]) for row in rows] == [run["value"] for run in saved["runs"]]
     assert (rows[-1]["samples"], rows[-1]["unit"]) == ("1", "environment steps")
     page = Path("o/report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 2
+    assert page.count('src="data:image/png') == page.count("src=") == 8
     assert not any(text in page for text in ("http:", "https:", "bootstrap"))
 
 

@@ -1,4 +1,4 @@
-"""What the reports on problems with dates share: which dates and modes to show, and how."""
+"""What the reports on problems with modes share: which dates and modes to show, and how."""
 
 import math
 
@@ -7,7 +7,6 @@ import numpy as np
 from agents.app.reports.table import figure
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract, Indices
-from gym_realoption.problems.named import Named
 
 #: The most modes, or groups of them, that a table or a picture shows.
 MOST_MODES = 8
@@ -60,11 +59,3 @@ def regions_text(regions: Regions, digits: int) -> str:
         )
 
     return ", ".join(one(*region) for region in regions) or "never"
-
-
-def known_text(named: Named) -> str:
-    """Return a named problem's best known value."""
-    low, high = named.known
-    if high is None:
-        return f"at least {low:.7g}"
-    return f"{low:.7g}" if low == high else f"{low:.7g} to {high:.7g}"

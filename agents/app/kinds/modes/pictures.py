@@ -1,26 +1,29 @@
 """Where a learned rule stops or switches, in any dimension, drawn from sampled paths."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from agents.app.dated_learning import REPORTING
+from agents.app.kinds.modes.labels import MOST_MODES, Regions, grouped_modes, grouped_shares
 from agents.app.reports import pictures
-from agents.app.reports.modes import MOST_MODES, Regions, grouped_modes, grouped_shares
-from agents.path_based.base import PathAgent
+from agents.app.reports.report import Panel
+from agents.base import Agent
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
+from gym_realoption.envs.path_source import observer_of
 from gym_realoption.problems.contract import Contract, Indices
 from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.processes.states import price_count
 
 _MOST_PATHS, _MOST_NUMBERS, _MOST_QUIET_DOTS = 3000, 4_000_000, 12_000
 _QUIET = -1
+#: The stream of the paths that reports are drawn from. Learning and scoring use 0 to 2.
+REPORTING = 3
 
 
 class Decisions(NamedTuple):
@@ -39,7 +42,7 @@ class Decisions(NamedTuple):
     shares: Floats
 
 
-def sampled_decisions(agent: PathAgent, problem: DatedProblem, seed: int) -> Decisions:
+def sampled_decisions(agent: Agent, problem: DatedProblem, seed: int) -> Decisions:
     paths, contract = problem.paths, problem.contract
     n = int(np.clip(_MOST_NUMBERS // (len(contract.dates) * paths.dimension), 2, _MOST_PATHS))
     held_out = paths.held_out
@@ -48,14 +51,20 @@ def sampled_decisions(agent: PathAgent, problem: DatedProblem, seed: int) -> Dec
     after, y = before.copy(), np.ones(states.shape[1])
     shares = np.zeros((len(states), len(contract.modes)))
     shares[0, contract.start] = 1.0
+    observer = observer_of(problem)
+
+    def decide(k: int, status: Floats | Indices) -> Floats | Indices:
+        actions, _ = agent.predict(observer.encode(k, states[k], status))
+        return observer.decisions_of(actions.astype(np.float64).ravel())
+
     for k in range(contract.first_decision, contract.last + 1):
         if contract.is_stopping:
-            level = agent.decide(k, states[k], np.ones_like(y)) * (k < contract.last)
+            level = decide(k, np.ones_like(y)) * (k < contract.last)
             after[k], y = level < CLASSICAL_LEVEL, np.minimum(y, level)
             shares[k] = y.mean(), 1.0 - y.mean()
             continue
         before[k] = contract.then[after[k - 1]] if k else contract.start
-        actions = agent.decide(k, states[k], before[k]).astype(np.intp)
+        actions = decide(k, before[k]).astype(np.intp)
         after[k] = contract.actions_at(k).targets[actions, before[k]]
         shares[k] = np.bincount(after[k], minlength=len(contract.modes)) / len(y)
     return Decisions(states, before, after, shares)
@@ -145,15 +154,14 @@ def _draw_shares(axes: Axes, contract: Contract, shares: Floats) -> None:
     axes.yaxis.set_major_formatter(PercentFormatter(1.0))
 
 
-def decisions_picture(
+def decision_panels(
     problem: DatedProblem, seen: Decisions, exact: Sequence[Sequence[Regions]] = ()
-) -> Figure:
+) -> list[Panel]:
     """Return the decisions by date, those by state if there are several entries, and the shares.
 
     `exact` holds, for some switches, the optimal regions at each date with a decision.
     """
     contract, d = problem.contract, seen.states.shape[2]
-    picture, axes = pictures.panels(2 + (d > 1), width=10.4 + 2.0 * (d > 1))
     labels, kinds = _events(contract, seen)
     quiet = "go on" if contract.is_stopping else "stay"
     name, summary = _summary(contract, seen.states)
@@ -163,17 +171,24 @@ def decisions_picture(
     # Each date's dots are spread out in time, so that they do not hide each other.
     width = 0.7 * np.diff(contract.dates).min(initial=contract.dates[-1] or 1.0)
     times = contract.dates[:, None] + width * np.linspace(-0.5, 0.5, summary.shape[1])
-    _scatter(axes[0], times[shown], summary[shown], kinds[shown], labels, quiet)
-    for j, by_date in enumerate(exact):
-        label = None if j else "exact trigger"
-        pictures.draw_edges(axes[0], contract.dates[shown], by_date, label=label, **pictures.TRUTH)
-    verb = "stops" if contract.is_stopping else "switches"
-    axes[0].set(xlabel="years", ylabel=pictures.literal(name), title=f"Where it {verb}")
-    pictures.legend_below(axes[0])
-    if d > 1:
-        _draw_states(axes[1], problem, seen, (name, summary), shown)
-    _draw_shares(axes[-1], contract, seen.shares)
-    return picture
+    title = f"Where it {'stops' if contract.is_stopping else 'switches'}"
+
+    def by_date(axes: Axes) -> None:
+        _scatter(axes, times[shown], summary[shown], kinds[shown], labels, quiet)
+        for j, regions in enumerate(exact):
+            label = None if j else "exact trigger"
+            pictures.draw_edges(axes, contract.dates[shown], regions, label=label, **pictures.TRUTH)
+        axes.set(xlabel="years", ylabel=pictures.literal(name), title=title)
+        pictures.legend_below(axes)
+
+    by_state = partial(
+        _draw_states, problem=problem, seen=seen, summary=(name, summary), shown=shown
+    )
+    return [
+        Panel(f"{title.lower()}, by date", by_date),
+        *[Panel(f"{title.lower()}, by state", by_state)] * (d > 1),
+        Panel("the chances, by date", partial(_draw_shares, contract=contract, shares=seen.shares)),
+    ]
 
 
 def _draw_states(

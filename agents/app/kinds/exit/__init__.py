@@ -1,0 +1,1 @@
+"""The exit problem in `learn`, `solve` and `compare`."""

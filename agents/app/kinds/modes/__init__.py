@@ -1,0 +1,1 @@
+"""Stopping and switching problems in `learn` and `solve`."""

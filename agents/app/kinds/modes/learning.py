@@ -1,0 +1,107 @@
+"""What `realoption learn` adds to the certificate of a stopping or a switching problem."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from agents.app.certified_learning import MOST_NUMBERS, CertifiedRun, Estimate, with_estimates
+from agents.app.kinds.modes.labels import grouped_shares, shown_dates
+from agents.app.kinds.modes.pictures import REPORTING, decision_panels, sampled_decisions
+from agents.app.kinds.modes.solution import triggers_to_draw
+from agents.app.reports.report import Panel, Report
+from agents.app.reports.table import Table
+from agents.model_based.rules import never_acting
+from agents.scoring.certificate import Certificate
+from agents.scoring.dated_play import dated_task_of, played
+from agents.scoring.estimates import mean_and_error
+from gym_realoption.core.checks import Floats
+from gym_realoption.core.noise import stream
+from gym_realoption.problems.contract import Contract
+
+#: The most times that the episodes are played, for the chances and the value of never acting.
+_MOST_ROUNDS = 8
+
+
+class ModesLearning(CertifiedRun):
+    """Adds the value of never acting, what acting adds, and the chance of each mode by date."""
+
+    @property
+    def numbers_in_episode(self) -> int:
+        contract: Contract = self.problem.contract
+        return int(
+            len(contract.dates) * (self.problem.paths.dimension + len(contract.layered.modes))
+        )
+
+    def with_details(self, report: Report, certificate: Certificate) -> Report:
+        contract = self.problem.contract
+        shares, passive, added = self._beside_never_acting(certificate)
+        names = ("never switching", "switching adds")
+        if contract.is_stopping:
+            names = ("waiting to the last date", "stopping early adds")
+        report = with_estimates(report, certificate, {names[0]: passive, names[1]: added})
+        body = {
+            "passive": passive[0],
+            "passive_error": passive[1],
+            "acting_adds": added[0],
+            "acting_adds_error": added[1],
+            "dates": contract.dates.tolist(),
+            "modes": contract.names,
+            "mode_shares": shares.tolist(),
+        }
+
+        def panels() -> list[Panel]:
+            seen = sampled_decisions(self.agent, self.problem, self.seed)._replace(shares=shares)
+            return decision_panels(self.problem, seen, triggers_to_draw(self.problem))
+
+        tables = {**report.tables, "Chances": _chances(contract, shares)}
+        return replace(report, body={**report.body, **body}, tables=tables, panels=panels)
+
+    def _beside_never_acting(self, certificate: Certificate) -> tuple[Floats, Estimate, Estimate]:
+        """Return the mode shares by date, the value of never acting, and what acting adds."""
+        paths, numbers = self.problem.paths, self.numbers_in_episode
+        if paths.held_out is not None:
+            own, passive, shares = self._play([paths.held_out])
+            return shares, mean_and_error(passive), mean_and_error(own - passive)
+        n, rng = self.episodes(numbers), stream(self.seed, REPORTING)
+        rounds = min(max(MOST_NUMBERS // (n * numbers), 1), _MOST_ROUNDS)
+        own, passive, shares = self._play(paths.draw(n, rng) for _ in range(rounds))
+        return shares, *_beside(passive, own, (certificate.lower, certificate.lower_error))
+
+    def _play(self, rounds: Iterable[Floats]) -> tuple[Floats, Floats, Floats]:
+        """Return the agent's returns, those of never acting, and the agent's mode shares."""
+        task, own, passive, counts = dated_task_of(self.env), [], [], []
+        for states in rounds:
+            returns, count = played(self.agent, task, states)
+            own.append(returns)
+            counts.append(count)
+            passive.append(played(never_acting(task), task, states)[0])
+        return np.hstack(own), np.hstack(passive), np.sum(counts, axis=0) / sum(map(len, own))
+
+
+def _chances(contract: Contract, shares: Floats) -> Table:
+    names, shares = grouped_shares(contract, shares)
+    if contract.is_stopping:
+        names, shares = ["chance of having stopped"], shares[:, 1:]
+    rows = [
+        [f"{contract.dates[k]:.4g}", *(f"{abs(share):.1%}" for share in shares[k])]
+        for k in shown_dates(contract)
+    ]
+    return Table(["by year" if contract.is_stopping else "mode at year", *names], rows)
+
+
+def _beside(passive: Floats, own: Floats, known: Estimate) -> tuple[Estimate, Estimate]:
+    """Return the mean of `passive`, and what `own`, whose mean is `known`, adds to it.
+
+    `own` is a control variate, so a rule that never acts adds exactly 0.
+    """
+    value, error = known
+    spread, slope = own - own.mean(), 1.0
+    if spread.std() > 1e-9 * abs(value):
+        slope = float(spread @ (passive - passive.mean()) / (spread @ spread))
+    rest, rest_error = mean_and_error(passive - slope * own)
+    return (
+        (slope * value + rest, math.hypot(rest_error, slope * error)),
+        ((1.0 - slope) * value - rest, math.hypot(rest_error, (1.0 - slope) * error)),
+    )
