@@ -23,6 +23,8 @@ SECTIONS = (
     "certificates",
     "coverage",
     "valuing",
+    "assets",
+    "heston",
     "lattice",
     "decide",
     "baselines",
