@@ -1,4 +1,4 @@
-"""What every numerical solver does once it has compared its answer with a finer grid's."""
+"""What every numerical solver does once it has checked its answer."""
 
 import warnings
 
@@ -8,6 +8,8 @@ from gym_realoption.core import checks
 TOLERANCE = 1e-4
 # An answer that may be further off than this is no answer.
 _USELESS = 0.05
+# Up to this, a known expectation is missed by the grid's spacing, whose effect the grids measure.
+_SPACING_MISS = 1e-3
 
 
 class AccuracyWarning(RuntimeWarning):
@@ -16,6 +18,15 @@ class AccuracyWarning(RuntimeWarning):
 
 def checked_tolerance(tolerance: float) -> float:
     return checks.number("tolerance", tolerance, at_least=1e-8, at_most=0.01)
+
+
+def missed(found: float, known: float) -> float:
+    """Return the relative error that a solver's own figure for a known expectation reveals.
+
+    Grids that are compared can share a fault, such as a tail that none of them reaches.
+    """
+    miss = abs(found / known - 1.0)
+    return 0.0 if miss <= _SPACING_MISS else miss if miss < 1.0 else 1.0
 
 
 def report(what: str, error: float, tolerance: float, advice: str, refuse: bool = True) -> None:

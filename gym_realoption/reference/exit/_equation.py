@@ -172,7 +172,13 @@ class Equation:
             landings = centres + points
             shares = np.clip(landings / (widths + 1e-300) + 0.5, 0.0, 1.0)
             kept = self._gamma * chances * np.where(widths > 0.0, shares, 1.0)
-            growth = self._growth(nodes, landings, threshold)
+            with np.errstate(over="ignore"):
+                growth = self._growth(nodes, landings, threshold)
+            if not np.isfinite(growth).all():
+                raise ValueError(
+                    "reference cannot compute this value: one step can carry the price past any "
+                    "float; check the volatility, or shorten dt"
+                )
             basis, rows = self._basis(landings), np.arange(0, landings.size + 1, points.size)
             for matrix, weights in ((for_income, kept * growth), (for_time, kept)):
                 sums = sparse.csr_array((weights.ravel(), np.arange(landings.size), rows))

@@ -25,6 +25,8 @@ from gym_realoption.reference.modes._motion import Motion
 # Near a trigger, a cell may be wider than the finest by this share of its distance.
 _FUNNEL = 0.4
 _MOST_ATOMS = 400
+# A normal jump is cut off where its chance is lost in rounding.
+_JUMP_SDS = 8.0
 
 
 def mesh(
@@ -78,13 +80,21 @@ def straddling(u: Floats, jumps: Floats) -> Floats:
     return np.sort(np.concatenate([kept, jumps - half, jumps + half]))
 
 
+def longest_jump(motion: Motion, theta: float) -> float:
+    """Return the furthest that one jump can raise u."""
+    if motion.jumps:
+        _, _, mean, sd = motion.jumps
+        return max(mean + sd * (_JUMP_SDS + theta * sd), 0.0)
+    return max(float(motion.resampling.returns.max()), 0.0) if motion.resampling else 0.0
+
+
 def _jump_law(
     motion: Motion, rho: float, theta: float, cell: float
 ) -> tuple[float, Floats, Floats]:
     """Return the jumps' mean drift of u, and their sizes and rates, as atoms about `cell` apart."""
     if motion.jumps:
         _, rate, mean, sd = motion.jumps
-        z = np.linspace(-8.0, 8.0 + theta * sd, 4 * _MOST_ATOMS)
+        z = np.linspace(-_JUMP_SDS, _JUMP_SDS + theta * sd, 4 * _MOST_ATOMS)
         sizes, chances = mean + sd * z, np.exp(-z * z / 2.0)
     else:
         assert motion.resampling is not None
@@ -119,8 +129,9 @@ def transitions(
 ) -> tuple[sparse.csr_array, Floats]:
     """Return P and w, with H = w profit + P V.
 
-    At the two ends of the mesh, profit is taken to grow for ever at the rates `end_growth`. Under
-    reversion the chain moves inwards from there instead.
+    At the two ends of the mesh, profit is taken to grow for ever at the rates `end_growth`. The top
+    end is as thick as the longest jump, as one that left the mesh would lose part of the mean
+    price. Under reversion the chain moves inwards from the ends instead.
     """
     drift = motion.drift - motion.speed * u
     growth = theta * drift + (theta * motion.sigma) ** 2 / 2.0
@@ -156,5 +167,7 @@ def transitions(
     weights = 1.0 / (rho + q.sum(axis=1))
     moving = weights.copy()
     if not motion.speed:
-        moving[[0, -1]], weights[[0, -1]] = 0.0, 1.0 / (rho - np.array(end_growth))
+        top = u >= u[-1] - longest_jump(motion, theta)
+        for end, growth_there in zip((0, top), end_growth, strict=True):
+            moving[end], weights[end] = 0.0, 1.0 / (rho - growth_there)
     return sparse.csr_array(sparse.diags_array(moving) @ q), weights

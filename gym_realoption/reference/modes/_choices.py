@@ -1,7 +1,7 @@
 """What a firm in one mode does at each price, and the trigger of a switch read from that."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract, Switch
+from gym_realoption.reference.modes.one_price import OnePrice
 
 Side = Literal["below", "above"]
 SIDES: tuple[Side, Side] = ("below", "above")
@@ -46,9 +47,9 @@ class Choices(NamedTuple):
         ranges = (cuts[j + 1] - cuts[j] for j, made in enumerate(self.targets) if made == target)
         return max(ranges, default=0.0)
 
-    def regions(self, target: int, origin: float) -> list[tuple[float, float]]:
-        """Return the ranges of prices in which the switch is made."""
-        cuts = [0.0, *(origin * math.exp(edge) for edge in self.edges), math.inf]
+    def regions(self, target: int, price: Callable[[float], float]) -> list[tuple[float, float]]:
+        """Return the ranges of prices in which the switch is made, given the `price` at a u."""
+        cuts = list(map(price, (-math.inf, *self.edges, math.inf)))
         return [(cuts[j], cuts[j + 1]) for j, made in enumerate(self.targets) if made == target]
 
 
@@ -80,7 +81,11 @@ def switch_between(contract: Contract, source: str, target: str) -> Switch:
 
 
 def side_of(
-    contract: Contract, switch: Switch, origin: float, found: Sequence[Choices], asked: Side | None
+    contract: Contract,
+    switch: Switch,
+    price: OnePrice,
+    found: Sequence[Choices],
+    asked: Side | None,
 ) -> Side:
     """Return the side of its trigger on which a switch is made, or refuse one that has two."""
     if asked is not None:
@@ -94,7 +99,8 @@ def side_of(
     if len(sides) == 1:
         return sides[0]
     # Else it is the side on which the switch gains more, in money and a year's profit.
-    x, t = origin * np.array([[1.0 / SEARCH], [SEARCH]]), contract.dates[-1:].sum()
+    t = float(contract.dates[-1:].sum())
+    x = price.states(t, math.log(SEARCH) * np.array([-1.0, 1.0]))
     gain: Floats = switch.money(t, x)
     for sign, mode in ((1.0, switch.target), (-1.0, switch.source)):
         if profit := contract.modes[mode].profit:

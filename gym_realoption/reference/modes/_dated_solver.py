@@ -15,15 +15,20 @@ from gym_realoption.reference.modes._dated_choices import Found, find_choices
 from gym_realoption.reference.modes._entropy import LayerGrid
 from gym_realoption.reference.modes._interpolation import interpolate
 from gym_realoption.reference.modes._lattice import Lattice, Plan, error_of
-from gym_realoption.reference.modes._motion import prices_at
 from gym_realoption.reference.modes.one_price import window_for
 
-_ADVICE = "check that the money grows no faster than a power of the price, or use certify"
+_ADVICE = (
+    "check the volatility, and that the money grows no faster than a power of the price, "
+    "or use certify"
+)
+# The most continuation values that are kept: 256 MB of them.
 _MOST_KEPT = 2**25
 # A level is a root between layers, which needs more of them than an integral does.
 _KEPT_LAYERS = 4
 #: A trigger is held to this many times the tolerance of a value.
 _TRIGGER_SLACK = 10.0
+# A trigger that has not settled by then is one between two choices of nearly equal value.
+_TRIGGER_REFINEMENTS = 4
 
 
 class _Table(NamedTuple):
@@ -95,6 +100,7 @@ class DatedSolver:
                 near = interpolate(row, grid.centre + (u[:, None] + nearby).ravel() / grid.h, 2)
                 floor = np.abs(near).reshape(-1, 2).max(axis=1) + 0.1 * abs(row[grid.centre])
                 error = float((errors / np.maximum(sizes, 0.01 * y * floor)).max())
+            error = max(error, lattice.known_error)
             if error <= self._plan.tolerance or lattice.is_last():
                 break
         report("the value", error, self._plan.tolerance, _ADVICE)
@@ -131,7 +137,7 @@ class DatedSolver:
         years = float(self._plan.contract.dates[-1])
         least = 6.0 * self._spread + abs(self._plan.motion.flow(0.0, years)) + 0.1
         lattice, h, expected = self._table(window_for(u, least))
-        contract, x = lattice.plan.contract, prices_at(self._plan.x0, u)
+        contract, x = lattice.plan.contract, self._plan.states(k, u)
         cash = contract.cash(k, x)
         if k == contract.last:
             holding = contract.finals(x, cash)
@@ -184,10 +190,12 @@ class DatedSolver:
                 if max(row[j].width(switch.target) for row in by_grid) < 2.0 * lattice.grids[0].h:
                     errors[j] = 0.0
             worst = self._plan.contract.dates[left[int(errors.argmax())]]
+            errors = np.maximum(errors, lattice.known_error)
             # Only the dates that are still unsettled need a finer lattice.
             left = [k for k, error in zip(left, errors, strict=True) if error > tolerance]
-            if not left or refinement >= 4 or lattice.is_last(left[0]):
+            if not left or refinement >= _TRIGGER_REFINEMENTS or lattice.is_last(left[0]):
                 break
+        report("the mean price", lattice.known_error, tolerance, _ADVICE)
         what, advice = f"the trigger at t = {worst:g}", "both choices are worth nearly the same"
         report(what, float(errors.max()), tolerance, advice, refuse=False)
         return [settled[k] for k in dates]

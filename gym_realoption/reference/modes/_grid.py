@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.reference.modes._interpolation import interpolate, stencil
-from gym_realoption.reference.modes._kernel import RESOLVED, Kernel
+from gym_realoption.reference.modes._kernel import RESOLVED, UNCUT, Ends, Kernel
 from gym_realoption.reference.modes._motion import Motion
 
 
@@ -22,13 +22,16 @@ class Grid:
     """One grid. Several lie side by side in the columns of one array, with a row for each mode.
 
     Expectations are taken at the inner nodes, which cover `span`. Beyond them are as many outer
-    nodes as one step can cross, where nothing is expected after the date's own money.
+    nodes as one step can cross, where nothing is expected after the date's own money. At an end
+    that is cut short of the paths, the expectation is extrapolated to them instead.
 
     Attributes:
         columns: its columns of the array.
         centre: the column of u = 0.
         u: its nodes.
     """
+
+    ends = UNCUT
 
     def __init__(
         self,
@@ -37,8 +40,9 @@ class Grid:
         span: tuple[float, float],
         kernels: dict[float, Kernel],
         first_column: int,
+        ends: Ends = UNCUT,
     ) -> None:
-        self._motion, self.h, self._kernels = motion, h, kernels
+        self._motion, self.h, self._kernels, self.ends = motion, h, kernels, ends
         below, above = _crossed(kernels.values())
         self._block = 16 if below + above < 256 else 64
         low = math.floor(span[0] / h)
@@ -87,7 +91,7 @@ class Grid:
             # For one row, `dot` has less overhead, which is most of a small grid's time.
             convolve = partial(windows[0].dot, toeplitz, out[0])
         if not self._motion.speed:
-            return convolve
+            return convolve if self.ends == UNCUT else self._extrapolating(convolve, target)
         inner, pull = target[:, self._inner], self._pull(dt)
 
         def revert() -> None:
@@ -95,6 +99,20 @@ class Grid:
             inner[:] = (pull @ inner.T).T
 
         return revert
+
+    def _extrapolating(self, convolve: Callable[[], object], target: Floats) -> Callable[[], None]:
+        (start, stop), (low, power) = (self._inner.start, self._inner.stop), self.ends
+        below, above = target[:, self.columns.start : start], target[:, stop : self.columns.stop]
+        growth = np.exp((power or 0.0) * self.h * np.arange(1, above.shape[1] + 1))
+
+        def step() -> None:
+            convolve()
+            if low:
+                below[:] = target[:, start, None]
+            if power is not None:
+                np.multiply(target[:, stop - 1, None], growth, out=above)
+
+        return step
 
     def _pull(self, dt: float) -> sparse.csr_array:
         """Return the matrix that reads a function at where reversion takes each inner node."""

@@ -16,6 +16,8 @@ from gym_realoption.reference.modes._motion import Motion
 
 #: A normal law is sampled at the nodes if its sd is at least this many cells.
 RESOLVED = 0.9
+# The log of a weight, over the largest, that is lost in rounding.
+_NEGLIGIBLE = math.log(1e-18)
 
 
 class Kernel(NamedTuple):
@@ -23,6 +25,22 @@ class Kernel(NamedTuple):
 
     first: int
     weights: Floats
+
+
+class Ends(NamedTuple):
+    """Where a grid is cut short of the paths, and how values go on from there.
+
+    Attributes:
+        low: whether it is cut at the bottom. Values are constant below.
+        power: if it is cut at the top, values grow as x^power above.
+    """
+
+    low: bool = False
+    power: float | None = None
+
+
+#: The ends of a grid that holds every path that matters.
+UNCUT = Ends()
 
 
 def _shared(points: Floats, chances: Floats, h: float) -> Kernel:
@@ -75,15 +93,19 @@ def _sum_of_returns(returns: Floats, n: int, h: float) -> Kernel:
     total, power = Kernel(0, np.ones(1)), _from_atoms(returns, chances, cell, float(returns.var()))
     for digit in range(n.bit_length()):
         if digit:
-            power = _convolved(power, power)
+            power = _convolved(power, power, cell)
         if n >> digit & 1:
-            total = _convolved(total, power)
+            total = _convolved(total, power, cell)
     return _from_atoms(_nodes(total, cell), total.weights, h, n * float(returns.var()))
 
 
-def _convolved(one: Kernel, other: Kernel) -> Kernel:
+def _convolved(one: Kernel, other: Kernel, h: float) -> Kernel:
+    """Return the law of the sum, less the tails that carry neither chance nor mean price."""
     weights = np.convolve(one.weights, other.weights)
-    kept = np.flatnonzero(weights > 1e-18 * weights.max())
+    with np.errstate(divide="ignore"):
+        logs = np.log(weights)
+    tilted = logs + h * np.arange(weights.size)
+    kept = np.flatnonzero(np.maximum(logs - logs.max(), tilted - tilted.max()) > _NEGLIGIBLE)
     weights = weights[kept[0] : kept[-1] + 1]
     return Kernel(one.first + other.first + int(kept[0]), weights / weights.sum())
 
@@ -114,3 +136,17 @@ def step_kernel(motion: Motion, dt: float, h: float, sds: float, tilt: float) ->
         return _normal(mean, motion.diffusion_sd(dt), h, sds, tilt)
     parts = motion.normal_mixture(dt, tilt)
     return _mixed([(chance, _normal(mean, sd, h, sds, tilt)) for chance, mean, sd in parts])
+
+
+def folded(kernel: Kernel, h: float, longest: float, ends: Ends) -> Kernel:
+    """Return the kernel with each move beyond `longest`, towards a cut end, counted at that length.
+
+    Its weight is multiplied by the growth of x^power over the part of the move that is left out.
+    """
+    first, weights = kernel
+    moves = np.arange(first, first + weights.size)
+    most = math.ceil(longest / h)
+    kept = np.clip(moves, -most if ends.low else None, None if ends.power is None else most)
+    with np.errstate(divide="ignore"):
+        logs = np.log(weights) + (ends.power or 0.0) * h * np.maximum(moves - kept, 0)
+    return Kernel(int(kept[0]), np.bincount(kept - kept[0], np.exp(logs)).astype(np.float64))

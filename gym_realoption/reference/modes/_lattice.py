@@ -12,11 +12,18 @@ that a grid that is too short also shows. Each refinement makes all three finer 
 A jump in the money would leave an error of order h. From the first refinement on, each is found,
 and the trapezoidal rule gets its Euler-Maclaurin term: a jump of J, a share s of the way across a
 cell, adds J (1/2 - s) there.
+
+At a high volatility the mean price comes from paths near u = sigma^2 T / 2, past any float. Money
+is a power of the price long before that, and with independent increments so is the value. The
+grids are cut there, each at its own place, and go on as that power.
+
+A fault that all three grids share would not show in their differences. So the finest also values
+x^power received at every date, which has a formula.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -25,18 +32,38 @@ import numpy as np
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.money import Money
-from gym_realoption.reference.accuracy import TOLERANCE
+from gym_realoption.reference.accuracy import TOLERANCE, missed
 from gym_realoption.reference.modes._discontinuities import find_bumps, find_jumps, probe
 from gym_realoption.reference.modes._grid import Grid
-from gym_realoption.reference.modes._kernel import step_kernel
-from gym_realoption.reference.modes._motion import Motion, amounts_at, prices_at
+from gym_realoption.reference.modes._kernel import UNCUT, Ends, folded, step_kernel
+from gym_realoption.reference.modes._motion import (
+    FAR_U,
+    HIGHEST_U,
+    Motion,
+    OnCurve,
+    power_of,
+    states_at,
+)
 
 #: Each grid's spacing, over the finest's, which comes last.
 RATIOS = (2.6, 1.6, 1.0)
 _REFINEMENT = 2.5
+# Limits on memory, and on multiplications: a few seconds' worth in all.
 _MOST_NODES, _MOST_ENTRIES = 2**17, 2**22
-_MOST_WORK_A_STEP, _MOST_WORK = 2e9, 1e11
+_MOST_WORK_A_STEP, _MOST_WORK, _MOST_REFINEMENTS = 2e9, 1e11, 6
+# The most lengths of step whose matrices are kept at once.
+_KEPT_STEPS = 64
+# Users' functions are probed at this many dates, and this far in u.
 _PROBED_DATES, _PROBED_REACH = 4, 8.0
+# The first grid's cells in a standard deviation of the last price. With few dates each kink is
+# sharper, and a finer grid costs less, so there are _CELLS / dates^_CELLS_DECAY of them.
+_FEWEST_CELLS, _CELLS, _CELLS_DECAY = 30.0, 140.0, 0.4
+# The money bends within a few units of u, however widely the price spreads.
+_WIDEST_SPREAD = 3.0
+# Steps with little noise would ask for more nodes than this before any is known to be needed.
+_MOST_FIRST_NODES = 8192
+# The u at which a grid is cut, for each standard deviation that it would have reached.
+_CUT_PER_SD = FAR_U / 5.0
 
 
 def error_of(answers: Floats) -> Floats:
@@ -52,6 +79,7 @@ class Plan(NamedTuple):
     Attributes:
         window: answers are wanted for u from -window to window.
         sds: how many standard deviations the grids reach beyond it, before any refinement.
+        curve: the prices at u, if they change with the date. Else they are x0 exp(u).
     """
 
     contract: Contract
@@ -60,6 +88,26 @@ class Plan(NamedTuple):
     tolerance: float
     window: float = 0.0
     sds: float = 5.0
+    curve: OnCurve | None = None
+
+    def states(self, k: int, u: Floats) -> Floats:
+        """Return the states at a date, of shape (n, 1)."""
+        return states_at(self.x0, self.curve, self.contract.dates[k], u)
+
+    def amounts(self, money: Money, k: int, u: Floats) -> Floats:
+        return money(self.contract.dates[k], self.states(k, u))
+
+    def probed(self) -> set[tuple[Money, int]]:
+        """Return each amount, with a few of the dates at which it is paid."""
+        contract = self.contract
+        dates = np.linspace(contract.last, contract.first_decision, _PROBED_DATES, dtype=int)
+        finals = {(mode.final, contract.last) for mode in contract.modes if mode.final}
+        return finals | set(product(contract.amounts, dates.tolist()))
+
+    def power(self, direction: float) -> float:
+        """Return the money's steepest power of the price, towards 0 (-1) or infinity (1)."""
+        powers = (power_of(partial(self.amounts, *one), direction)[0] for one in self.probed())
+        return max(powers, key=abs, default=0.0)
 
 
 class Lattice:
@@ -81,6 +129,12 @@ class Lattice:
         sds, tilt = plan.sds + refinement, 1.0 + refinement
         reaches = [sds, sds + 0.25, sds + 0.5]
         spans = [motion.reach(plan.window + 0.05, self._gaps, far, tilt) for far in reaches]
+        ends = self._ends(*spans[-1])
+        cuts = [plan.window + _CUT_PER_SD * far for far in reaches]
+        spans = [
+            (-cut if ends.low else low, high if ends.power is None else cut)
+            for cut, (low, high) in zip(cuts, spans, strict=True)
+        ]
         self._bump = self._narrowest_bump(*spans[0])
         h = self._spacing(spans[-1][1] - spans[-1][0])
         self.grids: list[Grid] = []
@@ -88,24 +142,55 @@ class Lattice:
         for ratio, far, (low, high) in zip(RATIOS, reaches, spans, strict=True):
             cell = ratio * h
             kernels = {dt: step_kernel(motion, dt, cell, far + 0.5, tilt) for dt in set(self._gaps)}
+            if ends != UNCUT:
+                kernels = {dt: folded(one, cell, cuts[-1], ends) for dt, one in kernels.items()}
             least = plan.window + 5.0 * cell
             span = min(low, -least), max(high, least)
-            self.grids.append(Grid(motion, cell, span, kernels, column))
+            self.grids.append(Grid(motion, cell, span, kernels, column, ends))
             column = self.grids[-1].columns.stop
-        self._x = prices_at(plan.x0, np.concatenate([grid.u for grid in self.grids]))
+        self._u = np.concatenate([grid.u for grid in self.grids])
+        self._x = plan.states(contract.last, self._u)
+
+    def _ends(self, low: float, high: float) -> Ends:
+        """Return where to cut grids that would span from `low` to `high`."""
+        plan = self.plan
+        far = plan.window + _CUT_PER_SD * (plan.sds + self.refinement + 1.0)
+        if plan.motion.speed or plan.curve or max(-low, high) < far:
+            return UNCUT
+        return Ends(low < -far and not plan.power(-1.0), plan.power(1.0) if high > far else None)
+
+    @cached_property
+    def known_error(self) -> float:
+        """The finest grid's error in the value of x^power at every date, as `missed` counts it."""
+        plan, grid = self.plan, self.grids[-1]
+        is_far = grid.u[-1] > plan.window + FAR_U
+        # There, the trapezoidal rule integrates x to rounding, and no tail is cut.
+        if not self._gaps or (plan.motion.is_normal and not (plan.motion.speed or is_far)):
+            return 0.0
+        power = plan.power(1.0) if is_far else 1.0
+        logs = (
+            plan.motion.log_moments(power, self._gaps) - plan.contract.rho * plan.contract.dates[1:]
+        )
+        arrival, expected = np.zeros((2, 1, grid.columns.stop))
+        ahead, arriving = expected[0, grid.columns], arrival[0, grid.columns]
+        expectation = lru_cache(_KEPT_STEPS)(
+            partial(grid.expectation, source=arrival, target=expected)
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            paid = np.exp(power * np.minimum(grid.u, HIGHEST_U))
+            for dt in reversed(self._gaps):
+                np.add(ahead, paid, out=arriving)
+                expectation(dt, math.exp(-plan.contract.rho * dt))()
+            return missed(1.0 + expected[0, grid.centre], 1.0 + np.exp(logs).sum())
 
     def _narrowest_bump(self, low: float, high: float) -> float:
         """Return the width of the narrowest bump in the users' functions, at a few dates."""
-        contract, _, x0, tolerance, *_ = self.plan
-        finals = [mode.final for mode in contract.modes if mode.final]
-        asked = [(money, contract.last) for money in finals if not money.timeless]
-        if functions := [money for money in contract.amounts if not money.timeless]:
-            dates = np.linspace(contract.last, contract.first_decision, _PROBED_DATES, dtype=int)
-            asked += product(functions, dates.tolist())
-        if not asked or not x0:
+        plan = self.plan
+        finals = (mode.final for mode in plan.contract.modes if mode.final)
+        if all(money.timeless for money in (*plan.contract.amounts, *finals)) or not plan.x0:
             return math.inf
-        u = probe(max(low, -_PROBED_REACH), min(high, _PROBED_REACH), tolerance)
-        bumps = [find_bumps(u, amounts_at(m, contract.dates[k], x0, u)) for m, k in set(asked)]
+        u = probe(max(low, -_PROBED_REACH), min(high, _PROBED_REACH), plan.tolerance)
+        bumps = [find_bumps(u, plan.amounts(m, k, u)) for m, k in plan.probed() if not m.timeless]
         return float(np.ptp(np.concatenate(bumps, axis=1), axis=0).min(initial=math.inf))
 
     def _spacing(self, width: float) -> float:
@@ -113,22 +198,25 @@ class Lattice:
         contract, motion, x0, tolerance, *_ = self.plan
         dt = sorted(self._gaps)[len(self._gaps) // 2] if self._gaps else 0.0
         step = motion.sd(dt) if motion.resampling else motion.diffusion_sd(dt)
-        spread = min(motion.sd(float(contract.dates[-1])), 3.0) * math.sqrt(tolerance / TOLERANCE)
-        # With few dates each kink is sharper, and a finer grid costs less.
-        cells = max(30.0, 140.0 / (len(self._gaps) or 1) ** 0.4)
+        spread = min(motion.sd(float(contract.dates[-1])), _WIDEST_SPREAD)
+        spread *= math.sqrt(tolerance / TOLERANCE)
+        cells = max(_FEWEST_CELLS, _CELLS / (len(self._gaps) or 1) ** _CELLS_DECAY)
         wanted = min(spread / cells, max(step, motion.sd(dt) / 8.0) / RATIOS[0])
         most = min(_MOST_NODES, max(_MOST_ENTRIES // len(contract.modes), 1024))
         # Every node of a price of 0 is that price.
-        h = min(max(wanted if x0 else 0.05, width / min(8192, most / 4)), self._bump / RATIOS[0])
+        h = max(wanted if x0 else 0.05, width / min(_MOST_FIRST_NODES, most / 4))
+        h = min(h, self._bump / RATIOS[0])
         h /= _REFINEMENT**self.refinement
         self._is_capped = h <= width / most
         return max(h, width / most)
 
     def is_last(self, earliest: int = 0) -> bool:
-        """Return whether one more refinement, back to the date `earliest`, would cost too much."""
+        """Return whether one more refinement, back to the date `earliest`, would be in vain."""
         work = self.grids[-1].work * len(self.plan.contract.modes) * 2.0 * _REFINEMENT**2
         too_long = work > _MOST_WORK_A_STEP or work * len(self._gaps[earliest:]) > _MOST_WORK
-        return too_long or self._is_capped or self.refinement >= 6
+        # A wider grid has not found the tail that holds most of the mean price.
+        is_lost = self.refinement > 0 and self.known_error > 0.5
+        return too_long or is_lost or self._is_capped or self.refinement >= _MOST_REFINEMENTS
 
     def backward(self) -> Iterator[int]:
         """Yield each date's index, from the last to 0, with the arrays at that date."""
@@ -143,8 +231,12 @@ class Lattice:
         arrival = self.values if is_plain else np.zeros(shape)
         live = [m for m, done in enumerate(contract.finished.tolist()) if not done]
         rows = max(live, default=0) + 1
+        if curve := self.plan.curve:
+            self._x = self.plan.states(contract.last, self._u)
         self.cash = [0.0, *(self._paid(money, contract.last) for money in contract.amounts)]
-        changing = [(row, m) for row, m in enumerate(contract.amounts, 1) if not m.timeless]
+        changing = [
+            (row, m) for row, m in enumerate(contract.amounts, 1) if curve or not m.timeless
+        ]
         decide, steps = self._decision(live), dict[float, list[Callable[[], object]]]()
         for k in range(contract.last, -1, -1):
             if k == contract.last:
@@ -154,11 +246,13 @@ class Lattice:
             else:
                 dt = self._gaps[k]
                 if dt not in steps:
-                    steps = steps if len(steps) < 64 else {}
+                    steps = steps if len(steps) < _KEPT_STEPS else {}
                     both = contract.weights[k][2], arrival[:rows], self.expected[:rows]
                     steps[dt] = [grid.expectation(dt, *both) for grid in self.grids]
                 for step in steps[dt]:
                     step()
+                if curve:
+                    self._x = self.plan.states(k, self._u)
                 for row, money in changing:
                     if k >= contract.first_decision or row in contract.profit_rows:
                         self.cash[row] = self._paid(money, k)
@@ -221,19 +315,19 @@ class Lattice:
 
     def between_nodes(self, k: int, grid: Grid, u: Floats) -> tuple[Floats, Floats]:
         """Return the contract's `cash`, and H, at any u. Only the expectation is interpolated."""
-        contract, x = self.plan.contract, prices_at(self.plan.x0, u)
+        contract, x = self.plan.contract, self.plan.states(k, u)
         cash = contract.cash(k, x)
         if k == contract.last:
             return cash, contract.finals(x, cash)
         return cash, contract.holding(k, cash, grid.at(self.expected, u))
 
     def _mend_jumps(self, k: int, arrival: Floats) -> None:
-        contract, motion, x0, *_ = self.plan
+        contract, motion, *_ = self.plan
         finest, found = self.grids[-1], [np.empty((2, 0))]
         finals = [mode.final for mode in contract.modes if mode.final and k == contract.last]
         for money in dict.fromkeys([*contract.amounts, *finals]):
             if not money.timeless:
-                at = partial(amounts_at, money, contract.dates[k], x0)
+                at = partial(self.plan.amounts, money, k)
                 found.append(find_jumps(at, finest.u, at(finest.u)))
         brackets = np.unique(np.concatenate(found, axis=1), axis=1)
         # Amounts that jump at one price are mended once.

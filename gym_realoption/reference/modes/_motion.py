@@ -7,7 +7,7 @@ The jumps are normal and come at a Poisson rate, or are resampled returns at a f
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,13 @@ from scipy.special import gammaln, logsumexp
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.money import Money
 from gym_realoption.processes.base import BuiltIn, Jumps, Resampling
+from gym_realoption.processes.forward_curve import ForwardCurve
+
+#: Prices stop rising here, so that their cubes are still floats. The solvers check that no value
+#: is lost by it.
+HIGHEST_U = 200.0
+#: Money is a power of the price from about this far out, where any strike or cost is negligible.
+FAR_U = 40.0
 
 
 class Motion(NamedTuple):
@@ -85,6 +92,15 @@ class Motion(NamedTuple):
                 total += np.logaddexp(math.log1p(-chance), math.log(chance) + one)
         return total
 
+    def log_moments(self, power: float, gaps: Sequence[float]) -> Floats:
+        """Return log E exp(power u), from u = 0, at the end of each of the steps `gaps`."""
+        if not self.speed:
+            steps = {dt: self.cumulant(np.array([power]), dt)[0] for dt in set(gaps)}
+            return np.cumsum([steps[dt] for dt in gaps])
+        decays = self.speed * np.cumsum(gaps)
+        mean, variance = -self.drift * np.expm1(-decays), -(self.sigma**2) * np.expm1(-2.0 * decays)
+        return np.asarray((power * mean + power**2 * variance / 4.0) / self.speed)
+
     def reach(
         self, window: float, gaps: Sequence[float], sds: float, tilt: float
     ) -> tuple[float, float]:
@@ -121,9 +137,46 @@ def motion_of(process: BuiltIn, x0: float) -> Motion:
 
 
 def prices_at(x0: float, u: Floats) -> Floats:
-    """Return states of one price, (n, 1). They stop rising where no chance is left to matter."""
-    return x0 * np.exp(np.minimum(u, 200.0))[:, None]
+    """Return states of one price, of shape (n, 1)."""
+    return x0 * np.exp(np.minimum(u, HIGHEST_U))[:, None]
+
+
+class OnCurve(NamedTuple):
+    """A forward curve's price, as a function of the time and of u = scale (Z - start).
+
+    Its one factor Z has the same law at all times, so one kernel serves every date.
+    """
+
+    curve: ForwardCurve
+    start: float
+    scale: float
+
+    @property
+    def motion(self) -> Motion:
+        speed = float(self.curve.speeds[0])
+        return Motion(-speed * self.scale * self.start, abs(self.scale), speed)
+
+    def prices(self, t: float, u: Floats) -> Floats:
+        return self.curve.price_at(t, self.start + u / self.scale)
+
+    def place(self, t: float, prices: Floats) -> Floats:
+        # Where sigma is 0 every factor gives the one price, and the first stands for them all.
+        if not self.curve.sigmas(t)[0]:
+            return np.zeros_like(prices)
+        return self.scale * (self.curve.factor_at(t, prices) - self.start)
+
+
+def states_at(x0: float, curve: OnCurve | None, t: float, u: Floats) -> Floats:
+    """Return the states at the time t, of shape (n, 1)."""
+    return curve.prices(t, np.minimum(u, HIGHEST_U))[:, None] if curve else prices_at(x0, u)
 
 
 def amounts_at(money: Money, t: float, x0: float, u: Floats) -> Floats:
     return money(t, prices_at(x0, u))
+
+
+def power_of(amounts: Callable[[Floats], Floats], direction: float) -> tuple[float, float]:
+    """Return (theta, sign), where `amounts(u)` goes like sign x^theta towards 0 (-1) or inf (1)."""
+    near, far = amounts(direction * FAR_U * np.array([0.75, 1.0]))
+    theta = max(math.log(far / near) / (0.25 * FAR_U), 0.0) if near * far > 0.0 else 0.0
+    return direction * round(theta, 6), float(np.sign(far))

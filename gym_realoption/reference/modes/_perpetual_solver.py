@@ -2,6 +2,9 @@
 
 Each mesh halves the cells of the one before and reaches further. It is finest round the triggers
 that the one before found, and round the money's jumps, and it starts from that one's policy.
+
+A fault that all meshes share would not show in their differences. So each also values x^theta
+earned for ever, which has a formula.
 """
 
 import math
@@ -14,28 +17,46 @@ import numpy as np
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract, Indices
 from gym_realoption.problems.exit import InfiniteValueError
-from gym_realoption.problems.money import Money
-from gym_realoption.reference.modes._chain import mesh, straddling, transitions
+from gym_realoption.reference.accuracy import missed
+from gym_realoption.reference.modes._chain import longest_jump, mesh, straddling, transitions
 from gym_realoption.reference.modes._choices import STAY, Choices
 from gym_realoption.reference.modes._discontinuities import find_bumps, find_jumps, probe
-from gym_realoption.reference.modes._motion import Motion, amounts_at, prices_at
-from gym_realoption.reference.modes._policy_iteration import best_policy, best_runs
+from gym_realoption.reference.modes._motion import (
+    HIGHEST_U,
+    Motion,
+    amounts_at,
+    power_of,
+    prices_at,
+)
+from gym_realoption.reference.modes._policy_iteration import (
+    best_policy,
+    best_runs,
+    holding_for_ever,
+)
 
 _MOST_MODES = 32
 _MOST_NODES, _MOST_NODES_WITH_JUMPS = 100_000, 2_800
 _MOST_EDGES = 256
 _LEAST_STEP = 0.005
+# The meshes before this one are too coarse for their agreement to mean anything.
+_FIRST_TRUSTED, _MOST_REFINEMENTS = 3, 12
+# Money that grows by a lower power of the price counts as bounded.
+_LEAST_POWER = 0.1
 # Times at which money is compared with that at 0. Golden steps spread evenly over the seasons.
 _TIMES = np.append(1.618 * np.arange(1, 33), np.geomspace(0.01, 1e4, 32))
 
 
 class Stage(NamedTuple):
-    """The solution on one mesh: by mode and node, H, the mode held, and the first one entered."""
+    """The solution on one mesh: by mode and node, H, the mode held, and the first one entered.
+
+    `known_error` is the mesh's error in the value of earning x^theta, as `missed` counts it.
+    """
 
     u: Floats
     holding: Floats
     held: Indices
     entered: Indices
+    known_error: float = 0.0
 
     def choices(self, mode: int, window: float) -> Choices:
         """Return a mode's choices within the window, with each edge in the middle of its cell."""
@@ -95,13 +116,6 @@ def _require_stationary(contract: Contract, x0: float) -> None:
         )
 
 
-def _power_of(money: Money, x0: float, direction: float) -> tuple[float, float]:
-    """Return (theta, sign), where money goes like sign x^theta towards 0 (-1) or infinity (1)."""
-    near, far = amounts_at(money, 0.0, x0, direction * np.array([30.0, 40.0]))
-    theta = max(math.log(far / near) / 10.0, 0.0) if near * far > 0.0 else 0.0
-    return direction * round(theta, 6), float(np.sign(far))
-
-
 class PerpetualSolver:
     """The stages of one problem, each solved when it is first needed."""
 
@@ -113,8 +127,9 @@ class PerpetualSolver:
         self._tolerance = tolerance
         ends = [self._end(direction) for direction in (-1.0, 1.0)]
         self._end_growth = [growth for _, growth in ends]
+        self._grows = ends[1][0] > _LEAST_POWER
         #: The power of the price that the chain is exact for.
-        self.theta = ends[1][0] if ends[1][0] > 0.1 else 1.0
+        self.theta = ends[1][0] if self._grows else 1.0
         #: Options change over about as far as the price wanders while a payment still counts.
         self.length = min(max(motion.sd(0.5 / contract.rho), 0.02), 1.0)
         u, jumps, bumps = probe(-window, window, tolerance), [np.empty(0)], [np.empty((2, 0))]
@@ -141,7 +156,7 @@ class PerpetualSolver:
         """Return the money's steepest power towards one end, and its growth, if that is finite."""
         rho, powers = self._contract.rho, [0.0]
         for money in self._contract.amounts:
-            theta, sign = _power_of(money, self._x0, direction)
+            theta, sign = power_of(partial(amounts_at, money, 0.0, self._x0), direction)
             if (growth := self._growth(theta)) < rho * (1.0 - 1e-9):
                 powers.append(theta)
             elif sign > 0.0:
@@ -164,7 +179,12 @@ class PerpetualSolver:
         edges = np.concatenate([self._jumps, *self._bumps, sorted(found, key=abs)[:_MOST_EDGES]])
         # A price that reverts is centred on its level, and money weights it by x^theta.
         level = motion.drift / motion.speed if motion.speed else 0.0
-        reach = max(self._window, min(abs(level), 100.0)) + 16.0 + 4.0 * refinement
+        weighted = (
+            level + self.theta * motion.sd(math.inf) ** 2 * self._grows if motion.speed else 0.0
+        )
+        furthest = min(max(abs(level), weighted), HIGHEST_U / 2.0)
+        reach = max(self._window, furthest) + 16.0 + 4.0 * refinement
+        reach += longest_jump(motion, self.theta)
         # With no noise between moves, the value bends within a move or two of a trigger.
         step = self.length
         if motion.resampling:
@@ -194,20 +214,38 @@ class PerpetualSolver:
             nearest = np.rint(np.interp(u, before.u, np.arange(before.u.size))).astype(np.intp)
             guess = before.held[:, nearest]
         held, holding = best_policy(chain, weights * contract.profits(cash), runs.money, guess)
-        return Stage(u, holding, held, np.take_along_axis(runs.first, held[:, None], axis=1)[:, 0])
+        entered = np.take_along_axis(runs.first, held[:, None], axis=1)[:, 0]
+        if refinement < _FIRST_TRUSTED or not self._grows:
+            return Stage(u, holding, held, entered)
+        income = weights * prices_at(1.0, self.theta * u)[:, 0]
+        found = float(np.interp(0.0, u, holding_for_ever(chain, income)))
+        return Stage(u, holding, held, entered, missed(found, self._never_acting()))
+
+    def _never_acting(self) -> float:
+        """Return the value of earning exp(theta u) a year, for ever, from u = 0."""
+        motion, rho, growth = self._motion, self._contract.rho, self._growth(self.theta)
+        if motion.resampling:
+            dt = motion.resampling.interval
+            return math.expm1(-rho * dt) / math.expm1((growth - rho) * dt) / rho
+        if not motion.speed:
+            return 1.0 / (rho - growth)
+        # The trapezoidal rule in log t resolves both the reversion and the discounting.
+        t = np.geomspace(1e-7 / (rho + motion.speed), 1e4 / rho, 400)
+        logs = motion.log_moments(self.theta, np.diff(t, prepend=0.0).tolist()) - rho * t
+        with np.errstate(over="ignore"):
+            return float(np.exp(logs) @ t) * math.log(t[1] / t[0])
 
     def last_three(self) -> Iterator[list[Stage]]:
         """Yield each stage after the two before it, for as long as they can be afforded."""
         most = _MOST_NODES // len(self._contract.modes)
         if not self._motion.is_normal:
             most = min(most, _MOST_NODES_WITH_JUMPS)
-        for refinement in range(1, 13):
+        for refinement in range(1, _MOST_REFINEMENTS + 1):
             if refinement == len(self._stages):
-                if refinement > 3 and 1.8 * self._stages[-1].u.size > most:
+                if refinement > _FIRST_TRUSTED and 1.8 * self._stages[-1].u.size > most:
                     return
                 self._stages.append(self._next(self._stages[-1], refinement))
-            # The first meshes are too coarse for their agreement to mean anything.
-            if refinement >= 3:
+            if refinement >= _FIRST_TRUSTED:
                 yield self._stages[refinement - 2 : refinement + 1]
 
     def holding(self, stage: Stage, u: Floats) -> Floats:

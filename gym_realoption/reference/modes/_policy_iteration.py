@@ -82,6 +82,12 @@ def _values(chain: sparse.csr_array, income: Floats, paid: Floats, held: Indices
     return np.asarray(paid + holding[places])
 
 
+def holding_for_ever(chain: sparse.csr_array, income: Floats) -> Floats:
+    """Return H of a mode that is never left."""
+    never = np.zeros((1, income.size), np.intp)
+    return np.asarray(_values(chain, income[None], np.zeros(never.shape), never)[0])
+
+
 def best_policy(
     chain: sparse.csr_array, income: Floats, money: Floats, guess: Indices
 ) -> tuple[Indices, Floats]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,8 @@ class DatedSolution:
         search: triggers are looked for from `x0 / search` to `x0 * search`.
 
     Raises:
-        ValueError: the problem does not come down to one price of a built-in process.
+        ValueError: the problem does not come down to one price of a built-in process, or of
+            a `ForwardCurve` with one factor.
     """
 
     def __init__(
@@ -55,22 +56,28 @@ class DatedSolution:
         self.problem, self._contract = problem, problem.contract
         self._price = price = require_one_price(problem)
         self._window = window_of(search)
-        self._plan = Plan(self._contract, price.motion, price.origin, checked_tolerance(tolerance))
+        tolerance = checked_tolerance(tolerance)
+        self._plan = Plan(self._contract, price.motion, price.origin, tolerance, curve=price.curve)
         self._solver = DatedSolver(self._plan)
 
     @cached_property
     def _at_zero(self) -> DatedSolver:
         return DatedSolver(self._plan._replace(motion=STILL, x0=0.0))
 
-    def _at(self, prices: Floats, work: Callable[[DatedSolver, Floats, Rows], Floats]) -> Floats:
-        """Return `work(solver, u, rows)` for all of the flat prices, with a column for each."""
-        if 0 < prices.size <= _BATCH and prices.all():
-            return work(self._solver, np.log(prices / self._price.origin), slice(None))
+    def _at(
+        self, k: int, prices: Floats, work: Callable[[DatedSolver, Floats, Rows], Floats]
+    ) -> Floats:
+        """Return `work(solver, u, rows)` for the flat prices of date k, with a column for each."""
+        place = partial(self._price.place, float(self._contract.dates[k]))
+        # Off a forward curve, a price of 0 stays 0.
+        stuck = (prices == 0.0) & (self._price.curve is None)
+        if 0 < prices.size <= _BATCH and not stuck.any():
+            return work(self._solver, place(prices), slice(None))
         parts = []
         for is_zero in (False, True):
-            alike = np.flatnonzero((prices == 0.0) == is_zero)
+            alike = np.flatnonzero(stuck == is_zero)
             for rows in np.split(alike, range(_BATCH, alike.size, _BATCH)) if alike.size else ():
-                u = np.zeros(rows.size) if is_zero else np.log(prices[rows] / self._price.origin)
+                u = np.zeros(rows.size) if is_zero else place(prices[rows])
                 parts.append((rows, work(self._at_zero if is_zero else self._solver, u, rows)))
         if not parts:
             raise ValueError("x is empty; give at least one price")
@@ -98,7 +105,7 @@ class DatedSolution:
         y = checks.number("y", y, at_least=0.0, at_most=1.0)
         if self._contract.finished[number]:
             return np.zeros(prices.shape)[()]
-        values = self._at(prices.ravel(), lambda solver, u, _: solver.value(u, number, y))
+        values = self._at(0, prices.ravel(), lambda solver, u, _: solver.value(u, number, y))
         return values.reshape(prices.shape)[()]
 
     def holding_values(self, k: int, x: ArrayLike, y: ArrayLike = 1.0) -> Floats:
@@ -126,7 +133,7 @@ class DatedSolution:
                 return kept * holding
             return np.array([layers.integral(holding[:-1], kept), holding[-1]])
 
-        return self._at(prices, held)
+        return self._at(k, prices, held)
 
     def level(self, k: int, x: ArrayLike) -> Floats:
         """Return a stopping problem's g(t, x): the most probability worth keeping at a date.
@@ -152,7 +159,7 @@ class DatedSolution:
                 return layers.level(holding[:-1], payoff)
             return np.where(payoff - holding[0] > 1e-10 * np.abs(payoff), 0.0, 1.0)
 
-        return self._at(prices, levels)
+        return self._at(k, prices, levels)
 
     def _require_stopping(self, name: str) -> None:
         if not self._contract.is_stopping:
@@ -165,7 +172,8 @@ class DatedSolution:
 
         A switch is made either below its trigger or above it. One that is made below has the
         trigger 0 at a date where it is never made, and inf where it always is. One that is made
-        above has the reverse. With `lam > 0`, it is the trigger of the layer y = 1/e.
+        above has the reverse. With `lam > 0`, it is the trigger of the layer y = 1/e. Under a
+        normal `ForwardCurve`, -inf takes the place of 0.
 
         Args:
             source: the mode that the switch leaves.
@@ -216,7 +224,10 @@ class DatedSolution:
         switch = switch_between(self._contract, source, target)
         dates = self._decisions(None)
         found = self._solver.choices(switch, dates, 0.0, self._window, lambda _: SIDES)
-        return [choices.regions(switch.target, self._price.origin) for choices in found]
+        return [
+            choices.regions(switch.target, partial(self._price.edge, t))
+            for t, choices in zip(self._contract.dates[dates].tolist(), found, strict=True)
+        ]
 
     def _decisions(self, date: int | None) -> list[int]:
         dates = list(range(self._contract.first_decision, self._contract.last + 1))
@@ -227,15 +238,16 @@ class DatedSolution:
     def _trigger(
         self, source: str, target: str, side: Side | None, date: int | None, cost: float
     ) -> Any:
-        contract, origin = self._contract, self._price.origin
+        contract, price, dates = self._contract, self._price, self._decisions(date)
         switch = switch_between(contract, source, target)
 
         def sides(found: list[Choices]) -> list[Side]:
-            return [side_of(contract, switch, origin, found, side)]
+            return [side_of(contract, switch, price, found, side)]
 
-        found = self._solver.choices(switch, self._decisions(date), cost, self._window, sides)
+        found = self._solver.choices(switch, dates, cost, self._window, sides)
         (known,) = sides(found)
-        prices = origin * np.exp([choices.trigger(switch.target, known) for choices in found])
+        u = [choices.trigger(switch.target, known) for choices in found]
+        prices = np.array(list(map(price.edge, contract.dates[dates].tolist(), u)))
         return prices if date is None else float(prices[0])
 
     def __repr__(self) -> str:

@@ -12,11 +12,15 @@ from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.payoffs import underlying
 from gym_realoption.processes.custom import is_built_in
+from gym_realoption.processes.forward_curve import ForwardCurve
 from gym_realoption.processes.states import geometric_motion
-from gym_realoption.reference.modes._motion import Motion, motion_of
+from gym_realoption.reference.modes._motion import Motion, OnCurve, motion_of, states_at
 
 #: The law of a price of 0, which stays 0 under every process.
 STILL = Motion(0.0, 0.0)
+# Under a normal curve, the standard deviation of u at the last date. Any would do; with this one,
+# the grids and the search for triggers are those of a usual log price.
+_NORMAL_SPREAD = 0.3
 
 
 class OnePrice(NamedTuple):
@@ -25,12 +29,30 @@ class OnePrice(NamedTuple):
     Attributes:
         start: that price at time 0.
         origin: the price at which u = 0. It is `start`, unless that is 0.
+        curve: under a forward curve, the prices at u, which change with the time.
     """
 
     motion: Motion
     start: float
     origin: float
     d: int
+    curve: OnCurve | None = None
+
+    def states(self, t: float, u: Floats) -> Floats:
+        """Return the price at the time t and each u, of shape (n, 1)."""
+        return states_at(self.origin, self.curve, t, u)
+
+    def place(self, t: float, prices: Floats) -> Floats:
+        """Return the u of each price at the time t."""
+        return self.curve.place(t, prices) if self.curve else np.log(prices / self.origin)
+
+    def edge(self, t: float, u: float) -> float:
+        """Return the price at the end of a range of u, which may be infinite."""
+        if not self.curve:
+            return self.origin * math.exp(u)
+        if math.isinf(u):
+            return u if self.curve.curve.normal else max(u, 0.0)
+        return float(self.states(t, np.array([u]))[0, 0])
 
     def of(self, x: ArrayLike | None) -> Floats:
         """Return the price of each state. With one entry, any array of prices will do."""
@@ -38,7 +60,10 @@ class OnePrice(NamedTuple):
             return np.array(self.start)
         if isinstance(x, str):
             raise ValueError(f"x must be a price, got {x!r}; for a mode, give mode={x!r}")
-        states = checks.prices("x", x)
+        is_signed = self.curve and self.curve.curve.normal
+        states = checks.finite_array("x", x) if is_signed else checks.prices("x", x)
+        if self.curve and not is_signed and not states.all():
+            raise ValueError("x must be above 0 under a lognormal curve")
         if self.d == 1 or not states.ndim:
             return states[:, 0] if states.shape[1:] == (1,) else states
         if states.shape[-1] != self.d:
@@ -54,6 +79,22 @@ def _is_geometric(money: Money) -> bool:
     return money.timeless and money.to_saved().get("option", {}).get("on") == "geometric"
 
 
+def on_curve(curve: ForwardCurve, x0: float, dates: Floats) -> OnePrice | str:
+    """Return the price of a forward curve on these dates, or the reason that it is not one."""
+    if curve.factors > 1 or not dates.size:
+        return f"a ForwardCurve with {curve.factors} factors" if dates.size else "a ForwardCurve"
+    sigmas = [float(curve.sigmas(t)[0]) for t in dates.tolist()]
+    if min(sigmas) < 0.0 < max(sigmas):
+        return "a ForwardCurve whose sigma changes its sign"
+    # The log price then moves no further than u does, and rises with it.
+    scale = max(sigmas, key=abs) or 1.0
+    if curve.normal:
+        sd = math.sqrt(curve.covariance(float(dates[-1]) or 1.0)[0, 0])
+        scale = math.copysign(_NORMAL_SPREAD / sd, scale)
+    moving = OnCurve(curve, float(curve.factor_at(0.0, np.array(x0))), scale)
+    return OnePrice(moving.motion, x0, abs(x0) or 1.0, 1, moving)
+
+
 def _one_price(problem: DatedProblem) -> OnePrice | str:
     """Return the problem's one price, or the reason that it has none."""
     process = problem.process
@@ -61,6 +102,8 @@ def _one_price(problem: DatedProblem) -> OnePrice | str:
     if state.size == 1 and is_built_in(process):
         origin = float(state[0]) or 1.0
         return OnePrice(motion_of(process, origin), float(state[0]), origin, 1)
+    if type(process) is ForwardCurve:
+        return on_curve(process, float(state[0]), contract.dates)
     law = geometric_motion(process, state.size)
     if law is None:
         several = f"{state.size} prices of " if is_built_in(process) else ""

@@ -1,7 +1,7 @@
 """The exact solution of a switching problem that runs for ever, watched continuously."""
 
-import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,9 @@ from gym_realoption.reference.modes._perpetual_solver import (
 from gym_realoption.reference.modes._policy_iteration import best_runs
 from gym_realoption.reference.modes.one_price import require_one_price, window_for
 
-_ADVICE = "check that no cost grows as fast as rho, or ask for a looser tolerance"
+_ADVICE = (
+    "check the volatility, and that no cost grows as fast as rho, or ask for a looser tolerance"
+)
 
 
 class PerpetualSolution:
@@ -60,7 +62,7 @@ class PerpetualSolution:
 
     def _solver(self, window: float) -> PerpetualSolver:
         if window not in self._solvers:
-            motion, _, origin, _ = self._price
+            motion, _, origin, *_ = self._price
             self._solvers[window] = PerpetualSolver(
                 self._contract, motion, origin, window, self._tolerance
             )
@@ -98,20 +100,20 @@ class PerpetualSolution:
             around = [solver.holding(stages[-1], near)[number] for near in (u - step, u + step)]
             floor = 0.01 * (np.abs(around).max(axis=0) + abs(fine[-1])) + 1e-300
             errors = value_error_of(values) / np.maximum(np.abs(fine), floor)
-            if (error := float(errors[:-1].max(initial=0.0))) <= self._tolerance:
+            if (error := float(errors[:-1].max(initial=stages[-1].known_error))) <= self._tolerance:
                 break
         report("the value", error, self._tolerance, _ADVICE)
         return fine[:-1].reshape(given.shape)[()]
 
     def _settled(self, switch: Switch, sides: Sequence[Side | None]) -> tuple[Choices, Floats]:
         """Return the choices in the switch's mode, and its trigger on each side, as u."""
-        contract, origin, window = self._contract, self._price.origin, self._window
+        contract, price, window = self._contract, self._price, self._window
         for stages in self._solver(window).last_three():
             found = [stage.choices(switch.source, window) for stage in stages]
-            known = [side_of(contract, switch, origin, found[-1:], side) for side in sides]
+            known = [side_of(contract, switch, price, found[-1:], side) for side in sides]
             u = np.array([[one.trigger(switch.target, side) for side in known] for one in found])
             errors = error_of(np.clip(u, -window, window)) + stages[-1].half_cells(u[-1])
-            if (error := float(errors.max())) <= self._tolerance:
+            if (error := float(errors.max(initial=stages[-1].known_error))) <= self._tolerance:
                 break
         report("the trigger", error, self._tolerance, _ADVICE)
         return found[-1], u[-1]
@@ -135,7 +137,7 @@ class PerpetualSolution:
             ValueError: there is no such switch, or it has two sides and `side` is None.
         """
         _, u = self._settled(switch_between(self._contract, source, target), [side])
-        return self._price.origin * math.exp(u[0])
+        return self._price.edge(0.0, u[0])
 
     def regions(self, source: str, target: str) -> list[tuple[float, float]]:
         """Return the ranges of prices in which a switch is made.
@@ -151,7 +153,8 @@ class PerpetualSolution:
             ValueError: there is no such switch.
         """
         switch = switch_between(self._contract, source, target)
-        return self._settled(switch, SIDES)[0].regions(switch.target, self._price.origin)
+        choices, _ = self._settled(switch, SIDES)
+        return choices.regions(switch.target, partial(self._price.edge, 0.0))
 
     def __repr__(self) -> str:
         return f"<PerpetualSolution of {len(self._contract.modes)} modes>"
