@@ -10,8 +10,11 @@ from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.profits import Linear, Power
 from gym_realoption.processes import (
     GBM,
+    Average,
+    ChangingDrift,
     CorrelatedGBM,
     ForwardCurve,
+    FractionalBM,
     Heston,
     Historical,
     JumpDiffusion,
@@ -34,10 +37,13 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "GBM",
+    "Average",
     "Boundary",
     "Call",
+    "ChangingDrift",
     "CorrelatedGBM",
     "ForwardCurve",
+    "FractionalBM",
     "Heston",
     "Historical",
     "JumpDiffusion",

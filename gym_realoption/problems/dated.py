@@ -20,8 +20,10 @@ from gym_realoption.processes.scenarios import Scenarios
 from gym_realoption.processes.states import (
     StateProcess,
     default_x0,
+    first_underlying,
     flag_entries,
     price_count,
+    require_dates,
     require_noise,
     start_state,
     step_of,
@@ -89,7 +91,8 @@ class DatedProblem(ABC):
         if isinstance(given, Option):
             process = self.process
             d = process.paths.shape[2] if isinstance(process, Scenarios) else self.start_state.size
-            return Money(name, OnPrices(given, price_count(process, d), flag_entries(process, d)))
+            prices, flags = price_count(process, d), flag_entries(process, d)
+            return Money(name, OnPrices(given, prices, flags, first_underlying(process, d)))
         # The exit problem's profits are functions of the first price.
         if type(given) is Linear:
             return Money(name, Affine(given.slope, given.cost))
@@ -173,6 +176,7 @@ class DatedProblem(ABC):
                 "dates to sample, learn or play it"
             )
         if not isinstance(self.process, Scenarios):
+            require_dates(self.process, contract.dates)
             first_gap = contract.dates[min(contract.last, 1)] or 1.0
             step = step_of(self.process, start, float(first_gap))
             return SampledPaths(contract, start, step, reads_time=reads_time(self.process))

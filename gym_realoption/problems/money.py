@@ -63,9 +63,9 @@ class Money:
         if "option" in saved:
             option = {True: Call, False: Put}[saved["call"]](**saved["option"])
             flags = tuple(checks.count("a flag", flag, at_least=0) for flag in saved["flags"])
-            return cls(
-                saved["name"], OnPrices(option, checks.count("prices", saved["prices"]), flags)
-            )
+            first = checks.count("first", saved.get("first", 0), at_least=0)
+            prices = checks.count("prices", saved["prices"])
+            return cls(saved["name"], OnPrices(option, prices, flags, first))
         return cls(
             saved["name"], Affine(**saved["affine"]) if "affine" in saved else saved["constant"]
         )

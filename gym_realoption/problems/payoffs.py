@@ -62,6 +62,7 @@ class Put(Option):
     """The payoff max(strike - u, 0).
 
     In a problem it reads the prices alone, not a variance or a flag, and is 0 once knocked out.
+    Under `Average` it reads their means.
 
     Args:
         strike: the strike price.
@@ -78,6 +79,7 @@ class Call(Option):
     """The payoff max(u - strike, 0).
 
     In a problem it reads the prices alone, not a variance or a flag, and is 0 once knocked out.
+    Under `Average` it reads their means.
 
     Args:
         strike: the strike price.
@@ -120,14 +122,15 @@ class Affine:
 
 @dataclass(frozen=True)
 class OnPrices:
-    """An option on the first `prices` entries of a state, void where one of `flags` is 1."""
+    """An option on `prices` entries of a state from `first` on, void where one of `flags` is 1."""
 
     option: Option
     prices: int
     flags: tuple[int, ...]
+    first: int = 0
 
     def __call__(self, t: float, x: Floats) -> Floats:
-        paid = self.option(t, x[:, : self.prices])
+        paid = self.option(t, x[:, self.first : self.first + self.prices])
         for flag in self.flags:
             paid = paid * (1.0 - x[:, flag])
         return paid

@@ -1,8 +1,11 @@
 """Price processes."""
 
 from gym_realoption.core.protocols import Process
+from gym_realoption.processes.average import Average
+from gym_realoption.processes.changing_drift import ChangingDrift
 from gym_realoption.processes.correlated_gbm import CorrelatedGBM
 from gym_realoption.processes.forward_curve import ForwardCurve
+from gym_realoption.processes.fractional_bm import FractionalBM
 from gym_realoption.processes.gbm import GBM
 from gym_realoption.processes.heston import Heston
 from gym_realoption.processes.historical import Historical
@@ -14,8 +17,11 @@ from gym_realoption.processes.two_factor import TwoFactor
 
 __all__ = [
     "GBM",
+    "Average",
+    "ChangingDrift",
     "CorrelatedGBM",
     "ForwardCurve",
+    "FractionalBM",
     "Heston",
     "Historical",
     "JumpDiffusion",

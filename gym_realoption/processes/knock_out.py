@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -10,20 +9,13 @@ from numpy.typing import NDArray
 
 from gym_realoption.core.checks import Floats, set_number
 from gym_realoption.core.protocols import Process
-from gym_realoption.processes.clock import Step, timed
+from gym_realoption.processes._extended import Extended
 from gym_realoption.processes.custom import require_step
-from gym_realoption.processes.states import (
-    StateProcess,
-    default_x0,
-    flag_entries,
-    lowest_entry,
-    price_count,
-    start_state,
-)
+from gym_realoption.processes.states import price_count, start_state
 
 
 @dataclass(frozen=True)
-class KnockOut(StateProcess):
+class KnockOut(Extended):
     """Adds a flag to the end of the state: 0, and 1 for good once a price has reached the barrier.
 
     The barrier is watched on the problem's dates. `x0` is that of the inner process. `Put` and
@@ -54,10 +46,21 @@ class KnockOut(StateProcess):
         beyond = prices >= self.barrier if self.side == "up" else prices <= self.barrier
         return np.asarray(beyond.any(axis=1))
 
+    def _ends_in_flag(self, x0: Floats) -> bool:
+        """Return whether x0 ends in a flag of 0, which the user has put in.
+
+        Where a price of 0 stays 0, nobody means it as a price. It may be a variance, though.
+        """
+        if x0.size < 2 or x0[-1] != 0.0 or self.lowest < 0.0:
+            return False
+        try:
+            inner = start_state(self.process, x0)
+        except ValueError:
+            return True
+        return price_count(self.process, inner.size) >= x0.size
+
     def start_state(self, x0: Floats) -> Floats:
-        # Where a price of 0 stays 0, a last entry of 0 can only mean the flag.
-        has_flag = x0.size > 1 and x0[-1] == 0.0 and self.lowest >= 0.0
-        inner = start_state(self.process, x0[:-1] if has_flag else x0)
+        inner = start_state(self.process, x0[:-1] if self._ends_in_flag(x0) else x0)
         (reached,) = self._reached(inner[None])
         if reached:
             warnings.warn(
@@ -67,24 +70,12 @@ class KnockOut(StateProcess):
             )
         return np.append(inner, reached)
 
-    @property
-    def default_x0(self) -> Floats | None:
-        return default_x0(self.process)
-
-    @property
-    def lowest(self) -> float:
-        return min(lowest_entry(self.process), 0.0)
-
-    def price_count(self, d: int) -> int:
-        return price_count(self.process, d - 1)
+    def _inner_size(self, d: int) -> int:
+        return d - 1
 
     def flag_entries(self, d: int) -> tuple[int, ...]:
-        return (*flag_entries(self.process, d - 1), d - 1)
-
-    @cached_property
-    def _inner_step(self) -> Step:
-        return timed(self.process)
+        return (*super().flag_entries(d), d - 1)
 
     def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
-        moved = self._inner_step(x[:, :-1], dt, rng, t)
+        moved = self._moved_inner(x, dt, rng, t)
         return np.column_stack([moved, np.maximum(x[:, -1], self._reached(moved))])

@@ -1,8 +1,11 @@
 """The one table of built-in processes, by the name that problem files give them."""
 
 from gym_realoption.core.protocols import Process
+from gym_realoption.processes.average import Average
+from gym_realoption.processes.changing_drift import ChangingDrift
 from gym_realoption.processes.correlated_gbm import CorrelatedGBM
 from gym_realoption.processes.forward_curve import ForwardCurve
+from gym_realoption.processes.fractional_bm import FractionalBM
 from gym_realoption.processes.gbm import GBM
 from gym_realoption.processes.heston import Heston
 from gym_realoption.processes.historical import Historical
@@ -25,6 +28,9 @@ PROCESS_TYPES: dict[str, type[Process] | type[Scenarios]] = {
     "correlated-gbm": CorrelatedGBM,
     "heston": Heston,
     "two-factor": TwoFactor,
+    "changing-drift": ChangingDrift,
+    "fractional-bm": FractionalBM,
+    "average": Average,
     "knock-out": KnockOut,
     "forward-curve": ForwardCurve,
     "scenarios": Scenarios,

@@ -55,6 +55,13 @@ class StateProcess(ABC):
         """Return how many of the first entries of a state are the prices of assets."""
         return d
 
+    def first_underlying(self, d: int) -> int:
+        """Return where the `price_count` entries begin that an option is written on."""
+        return 0
+
+    def require_dates(self, dates: Floats) -> None:  # noqa: B027
+        """Refuse dates, which start at 0, that the process cannot step through."""
+
     def flag_entries(self, d: int) -> tuple[int, ...]:
         """Return the entries of a state that are 1 once an option is void, and else 0."""
         return ()
@@ -109,6 +116,15 @@ def start_state(process: Process, x0: Floats) -> Floats:
 
 def price_count(process: object, d: int) -> int:
     return process.price_count(d) if isinstance(process, StateProcess) else d
+
+
+def first_underlying(process: object, d: int) -> int:
+    return process.first_underlying(d) if isinstance(process, StateProcess) else 0
+
+
+def require_dates(process: object, dates: Floats) -> None:
+    if isinstance(process, StateProcess):
+        process.require_dates(dates)
 
 
 def flag_entries(process: object, d: int) -> tuple[int, ...]:
