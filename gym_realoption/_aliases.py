@@ -13,6 +13,12 @@ _MODULES = {
     "stopping": "core.stopping_time",
 }
 
+#: Moved modules that are slow to import, so that each old name loads its module on first use.
+_LAZY_MODULES = {
+    f"gym_realoption.reference.{name}": f"gym_realoption.reference.exit.{name}"
+    for name in ("layers", "_closed_form", "_collocation", "_equation", "_table", "_values")
+}
+
 # A part whose attributes have changed opens as bare fields; its owner's `__setstate__` reads them.
 _FIELDS = "gym_realoption.core.pickles:Fields"
 #: What an older pickle can name in modules that are gone. Each is imported on first use.
@@ -49,6 +55,13 @@ def _find(homes: dict[str, str], name: str) -> object:
     return pkgutil.resolve_name(homes[name])
 
 
+def _forward(home: str, name: str) -> object:
+    # Tools that walk `sys.modules` ask for such names, and must not set off the import.
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return getattr(importlib.import_module(home), name)
+
+
 def install() -> None:
     """Make each old name import."""
     for old, new in _MODULES.items():
@@ -58,3 +71,6 @@ def install() -> None:
     for old, homes in _PICKLED.items():
         sys.modules[old] = module = ModuleType(old)
         vars(module)["__getattr__"] = partial(_find, homes)
+    for old, new in _LAZY_MODULES.items():
+        sys.modules[old] = stand_in = ModuleType(old)
+        vars(stand_in)["__getattr__"] = partial(_forward, new)

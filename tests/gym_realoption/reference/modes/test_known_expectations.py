@@ -20,7 +20,7 @@ from gym_realoption import (
     SwitchingProblem,
     reference,
 )
-from gym_realoption.reference.modes import _chain, _lattice
+from gym_realoption.reference.modes import _chain, _lattice, _perpetual_solver
 
 RETURNS = np.random.default_rng(0).standard_t(4, 300)
 DATES = np.linspace(0, 20, 81)
@@ -76,6 +76,7 @@ def test_a_mean_price_that_no_grid_holds_is_refused(dates):
 
 def test_a_fault_that_all_grids_share_is_caught(monkeypatch):
     monkeypatch.setattr(_lattice.Lattice, "_ends", lambda *_: _lattice.UNCUT)
+    monkeypatch.setattr(_lattice, "_MOST_REFINEMENTS", 0)
     with pytest.raises(ValueError, match="cannot compute the value"):
         earning(GBM(0, 6), DATES)
     problem = StoppingProblem(GBM(0, 6), 0, 60, DATES, 0.08, Linear(1, 50))
@@ -85,5 +86,6 @@ def test_a_fault_that_all_grids_share_is_caught(monkeypatch):
 
 def test_a_fault_that_all_meshes_share_is_caught(monkeypatch):
     monkeypatch.setattr(_chain, "longest_jump", lambda *_: 0.0)
+    monkeypatch.setattr(_perpetual_solver, "_MOST_REFINEMENTS", 3)
     with pytest.warns(reference.AccuracyWarning, match="may be off"):
         earning(martingales(6)[2], None)
