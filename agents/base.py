@@ -16,7 +16,6 @@ from gym_realoption.core.boundary import CLASSICAL_LEVEL, Boundary, knots_of
 from gym_realoption.core.checks import Floats, floats
 from gym_realoption.core.protocols import Actions, Observations, Policy, SimulatorFunction
 from gym_realoption.envs.actions import action_for, action_space
-from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.scaling import Scaling
 from gym_realoption.envs.unwrapping import scaling_of
 
@@ -135,10 +134,10 @@ class Agent(ABC):
 
     def trial_observations(self) -> Observations:
         """Return plain observations that between them use all that the agent has learned."""
-        observer: Observer | None = getattr(self, "observer", None)
+        observer = getattr(self, "observer", None)
         if observer is None:
             return np.ones((1, 3), dtype=np.float32)
-        return observer.at_each_date(np.ones(observer.dimension))
+        return np.asarray(observer.at_each_date(np.ones(observer.dimension)))
 
     @abstractmethod
     def act(self, observed: Floats, deterministic: bool) -> Actions:

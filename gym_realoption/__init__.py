@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from gym_realoption.problems.named import make_problem
     from gym_realoption.problems.payoffs import Call, Put
     from gym_realoption.problems.stopping import StoppingProblem
-    from gym_realoption.problems.switching import Mode, SwitchingProblem
+    from gym_realoption.problems.switching import Mode, OnDates, SwitchingProblem
     from gym_realoption.simulator.black_box import Simulator
 
 __version__ = "0.2.0"
@@ -51,6 +51,7 @@ __all__ = [
     "Linear",
     "MeanReverting",
     "Mode",
+    "OnDates",
     "Power",
     "Problem",
     "Process",
@@ -70,6 +71,7 @@ __all__ = [
 _LAZY = {
     "Call": "problems.payoffs",
     "Mode": "problems.switching",
+    "OnDates": "problems.switching",
     "Put": "problems.payoffs",
     "Simulator": "simulator.black_box",
     "StoppingProblem": "problems.stopping",

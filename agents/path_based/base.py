@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import asdict
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from agents.base import Agent, Callback, CannotAct, Job, Saved, missing_source
+from agents.registry import DoesNotApply
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
@@ -32,12 +33,20 @@ class PathAgent(Agent):
         observer: how the source shows its states, and takes its actions.
     """
 
+    #: Whether it can act on the visible entries alone.
+    takes_hidden_entries: ClassVar[bool] = False
+
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         self._attach(source)
         self._entropy, self._draws, self.calls = checks.entropy_from(seed), 0, 0
 
     def _attach(self, source: object) -> None:
         self._paths: SampledPaths | None = paths_of(source)
+        if self._paths.hides and not self.takes_hidden_entries:
+            raise DoesNotApply(
+                f"{type(self).__name__} acts on the money on offer, which may depend on hidden "
+                "entries; use BackwardRegression, or leave out `visible`"
+            )
         self._contract: Contract | None = self._paths.contract
         self.observer, self.scaling = observer_of(source), scaling_of(source)
         self.action_space = self.observer.action_space()
@@ -89,7 +98,7 @@ class PathAgent(Agent):
     def trial_observations(self) -> Observations:
         if self._paths is None:
             return super().trial_observations()
-        return self.observer.at_each_date(self._paths.x0)
+        return self.observer.at_each_date(self._paths.seen(self._paths.x0))
 
     def to_saved(self) -> Saved:
         return {

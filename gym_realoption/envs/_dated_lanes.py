@@ -57,7 +57,9 @@ class DatedLanes:
         if lanes.size == self._count:
             self._clock = 0
         if self.recording:
-            self._records |= {i: [(self._x[i].copy(), self._status[i], 0.0)] for i in lanes}
+            self._records |= {
+                i: [(paths.seen(self._x[i]).copy(), self._status[i], 0.0)] for i in lanes
+            }
 
     def step(self, actions: object, rng: np.random.Generator) -> Floats:
         task, k, x = self._task, self._date, self._x
@@ -76,7 +78,9 @@ class DatedLanes:
             rewards /= self._unit
         if self.recording:
             for lane, record in self._records.items():
-                record.append((moved[lane].copy(), self._status[lane], rewards[lane]))
+                record.append(
+                    (task.paths.seen(moved[lane]).copy(), self._status[lane], rewards[lane])
+                )
         return rewards
 
     def ends(self) -> tuple[Flags, Flags]:
@@ -84,7 +88,7 @@ class DatedLanes:
 
     def observe(self) -> Observations:
         task = self._task
-        plain = task.observer.encode(self._date, self._x, self._status)
+        plain = task.observer.encode(self._date, task.paths.seen(self._x), self._status)
         return task.scaling.encode(plain) if task.scaling else plain
 
     def picture(self, lane: int) -> Picture:

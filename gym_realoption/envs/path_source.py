@@ -41,4 +41,4 @@ def observer_of(source: object) -> Observer:
     """Return how the source shows its states. A bare problem does as its default environment."""
     paths = paths_of(source)
     observer = getattr(innermost(source), "observer", None)
-    return observer or Observer.of(paths.contract, paths.dimension)
+    return observer or Observer.of(paths.contract, paths.seen(paths.x0).size)

@@ -288,10 +288,10 @@ class Contract:
         (targets, rows, _), each = self.actions_at(k), np.arange(len(modes))
         return np.asarray(holding[targets[:, modes], each] + cash[rows[:, modes], each])
 
-    def of_best(self, cash: Floats, holding: Floats, values: Floats) -> Floats:
+    def of_best(self, k: int, cash: Floats, holding: Floats, values: Floats) -> Floats:
         """Return, for each mode, the entry of `values` for the mode that its best action enters."""
-        best, picked = holding, values
-        for targets, rows in zip(self.targets[1:], self.money_rows[1:], strict=True):
+        best, picked, actions = holding, values, self.actions_at(k)
+        for targets, rows in zip(actions.targets[1:], actions.money_rows[1:], strict=True):
             switched = holding[targets] + cash[rows]
             picked = np.where(switched > best, values[targets], picked)
             best = np.maximum(best, switched)

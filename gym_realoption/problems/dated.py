@@ -1,14 +1,16 @@
 """What stopping and switching problems share: a process, a start, dates and a discount rate."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
-from gym_realoption.core.checks import MAX_PRICE, Floats
+from gym_realoption.core.checks import MAX_DATES, MAX_DIMENSION, MAX_PRICE, Floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.money import Amount, Money
@@ -29,7 +31,9 @@ from gym_realoption.processes.states import (
     step_of,
 )
 
-MAX_DATES, MAX_DIMENSION = checks.MAX_DATES, checks.MAX_DIMENSION
+#: Two times within this share of the last date are one date. An observation holds t / T in single
+#: precision, which must tell the dates apart.
+SAME_DATE = 1e-6
 Numbers = float | Sequence[float] | Floats
 
 
@@ -40,8 +44,7 @@ def _checked_dates(dates: ArrayLike) -> Floats:
     checks.count("the number of dates", times.size, at_most=MAX_DATES)
     if times[0] < 0.0:
         raise ValueError(f"dates are years from now, so none may be negative; got {times[0]:g}")
-    # An observation holds t / T in single precision, which must tell the dates apart.
-    if (close := np.flatnonzero(np.diff(times) <= 1e-6 * abs(times[-1]))).size:
+    if (close := np.flatnonzero(np.diff(times) <= SAME_DATE * abs(times[-1]))).size:
         before, after = times[close[0] : close[0] + 2]
         raise ValueError(
             "dates must rise, each by over a millionth of the last; "
@@ -50,8 +53,37 @@ def _checked_dates(dates: ArrayLike) -> Floats:
     return times
 
 
+def _checked_entries(visible: object, d: int) -> tuple[int, ...]:
+    given = np.atleast_1d(np.array(visible, dtype=object))
+    if given.ndim != 1 or not given.size:
+        raise ValueError("visible must list the entries of the state that are seen, such as [0]")
+    entries = [checks.count("each entry of visible", one, at_least=0) for one in given]
+    if max(entries) >= d:
+        raise ValueError(
+            f"visible names the entry {max(entries)}, but the state has {d}, counted from 0"
+        )
+    if len(set(entries)) < len(entries):
+        raise ValueError(f"visible names an entry twice, in {entries!r:.80}; keep one")
+    return tuple(entries)
+
+
 def _of_first_price(profit: Power, t: float, x: Floats) -> Floats:
     return np.asarray(profit(x[:, 0]))
+
+
+def _require_row_by_row(contract: Contract, k: int, x: Floats) -> None:
+    def amounts(states: Floats) -> Floats:
+        cash = contract.cash(k, states)
+        return np.vstack([cash, contract.finals(states, cash)])
+
+    together, apart = amounts(x), np.hstack([amounts(x[:2]), amounts(x[2:])])
+    differs = np.abs(together - apart).max(axis=1) > 1e-4 * np.abs(together).max(axis=1)
+    rows = (None, *contract.amounts, *(mode.final for mode in contract.modes))
+    if money := rows[int(differs.argmax())]:
+        raise ValueError(
+            f"{money.name} must depend on t and each row of x alone, but it changes with the "
+            "other rows or from call to call; look for a missing axis=1, or a random draw"
+        )
 
 
 class DatedProblem(ABC):
@@ -64,6 +96,7 @@ class DatedProblem(ABC):
     x0: Numbers | None
     dates: Numbers | None
     rho: float
+    visible: Sequence[int] | None = None
 
     @abstractmethod
     def _terms(self, dates: Floats, first_decision: int) -> Contract:
@@ -83,7 +116,19 @@ class DatedProblem(ABC):
                 raise ValueError(f"x0 must be a number or a flat list, each within {MAX_PRICE:.1e}")
             checks.count("the length of x0", x0.size, at_most=MAX_DIMENSION)
             object.__setattr__(self, "x0", tuple(x0.tolist()))
+        if self.visible is not None:
+            if self.dates is None:
+                raise ValueError("visible is for a problem with dates; give dates, or leave it out")
+            checks.require_plain("visible", self.visible)
+            entries = _checked_entries(self.visible, self.start_state.size)
+            object.__setattr__(self, "visible", entries)
         self._try_out()
+
+    @cached_property
+    def revealed(self) -> Self:
+        """The same problem, for a firm that sees the whole state."""
+        problem: Any = self
+        return self if self.visible is None else dataclasses.replace(problem, visible=None)
 
     def _money(self, name: str, amount: Amount) -> Money:
         """Return an amount of any form as `Money`, for this problem's states."""
@@ -117,18 +162,9 @@ class DatedProblem(ABC):
         elif k:
             x = paths.advance(0, x, np.random.default_rng(0))
 
-        def amounts(states: Floats) -> Floats:
-            cash = contract.cash(k, states)
-            return np.vstack([cash, contract.finals(states, cash)])
-
-        together, apart = amounts(x), np.hstack([amounts(x[:2]), amounts(x[2:])])
-        differs = np.abs(together - apart).max(axis=1) > 1e-4 * np.abs(together).max(axis=1)
-        rows = (None, *contract.amounts, *(mode.final for mode in contract.modes))
-        if money := rows[int(differs.argmax())]:
-            raise ValueError(
-                f"{money.name} must depend on t and each row of x alone, but it changes with the "
-                "other rows or from call to call; look for a missing axis=1, or a random draw"
-            )
+        # A switch's function is called on its own dates alone.
+        for date in {k, *(min(dates) for dates in contract.limits.values())}:
+            _require_row_by_row(contract, date, x)
 
     @property
     def given_start(self) -> Floats:
@@ -179,7 +215,9 @@ class DatedProblem(ABC):
             require_dates(self.process, contract.dates)
             first_gap = contract.dates[min(contract.last, 1)] or 1.0
             step = step_of(self.process, start, float(first_gap))
-            return SampledPaths(contract, start, step, reads_time=reads_time(self.process))
+            return SampledPaths(
+                contract, start, step, reads_time=reads_time(self.process), visible=self.visible
+            )
         wanted, given = len(contract.dates) - contract.first_decision, self.process.paths.shape[1]
         if given != wanted:
             raise ValueError(
@@ -193,4 +231,4 @@ class DatedProblem(ABC):
             by_date[0] = start
             by_date[contract.first_decision :] = part.swapaxes(0, 1)
             parts.append(by_date)
-        return SampledPaths(contract, start, scenarios=(parts[0], parts[1]))
+        return SampledPaths(contract, start, scenarios=(parts[0], parts[1]), visible=self.visible)

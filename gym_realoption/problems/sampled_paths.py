@@ -1,6 +1,6 @@
 """All that a path-based agent sees of a problem: sampled states, and the contract."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -30,10 +30,12 @@ class SampledPaths:
         dimension: the entries of a state.
         restartable: whether a path can go on from any state. Scenarios cannot.
         reads_time: whether the law of a step depends on its date, and not only on its length.
+        visible: the entries that the firm sees, in the order of an observation; None for all.
         training, held_out: the scenarios' paths, if they are scenarios.
     """
 
     reads_time = False
+    visible: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -42,12 +44,24 @@ class SampledPaths:
         step: Callable[[Floats, float, np.random.Generator, float], Floats] | None = None,
         scenarios: tuple[Floats, Floats] | None = None,
         reads_time: bool = False,
+        visible: Sequence[int] | None = None,
     ) -> None:
+        if visible is not None and list(visible) != list(range(x0.size)):
+            self.visible = tuple(visible)
         self.contract, self.x0, self.dimension = contract, x0, x0.size
         self._step, self.restartable, self.reads_time = step, step is not None, reads_time
         self._gaps: list[float] = np.diff(contract.dates).tolist()
         self.training: Floats | None = scenarios[0] if scenarios else None
         self.held_out: Floats | None = scenarios[1] if scenarios else None
+
+    @property
+    def hides(self) -> bool:
+        """Whether an observation shows anything but the whole state."""
+        return self.visible is not None
+
+    def seen(self, x: Floats) -> Floats:
+        """Return the visible entries of states, which lie along the last axis."""
+        return x if self.visible is None else x.take(self.visible, axis=-1)
 
     @property
     def most_paths(self) -> int:

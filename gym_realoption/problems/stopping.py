@@ -1,5 +1,6 @@
 """Stopping by a deadline: the case of two modes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gym_realoption.core.checks import Floats, set_number
@@ -27,6 +28,8 @@ class StoppingProblem(DatedProblem):
         profit: earned a year until the stop, in the same forms as `payoff`.
         lam: the weight of the entropy reward. With y the chance of not having stopped, holding
             earns `y (profit - lam log y)` a year.
+        visible: the entries of the state that the firm sees, such as `[0]`; by default all.
+            Observations hold those alone, in this order. Money still gets the whole state.
 
     Raises:
         ValueError: dates fall, lengths disagree, or an amount has the wrong shape or is NaN.
@@ -40,6 +43,7 @@ class StoppingProblem(DatedProblem):
     rho: float
     profit: Amount | None = None
     lam: float = 0.0
+    visible: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         set_number(self, "lam", at_least=0.0)

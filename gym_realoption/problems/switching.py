@@ -1,13 +1,16 @@
 """Switching between modes: invest, pause, reopen, run down."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_MODES, Floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.problems.contract import Contract, ModeTerms, Switch
-from gym_realoption.problems.dated import DatedProblem, Numbers
+from gym_realoption.problems.dated import SAME_DATE, DatedProblem, Numbers
 from gym_realoption.problems.money import Amount, Money
 from gym_realoption.processes.scenarios import Scenarios
 
@@ -28,6 +31,48 @@ class Mode:
 
 
 @dataclass(frozen=True)
+class OnDates:
+    """The money of a switch that exists on some dates only, as in a staged investment.
+
+    On the other dates the switch keeps its number, but its mask is False and it stays.
+
+    Args:
+        money: a number, or `f(t, x)`, which is called on these dates alone.
+        dates: one time in years, or several. Each is one of the problem's dates.
+
+    Raises:
+        ValueError: there is no date, or one is not a number of years.
+    """
+
+    money: Amount
+    dates: Numbers
+
+    def __post_init__(self) -> None:
+        times = np.unique(checks.finite_array("a switch's dates", self.dates))
+        if not times.size:
+            raise ValueError("a switch needs at least one date; if it has none, leave it out")
+        object.__setattr__(self, "dates", tuple(times.tolist()))
+
+
+def _places_in(dates: Floats, first_decision: int, limited: OnDates, role: str) -> frozenset[int]:
+    """Return the indices of a switch's dates among the contract's."""
+    if not dates.size:
+        raise ValueError(f"{role} exists on some dates only, so the problem needs dates")
+    wanted, offered = np.array(limited.dates), dates[first_decision:]
+    nearest = np.searchsorted((offered[1:] + offered[:-1]) / 2.0, wanted)
+    if (strays := np.flatnonzero(np.abs(offered[nearest] - wanted) > SAME_DATE * dates[-1])).size:
+        raise ValueError(
+            f"{role} has the date {wanted[strays[0]]:.9g}, which is not one of the problem's; "
+            f"the nearest is {offered[nearest[strays[0]]]:.9g}"
+        )
+    return frozenset((first_decision + nearest).tolist())
+
+
+def _only_at(times: frozenset[float], money: Money, t: float, x: Floats) -> Floats:
+    return money(t, x) if t in times else np.zeros(len(x))
+
+
+@dataclass(frozen=True)
 class SwitchingProblem(DatedProblem):
     """At each date, make at most one switch and receive its money; then hold the mode.
 
@@ -35,12 +80,15 @@ class SwitchingProblem(DatedProblem):
         process: how the state moves: any object with `step(x, dt, rng)`, or `Scenarios`.
         modes: each `Mode`, by name.
         switches: the money received for each `(from, to)`: a number or `f(t, x)`, negative for
-            a cost. A mode's switches are numbered from 1 in this order.
+            a cost. A mode's switches are numbered from 1 in this order. With `OnDates(money,
+            dates)` it exists on those dates only.
         x0: the first state: one number or d of them.
         dates: rising times in years. If the first is after 0, there is no decision at time 0.
             None means for ever, watched continuously, which is for `reference.solve` alone.
         rho: the discount rate, a year. It may be 0 or negative.
         start: the first mode; by default the first of `modes`.
+        visible: the entries of the state that the firm sees, such as `[0]`; by default all.
+            Observations hold those alone, in this order. Money still gets the whole state.
 
     Raises:
         ValueError: a mode is unknown, dates fall, lengths disagree, or an amount has the wrong
@@ -50,11 +98,12 @@ class SwitchingProblem(DatedProblem):
 
     process: Process | Scenarios
     modes: Mapping[str, Mode]
-    switches: Mapping[tuple[str, str], Amount]
+    switches: Mapping[tuple[str, str], Amount | OnDates]
     x0: Numbers | None
     dates: Numbers | None
     rho: float
     start: str | None = None
+    visible: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         modes, switches = self.modes, self.switches
@@ -102,12 +151,26 @@ class SwitchingProblem(DatedProblem):
             )
             for name, mode in self.modes.items()
         ]
-        switches = []
+        switches: list[Switch] = []
+        limits = {}
         for (source, target), amount in self.switches.items():
             role = f"the switch from {source!r} to {target!r}"
             ends = place_of(source, role), place_of(target, role)
-            switches.append(Switch(*ends, money(f"the money of {role}", amount)))
+            paid = money(
+                f"the money of {role}", amount.money if isinstance(amount, OnDates) else amount
+            )
+            if isinstance(amount, OnDates):
+                limits[len(switches)] = own = _places_in(dates, first_decision, amount, role)
+                if not paid.timeless:
+                    paid = Money(paid.name, partial(_only_at, frozenset(dates[list(own)]), paid))
+            switches.append(Switch(*ends, paid))
         start = place_of(self.start, "start")
         return Contract(
-            modes, switches, dates, self.rho, first_decision=first_decision, start=start
+            modes,
+            switches,
+            dates,
+            self.rho,
+            first_decision=first_decision,
+            start=start,
+            limits=limits,
         )

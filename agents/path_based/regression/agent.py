@@ -86,7 +86,7 @@ class BackwardRegression(PathAgent):
                     branched = x[: n_paths // (1 + branches)]
                     means = self._branch_means(function, k, branched, branches, rng, pool)
                     arrival[:, : len(branched)] = means
-                carried = contract.of_best(cash, holding, missed)[contract.then]
+                carried = contract.of_best(k + 1, cash, holding, missed)[contract.then]
                 targets = arrival + _CARRIED * contract.weights[k][2] * carried
                 cash = contract.cash(k, x)
                 nonnegative = arrival[modes].min(axis=1) >= 0.0
@@ -147,9 +147,7 @@ class BackwardRegression(PathAgent):
             return layers.level_of(holding[:-1] - cash[contract.money_rows[1, 0]])
         if contract.is_stopping:
             return np.asarray(1.0 - contract.best_actions(k, cash, holding)[0])
-        modes, states = status.astype(np.intp), np.arange(len(x))
-        worth = holding[contract.targets[:, modes], states]
-        return np.asarray((worth + cash[contract.money_rows[:, modes], states]).argmax(axis=0))
+        return np.asarray(contract.offers(k, cash, holding, status.astype(np.intp)).argmax(axis=0))
 
     def saved_state(self) -> Saved:
         fits = self._continuations

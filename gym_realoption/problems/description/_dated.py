@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from gym_realoption.core import checks
-from gym_realoption.problems.dated import MAX_DATES, MAX_DIMENSION
+from gym_realoption.core.checks import MAX_DATES, MAX_DIMENSION
 from gym_realoption.problems.description._building import built
 from gym_realoption.problems.description._describing import table_for
 from gym_realoption.problems.description._form import (
@@ -26,6 +26,9 @@ from gym_realoption.problems.description.tables import (
     unquoted,
 )
 
+#: The arguments that a description holds as they are.
+_PLAIN = ("x0", "dates", "rho", "visible")
+
 
 class DatedForm(Form):
     """A subclass adds its own terms to the keys that every problem with dates has.
@@ -34,7 +37,7 @@ class DatedForm(Form):
         needs: the keys that may not be left out, beside `process`, `rho` and `x0`.
     """
 
-    keys: ClassVar[tuple[str, ...]] = ("process", "x0", "assets", "dates", "rho")
+    keys: ClassVar[tuple[str, ...]] = ("process", "x0", "assets", "dates", "rho", "visible")
     needs: ClassVar[tuple[str, ...]] = ()
     roles: ClassVar[Mapping[str, Role]] = {"process": PROCESS, "profit": AMOUNT}
     homes: ClassVar[Mapping[str, Sequence[str]]] = {
@@ -55,16 +58,19 @@ class DatedForm(Form):
         needed = ["rho", *["x0"] * (process["type"] != "scenarios"), *self.needs]
         if missing := [key for key in needed if given.get(key) is None]:
             raise ValueError(f"a {kind} problem also needs {', '.join(missing)}")
-        shared = {"x0": _x0(given), "dates": _dates(given.get("dates"))}
-        return {"kind": kind, "process": process} | terms | shared | {"rho": unquoted(given["rho"])}
+        shared: Description = {"x0": _x0(given), "dates": _dates(given.get("dates"))}
+        shared["rho"] = unquoted(given["rho"])
+        if given.get("visible") is not None:
+            shared["visible"] = _entries(given["visible"])
+        return {"kind": kind, "process": process} | terms | shared
 
     def shared_arguments(self, data: Description, find: Finder) -> dict[str, Any]:
         """Return the arguments that the class of every problem with dates takes."""
         process = built(PROCESS, data["process"], find)
-        return {"process": process} | {key: data[key] for key in ("x0", "dates", "rho")}
+        return {"process": process} | {key: data.get(key) for key in _PLAIN}
 
     def describe(self, problem: Any) -> Description:
-        shared = {key: getattr(problem, key) for key in ("x0", "dates", "rho")}
+        shared = {key: getattr(problem, key) for key in _PLAIN}
         return {"process": table_for(PROCESS, problem.process)} | shared
 
 
@@ -89,13 +95,18 @@ def amount(name: str, given: object) -> Table | float | None:
     return None if value is None else checks.number(name, value)
 
 
-def _numbers(name: str, given: object) -> list[float]:
+def numbers(name: str, given: object) -> list[float]:
     values = given if isinstance(given, list | tuple) else [given]
     return [checks.number(name, unquoted(value)) for value in values]
 
 
+def _entries(given: object) -> list[int]:
+    values = given if isinstance(given, list | tuple) else [given]
+    return [checks.count("each entry of visible", unquoted(one), at_least=0) for one in values]
+
+
 def _x0(given: Mapping[str, Any]) -> list[float] | None:
-    x0 = None if given.get("x0") is None else _numbers("x0", given["x0"])
+    x0 = None if given.get("x0") is None else numbers("x0", given["x0"])
     if x0 is None or "assets" not in given:
         return x0
     assets = checks.count("assets", unquoted(given["assets"]), at_most=MAX_DIMENSION)
@@ -108,7 +119,7 @@ def _dates(given: object) -> list[float] | None:
     if given is None or (isinstance(given, str) and letters_of(given) == "forever"):
         return None
     if isinstance(given, list | tuple):
-        return _numbers("each of the dates", given)
+        return numbers("each of the dates", given)
     if not isinstance(given, Mapping):
         raise ValueError(
             "dates must be a list of years such as [0, 0.5, 1], a table such as "

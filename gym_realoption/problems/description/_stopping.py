@@ -34,4 +34,4 @@ class StoppingForm(DatedForm):
         return super().describe(problem) | amounts | {"lam": problem.lam}
 
     def headline(self, data: Description) -> list[str]:
-        return ["process", *_AMOUNTS, "dates", "x0", "rho", *["lam"] * bool(data["lam"])]
+        return ["process", *_AMOUNTS, "dates", "x0", "rho", *filter(data.get, ["lam", "visible"])]

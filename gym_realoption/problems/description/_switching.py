@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gym_realoption.problems.description._dated import DatedForm, amount, built_amount, record
+from gym_realoption.problems.description._dated import (
+    DatedForm,
+    amount,
+    built_amount,
+    numbers,
+    record,
+)
 from gym_realoption.problems.description._describing import table_for
 from gym_realoption.problems.description._form import Description, Finder
 from gym_realoption.problems.description.tables import AMOUNT, Table
-from gym_realoption.problems.switching import Mode, SwitchingProblem
+from gym_realoption.problems.switching import Mode, OnDates, SwitchingProblem
 
 
 class SwitchingForm(DatedForm):
@@ -38,9 +44,11 @@ class SwitchingForm(DatedForm):
             )
             for one in data["modes"]
         }
-        switches = {
-            (one["from"], one["to"]): built_amount(one["money"], find) for one in data["switches"]
-        }
+        switches = {}
+        for one in data["switches"]:
+            money = built_amount(one["money"], find)
+            limited = OnDates(money, one["dates"]) if "dates" in one else money
+            switches[one["from"], one["to"]] = limited
         return SwitchingProblem(modes=modes, switches=switches, start=data["start"], **shared)
 
     def describe(self, problem: SwitchingProblem) -> Description:
@@ -50,14 +58,29 @@ class SwitchingForm(DatedForm):
             for name, mode in problem.modes.items()
         }
         switches = [
-            {"from": source, "to": target, "money": table_for(AMOUNT, money)}
+            {"from": source, "to": target} | _described(money)
             for (source, target), money in problem.switches.items()
         ]
         terms = {"modes": modes, "switches": switches, "start": problem.start}
         return super().describe(problem) | terms
 
     def headline(self, data: Description) -> list[str]:
-        return ["process", "modes", "switches", "dates", "x0", "start", "rho"]
+        return [
+            "process",
+            "modes",
+            "switches",
+            "dates",
+            "x0",
+            "start",
+            "rho",
+            *filter(data.get, ["visible"]),
+        ]
+
+
+def _described(money: object) -> Table:
+    if isinstance(money, OnDates):
+        return _described(money.money) | {"dates": money.dates}
+    return {"money": table_for(AMOUNT, money)}
 
 
 def _named_modes(given: object) -> list[tuple[object, object]]:
@@ -84,7 +107,15 @@ def _mode(given_name: object, given: object) -> Table:
 
 
 def _switch(given: object) -> Table:
-    switch = record("a switch", given, ["from", "to", "money"], SwitchingForm.keys)
+    switch = record("a switch", given, ["from", "to", "money", "dates"], SwitchingForm.keys)
     source, target = (_name(f"a switch's `{end}`", switch.get(end)) for end in ("from", "to"))
     money = amount(f"money from {source!r} to {target!r}", switch.get("money", 0.0))
-    return {"from": source, "to": target, "money": money}
+    table: Table = {"from": source, "to": target, "money": money}
+    if (dates := switch.get("dates")) is None:
+        return table
+    if isinstance(dates, Mapping | str):
+        raise ValueError(
+            f"the dates of the switch from {source!r} to {target!r} must be a list of years, such "
+            "as [1, 2]. If you meant the problem's dates, move them above the first table"
+        )
+    return table | {"dates": numbers("each date of a switch", dates)}

@@ -29,13 +29,12 @@ def _offers(
     contract: Contract, k: int, mode: int, cash: Sequence[Floats | float] | Floats, holding: Floats
 ) -> list[Floats]:
     """Return the value of each of a mode's actions. Staying comes first."""
-    switches = zip(
-        contract.targets[1:, mode].tolist(), contract.money_rows[1:, mode].tolist(), strict=True
-    )
+    targets, rows, _ = contract.actions_at(k)
+    switches = zip(targets[1:, mode].tolist(), rows[1:, mode].tolist(), strict=True)
     # At a stopping problem's last date, the boundary is where stopping pays anything.
     forced = contract.is_stopping and k == contract.last
     stay = np.zeros(holding.shape[1]) if forced else holding[mode]
-    return [stay, *(cash[row] + holding[target] for target, row in switches if row)]
+    return [stay, *(cash[row] + holding[target] if row else stay for target, row in switches)]
 
 
 def _best(offers: list[Floats], floor: float) -> NDArray[np.int16]:

@@ -263,7 +263,7 @@ class Lattice:
             if k < contract.first_decision:
                 self.values[:] = self.holding
             else:
-                decide()
+                decide(k)
             yield k
             if k and not is_plain:
                 # The step discounts all of A, so the profit's weight is taken before that.
@@ -293,20 +293,25 @@ class Lattice:
             if cost := contract.modes[m].cost:
                 target[m] -= weight * cost
 
-    def _decision(self, live: list[int]) -> Callable[[], None]:
+    def _decision(self, live: list[int]) -> Callable[[int], None]:
         """Return what sets V from H. It is the contract's `values`, in place for speed."""
         contract, cash, holding, values = self.plan.contract, self.cash, self.holding, self.values
         rows = {money: row for row, money in enumerate(contract.amounts, 1)}
         best, offers = {m: holding[m] for m in live}, []
-        for source, target, money in contract.switches:
+        for place, (source, target, money) in enumerate(contract.switches):
             after = holding[target] if target in best else None
-            offers.append((best[source], rows[money], after, values[source]))
+            offers.append(
+                (best[source], rows[money], after, values[source], contract.limits.get(place))
+            )
             best[source] = values[source]
         choosing = {switch.source for switch in contract.switches}
         copies = [(values[m], holding[m]) for m in live if m not in choosing]
 
-        def decide() -> None:
-            for so_far, row, after, out in offers:
+        def decide(k: int) -> None:
+            for so_far, row, after, out, dates in offers:
+                if dates is not None and k not in dates:
+                    out[:] = so_far
+                    continue
                 np.maximum(so_far, cash[row] if after is None else cash[row] + after, out=out)
             for out, held in copies:
                 out[:] = held

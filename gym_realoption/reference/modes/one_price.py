@@ -11,7 +11,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.payoffs import underlying
-from gym_realoption.processes.custom import is_built_in
+from gym_realoption.processes.custom import is_built_in, keeps_our_law
 from gym_realoption.processes.forward_curve import ForwardCurve
 from gym_realoption.processes.states import geometric_motion
 from gym_realoption.reference.modes._motion import Motion, OnCurve, motion_of, states_at
@@ -99,10 +99,12 @@ def _one_price(problem: DatedProblem) -> OnePrice | str:
     """Return the problem's one price, or the reason that it has none."""
     process = problem.process
     state, contract = problem.start_state, problem.contract
+    if problem.visible is not None and problem.paths.hides:
+        return "a problem with hidden entries"
     if state.size == 1 and is_built_in(process):
         origin = float(state[0]) or 1.0
         return OnePrice(motion_of(process, origin), float(state[0]), origin, 1)
-    if type(process) is ForwardCurve:
+    if isinstance(process, ForwardCurve) and keeps_our_law(process):
         return on_curve(process, float(state[0]), contract.dates)
     law = geometric_motion(process, state.size)
     if law is None:
