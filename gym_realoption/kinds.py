@@ -46,7 +46,8 @@ class Kind:
         simulator: `simulator(problem)` is its black box. None if it has none.
         is_solvable: `is_solvable(problem)` tells whether there is an exact solution.
         solver: `solver(problem, dt)` is that solution.
-        scorer: gives a policy its regret.
+        scorer: its `Scorer`, which gives a policy its regret.
+        play: with dates, `play(task, states)` is its `PathEpisodes`, on which a policy is scored.
         learner: the agent of `realoption learn`, if none is named.
         learning: its `LearningRun`: the scores, tables and pictures of `realoption learn`.
         solution: `solution(specification, prices)` is the `Report` of `realoption solve`.
@@ -67,6 +68,7 @@ class Kind:
     is_solvable: Part
     solver: Part
     scorer: Part
+    play: Part | None
     learner: str
     learning: Part
     solution: Part
@@ -106,7 +108,8 @@ _EXIT = Kind(
     simulator=_world("simulator.black_box:Simulator"),
     is_solvable=_world("reference.exit.solution:is_solvable"),
     solver=_world("reference.exit.solution:Solution"),
-    scorer=_agents("scoring.evaluation:Scorer"),
+    scorer=_agents("scoring.exit_scoring:ExitScorer"),
+    play=None,
     learner="spi",
     learning=_agents("app.kinds.exit.learning:ExitLearning"),
     solution=_agents("app.kinds.exit.solution:report"),
@@ -127,6 +130,7 @@ _STOPPING = Kind(
     is_solvable=_world("reference.modes.one_price:has_one_price"),
     solver=_world("reference.modes.solution:solve"),
     scorer=_agents("scoring.dated_scoring:DatedScorer"),
+    play=_agents("scoring.dated_play:StoppingEpisodes"),
     learner="regression",
     learning=_agents("app.kinds.modes.learning:ModesLearning"),
     solution=_agents("app.kinds.modes.solution:report"),
@@ -142,6 +146,7 @@ _SWITCHING = replace(
     form=_world("problems.description._switching:SwitchingForm"),
     environment=_environment("RealOptionSwitching-v0", "RealOptionSwitching"),
     discrete_environment=None,
+    play=_agents("scoring.dated_play:SwitchingEpisodes"),
     simulator=None,
 )
 KINDS: dict[str, Kind] = {kind.name: kind for kind in (_EXIT, _STOPPING, _SWITCHING)}

@@ -22,9 +22,9 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.base import BoundaryAgent, Callback, Job, Saved, missing_source
-from agents.baselines._randomness import PrivateRandomness
 from agents.baselines._setups import AnyTask, Setup
 from agents.path_based.base import require_same_shape
+from agents.randomness import PrivateRandomness
 from gym_realoption import Boundary
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats

@@ -16,9 +16,9 @@ import torch
 from torch import Tensor
 
 from agents.base import Callback, Saved
-from agents.baselines._randomness import PrivateRandomness
 from agents.path_based.base import PathAgent, untrained
 from agents.path_based.scores import Scores, inputs_of, payoff_in, varying
+from agents.randomness import PrivateRandomness
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats

@@ -11,38 +11,17 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from gym_realoption.core.checks import Floats
-from gym_realoption.core.protocols import Observations
-from gym_realoption.envs.dated_task import DatedTask
-from gym_realoption.envs.task import Task, any_task_of
+from gym_realoption.envs.base_task import BaseTask
 from gym_realoption.envs.unwrapping import innermost
-from gym_realoption.envs.vector import batch_of
 
-AnyTask = Task | DatedTask
-
-_SHORT_STEPS = 1000
-_MAX_LONG_STEPS = 5000
-
-
-def episode_length(task: AnyTask) -> int:
-    """Return the most steps that an episode has."""
-    return task.schedule.steps if isinstance(task, Task) else len(task.contract.dates)
-
-
-def fingerprint(task: AnyTask) -> object:
-    """Return something that is equal for equal tasks, even where they hold separate functions."""
-    envs = batch_of(task, 16, normalize=False)
-    envs.action_space.seed(0)
-    seen: list[Observations | Floats] = [envs.reset(seed=0)[0]]
-    for _ in range(4):
-        seen += envs.step(envs.action_space.sample())[:2]
-    return episode_length(task), task.normalize, [one.tobytes() for one in seen]
+#: The steps of one whole episode, at most, and then of short ones over all lanes.
+_MOST_LONG_STEPS, _SHORT_STEPS = 5000, 1000
 
 
 class _StandIn:
     """Answers in the API of `real`: Gymnasium's single or vector one, or Stable-Baselines3's."""
 
-    def __init__(self, real: Any, task: AnyTask) -> None:
+    def __init__(self, real: Any, task: BaseTask) -> None:
         self._real, self._space = real, task.observation_space()
         self._rng = np.random.default_rng(0)
         self.is_sb3 = hasattr(real, "step_wait") and hasattr(real, "env_method")
@@ -110,10 +89,10 @@ def _change_in_call(inner: _StandIn, action: object, answer: tuple[Any, ...]) ->
     return None
 
 
-def _change_in_play(wrapper: Any, inner: _StandIn, task: AnyTask) -> str | None:
-    rng, space, length = np.random.default_rng(1), task.action_space(), episode_length(task)
+def _change_in_play(wrapper: Any, inner: _StandIn, task: BaseTask) -> str | None:
+    rng, space, length = np.random.default_rng(1), task.action_space(), task.episode_steps
     # One episode of the full length, and then short ones.
-    long_steps, needs_reset = min(length, _MAX_LONG_STEPS), True
+    long_steps, needs_reset = min(length, _MOST_LONG_STEPS), True
     for step in range(long_steps + _SHORT_STEPS // int(np.prod(inner.shape)) + 50):
         if needs_reset or step == long_steps:
             inner.steps_left, inner.chance_of_end = length, 0.0 if step < long_steps else 0.1
@@ -140,16 +119,13 @@ def _copied(value: object, memo: dict[int, Any]) -> object:
         return MagicMock()
 
 
-def change_made_by(wrapper: Any, wrapped: Any, task: AnyTask) -> str | None:
+def change_made_by(wrapper: Any, wrapped: Any, task: BaseTask) -> str | None:
     """Return what `wrapper` changes of the environment `wrapped`, in words, or None."""
     try:
         inner = _StandIn(wrapped, task)
         trial = object.__new__(type(wrapper))
         memo = {id(wrapped): inner, id(wrapper): trial}
         vars(trial).update({name: _copied(one, memo) for name, one in vars(wrapper).items()})
-        change = _change_in_play(trial, inner, task)
-        if not change and fingerprint(any_task_of(inner.unwrapped)) != fingerprint(task):
-            return "changes the problem"
+        return _change_in_play(trial, inner, task)
     except Exception as error:
         return f"could not be tried out on a copy ({type(error).__name__}: {error})"
-    return change

@@ -1,107 +1,216 @@
-"""Playing a policy along given paths, by the environments' own step rule."""
+"""Playing a policy along given paths of a problem with dates, by the environments' step rule."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.path_based.base import PathAgent, require_same_shape
-from agents.scoring.policies import Actor, owner_of
-from gym_realoption.core.checks import Floats
-from gym_realoption.core.protocols import Policy
+from agents.scoring.actor import Actor, Episodes
+from agents.scoring.policies import Act, Flags
+from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.protocols import Observations, Policy
+from gym_realoption.envs.actions import level_of
 from gym_realoption.envs.dated_rule import DatedRule
 from gym_realoption.envs.dated_task import DatedTask
-from gym_realoption.envs.path_source import PathSource, problem_behind
+from gym_realoption.envs.path_source import PathSource, paths_of
 from gym_realoption.envs.task import any_task_of
+from gym_realoption.kinds import find_kind
 from gym_realoption.problems import layers
-from gym_realoption.problems.contract import Indices
-from gym_realoption.problems.stopping import StoppingProblem
-from gym_realoption.problems.switching import SwitchingProblem
 
 #: The first keys of the streams of scoring. Agents learn from the key 0.
 CERTIFYING, EVALUATING = 1, 2
+Lanes = Indices | slice
 
 
 def dated_task_of(source: PathSource) -> DatedTask:
     """Return an environment's task, or for a bare problem that of its default environment."""
-    if isinstance(source, StoppingProblem | SwitchingProblem):
-        return DatedTask(source, discrete=False)
-    if isinstance(problem_behind(source), StoppingProblem | SwitchingProblem):
-        task = any_task_of(source)
-        assert isinstance(task, DatedTask)
-        return task
-    raise TypeError(
-        "source must be a StoppingProblem, a SwitchingProblem or an environment of one, got "
-        f"{source!r:.80}; for a name use make_problem, and for the exit problem evaluate"
-    )
+    try:
+        paths_of(source)
+    except TypeError:
+        raise TypeError(
+            f"source must be a problem with dates or an environment of one, got {source!r:.80}; "
+            "for a name use make_problem, and for the exit problem evaluate"
+        ) from None
+    kind = find_kind(source)
+    task: Any = any_task_of(kind.environment.single(source) if kind else source)
+    return task  # type: ignore[no-any-return]
 
 
-class Episodes:
-    """Episodes of one policy, which are shown one date at a time and so cannot see ahead.
+class Move(NamedTuple):
+    """What the decisions of one date do, in each episode.
 
     Attributes:
-        status: y, or the mode, on arriving at the next date.
-        held: y, or the mode, after the latest decision.
-        decisions: the latest levels, or actions' numbers.
+        held: y, or the mode, after the decision.
+        status: the same on arriving at the next date.
+        rewards: discounted to time 0.
+        ended: whether nothing more can happen.
+    """
+
+    held: Any
+    status: Any
+    rewards: Floats
+    ended: Flags
+
+
+class PathEpisodes(Episodes):
+    """Episodes along the paths `states`, (dates, n, d). A policy is shown one date at a time.
+
+    Attributes:
+        statuses: for each date so far and the next, y or the mode on arriving there.
+        helds: for each date so far, the same after its decision.
+        actions: for each date so far.
         returns: the discounted rewards so far.
     """
 
-    def __init__(self, policy: Policy, task: DatedTask, first: Floats) -> None:
-        self._contract = contract = task.contract
-        self._observer, self._rule = task.observer, DatedRule(contract)
-        n, owner = len(first), owner_of(policy)
-        self.status: Floats | Indices = (
-            np.ones(n) if contract.is_stopping else np.full(n, contract.start)
-        )
-        self.held, self.returns, self._running = self.status, np.zeros(n), np.ones(n, dtype=bool)
-        if isinstance(owner, PathAgent):
-            require_same_shape(owner.observer, task.observer)
-        scaling, sample = task.scaling_for(owner), self._observer.encode(0, first, self.status)
-        self._act = Actor(
-            policy, task.action_space(), sample, encode=scaling.encode if scaling else None
-        )
-
-    def step(self, k: int, x: Floats, following: Floats) -> None:
-        """Take date k's decision at the states x, and hold until the states `following`."""
-        contract, observer, dates = self._contract, self._observer, np.full(len(x), k)
-        masks = None if contract.is_stopping else contract.exists.T[self.status.astype(np.intp)]
-        actions = self._act(observer.encode(k, x, self.status), self._running, masks)
-        self.decisions = decisions = observer.decisions_of(actions)
-        if contract.is_stopping:
-            y, level = self.status.astype(np.float64), decisions.astype(np.float64)
-            self.held, rewards, ended = self._rule.stop(dates, x, following, y, level)
-            self.status = self.held
-        else:
-            modes, chosen = self.status.astype(np.intp), decisions.astype(np.intp)
-            self.held = contract.targets[chosen * (k >= contract.first_decision), modes]
-            self.status, rewards, ended = self._rule.switch(dates, x, following, modes, chosen)
-        self.returns += rewards
-        self._running &= ~ended
-
-    def of_held(self, values: Floats, lanes: Indices | slice = slice(None)) -> Floats:
-        """Return the part of `values`, a row for each mode or layer, that these lanes hold."""
-        held = self.held[lanes]
-        if not self._contract.is_stopping:
-            return np.asarray(values[held.astype(np.intp), np.arange(len(held))])
-        if self._contract.lam:
-            return layers.integral_up_to(values[:-1], held.astype(np.float64))
-        return np.asarray(held * values[0])
+    def __init__(self, task: DatedTask, states: Floats, first_status: float) -> None:
+        self._task, self._contract, self.states = task, task.contract, states
+        self.steps, n = states.shape[:2]
+        self.returns, self.running = np.zeros(n), np.ones(n, dtype=bool)
+        self.statuses: list[Any] = [np.full(n, first_status)]
+        self.helds: list[Any] = []
+        self.actions: list[Floats] = []
 
     @property
-    def mode_counts(self) -> Floats:
-        """How many episodes hold each mode after the latest decision."""
-        if self._contract.is_stopping:
-            return np.array([self.held.sum(), len(self.held) - self.held.sum()])
-        counts = np.bincount(self.held.astype(np.intp), minlength=len(self._contract.modes))
-        return counts.astype(np.float64)
+    def is_over(self) -> bool:
+        return len(self.actions) == self.steps
+
+    def observe(self) -> tuple[Observations, Flags | None]:
+        k = len(self.actions)
+        return self._task.observer.encode(k, self.states[k], self.statuses[k]), self._masks(k)
+
+    def step(self, actions: Floats) -> None:
+        k = len(self.actions)
+        move = self._move(k, self.states[k], self.states[min(k + 1, self.steps - 1)], actions)
+        self.actions.append(actions.copy())
+        self.helds.append(move.held)
+        self.statuses.append(move.status)
+        self.returns += move.rewards
+        self.running &= ~move.ended
+
+    def path(self, lane: int) -> Observations:
+        statuses = np.full(self.steps, self.statuses[0][lane])
+        return self._task.observer.encode(np.arange(self.steps), self.states[:, lane], statuses)
+
+    def _masks(self, k: int) -> Flags | None:
+        return None
+
+    @abstractmethod
+    def _move(self, k: int, x: Floats, following: Floats, actions: Floats) -> Move:
+        """Take date k's actions at the states x, and hold until the states `following`."""
+
+    @abstractmethod
+    def of_held(self, k: int, values: Floats, lanes: Lanes = slice(None)) -> Floats:
+        """Return the part of `values`, a row for each mode or layer, that is held after date k."""
+
+    @abstractmethod
+    def mode_counts(self, k: int) -> Floats:
+        """Return how many episodes hold each mode after date k."""
+
+    @abstractmethod
+    def losses(self, k: int, solution: Any) -> Floats:
+        """Return V_k(status, x) - (the decision's money + H_k(held, x)), by the exact solution."""
+
+
+class StoppingEpisodes(PathEpisodes):
+    def __init__(self, task: DatedTask, states: Floats) -> None:
+        super().__init__(task, states, 1.0)
+        self._rule = DatedRule(task.contract)
+
+    def _masks(self, k: int) -> Flags | None:
+        is_closed = self._task.discrete and k < self._contract.first_decision
+        return np.tile([True, False], (self.running.size, 1)) if is_closed else None
+
+    def _move(self, k: int, x: Floats, following: Floats, actions: Floats) -> Move:
+        level, dates = level_of(actions, self._task.discrete), np.full(len(x), k)
+        y, rewards, ended = self._rule.stop(dates, x, following, self.statuses[k], level)
+        return Move(y, y, rewards, ended)
+
+    def alone(self, path: Observations, act: Act) -> None:
+        y, discrete, first = 1.0, self._task.discrete, self._contract.first_decision
+        for k, seen in enumerate(path):
+            seen[-2] = y
+            if k < first:
+                act(seen, np.array([True, False]) if discrete else None)
+            elif not (y := min(y, level_of(act(seen, None), discrete))):
+                return
+
+    def of_held(self, k: int, values: Floats, lanes: Lanes = slice(None)) -> Floats:
+        y = self.helds[k][lanes]
+        return layers.integral_up_to(values[:-1], y) if self._contract.lam else y * values[0]
+
+    def mode_counts(self, k: int) -> Floats:
+        going = self.helds[k].sum()
+        return np.array([going, self.running.size - going])
+
+    def losses(self, k: int, solution: Any) -> Floats:
+        contract, losses = self._contract, np.zeros(self.running.size)
+        if (lanes := np.flatnonzero(self.statuses[k])).size:
+            x, y, held = self.states[k, lanes], self.statuses[k][lanes], self.helds[k][lanes]
+            payoff = contract.cash(k, x)[contract.money_rows[1, 0]]
+            if contract.lam:
+                best = np.minimum(y, solution.level(k, x))
+                kept = [solution.holding_values(k, x, one)[0] for one in (best, held)]
+                losses[lanes] = kept[0] - kept[1] + (held - best) * payoff
+            else:
+                surplus = solution.holding_values(k, x)[0] - payoff
+                losses[lanes] = y * np.maximum(surplus, 0.0) - held * surplus
+        return losses
+
+
+class SwitchingEpisodes(PathEpisodes):
+    def __init__(self, task: DatedTask, states: Floats) -> None:
+        super().__init__(task, states, task.contract.start)
+        self._rule = DatedRule(task.contract)
+
+    def _masks(self, k: int) -> Flags:
+        return self._contract.masks(k, self.statuses[k])
+
+    def _move(self, k: int, x: Floats, following: Floats, actions: Floats) -> Move:
+        modes, chosen = self.statuses[k], actions.astype(np.intp)
+        held = self._contract.actions_at(k).targets[chosen, modes]
+        return Move(held, *self._rule.switch(np.full(len(x), k), x, following, modes, chosen))
+
+    def alone(self, path: Observations, act: Act) -> None:
+        contract, mode = self._contract, self._contract.start
+        one_hot = path[:, -1 - len(contract.modes) : -1]
+        one_hot[:] = 0.0
+        for k, seen in enumerate(path):
+            one_hot[k, mode], (targets, _, exists) = 1.0, contract.actions_at(k)
+            mode = contract.then[targets[int(act(seen, exists[:, mode].copy())), mode]]
+            if contract.finished[mode]:
+                return
+
+    def of_held(self, k: int, values: Floats, lanes: Lanes = slice(None)) -> Floats:
+        modes = self.helds[k][lanes]
+        return np.asarray(values[modes, np.arange(len(modes))])
+
+    def mode_counts(self, k: int) -> Floats:
+        return np.bincount(self.helds[k], minlength=len(self._contract.modes)).astype(np.float64)
+
+    def losses(self, k: int, solution: Any) -> Floats:
+        contract, losses = self._contract, np.zeros(self.running.size)
+        if (lanes := np.flatnonzero(~contract.finished[self.statuses[k]])).size:
+            x, taken = self.states[k, lanes], self.actions[k][lanes].astype(np.intp)
+            holding = solution.holding_values(k, x)
+            offers = contract.offers(k, contract.cash(k, x), holding, self.statuses[k][lanes])
+            losses[lanes] = offers.max(axis=0) - offers[taken, np.arange(lanes.size)]
+        return losses
+
+
+def play(policy: Policy | Actor, task: DatedTask, states: Floats) -> PathEpisodes:
+    """Play a policy to the end of these paths. An `Actor` checks only its first batch."""
+    actor = policy if isinstance(policy, Actor) else Actor(policy, task)
+    assert task.kind.play is not None
+    episodes: PathEpisodes = actor.play(partial(task.kind.play, task, states))
+    return episodes
 
 
 def played(
-    policy: Policy, task: DatedTask, states: Floats, increments: Floats | None = None
+    policy: Policy | Actor, task: DatedTask, states: Floats, increments: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """Return each path's return, net of the increments, and the count of each mode by date."""
-    contract, episodes = task.contract, Episodes(policy, task, states[0])
-    counts = np.empty((len(contract.dates), len(contract.modes)))
-    for k, x in enumerate(states):
-        episodes.step(k, x, states[min(k + 1, contract.last)])
-        counts[k] = episodes.mode_counts
-        if increments is not None and k < contract.last:
-            episodes.returns -= contract.discounts[k] * episodes.of_held(increments[k])
-    return episodes.returns, counts
+    """Return each path's return, net of martingale increments, and each date's count of modes."""
+    episodes = play(policy, task, states)
+    for k, increment in enumerate(() if increments is None else increments):
+        episodes.returns -= task.contract.discounts[k] * episodes.of_held(k, increment)
+    return episodes.returns, np.array([episodes.mode_counts(k) for k in range(episodes.steps)])

@@ -1,39 +1,48 @@
 """Refusing the wrappers that change a task, as scoring plays a bare copy of it.
 
-A library's wrapper is judged by its class. Any other that has a `step` or a `reset` of its own is
-tried out (see `_wrapper_trial`).
+A library's wrapper is judged by its name, and a user's own is tried out (see `_wrapper_trial`).
 """
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
-import gymnasium as gym
-
-from agents.scoring._wrapper_trial import AnyTask, change_made_by, episode_length, fingerprint
-from gym_realoption.envs.task import Task, any_task_of
+from agents.scoring._wrapper_trial import change_made_by
+from gym_realoption.envs.base_task import BaseTask
+from gym_realoption.envs.task import any_task_of
+from gym_realoption.envs.vector import batch_of
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "gym_realoption.", "agents.")
 #: The libraries' wrappers that only check, record, draw, convert, or do what the task does itself.
-_HARMLESS = {
-    *("OrderEnforcing", "PassiveEnvChecker", "Autoreset", "DictInfoToList", "SB3VecEnv"),
-    *("RecordEpisodeStatistics", "Monitor", "VecMonitor", "VecCheckNan"),
-    *("RecordVideo", "VecVideoRecorder", "RenderCollection", "HumanRendering"),
+HARMLESS = {
+    *("Wrapper", "VectorWrapper", "OrderEnforcing", "PassiveEnvChecker", "Autoreset"),
+    *("RecordEpisodeStatistics", "Monitor", "VecMonitor", "VecCheckNan", "DictInfoToList"),
+    *("RecordVideo", "VecVideoRecorder", "RenderCollection", "HumanRendering", "SB3VecEnv"),
     *("NumpyToTorch", "ArrayConversion", "ClipAction", "FlattenObservation"),
 }
-_CHANGERS = (
-    *(gym.ObservationWrapper, gym.ActionWrapper, gym.RewardWrapper),
-    *(gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper),
-    gym.vector.VectorRewardWrapper,
-)
-_CHANGES = "changes rewards, actions, observations or timing"
 _PLAY = ("step", "reset", "step_async", "step_wait")
+BATCH_FORM = (
+    "A policy with memory, such as a stack of frames, takes a batch and its state: "
+    "f(obs, state) -> (actions, state), with a row for each episode and state=None at the start"
+)
+
+
+def layers_of(env: Any) -> Iterator[tuple[Any, Any]]:
+    """Yield each layer of an environment and of its lanes, with the one that it wraps or None."""
+    own = getattr(env, "__dict__", {})
+    yield env, (inner := own.get("env", own.get("venv")))
+    for part in own.get("envs", ()) if inner is None else [inner]:
+        yield from layers_of(part)
+
+
+def is_vec_normalize(layer: object) -> bool:
+    return hasattr(type(layer), "normalize_obs")
 
 
 def require_bare(env: object) -> None:
     """Refuse an environment that does not play as a fresh copy of its task would.
 
-    Args:
-        env: single, vector or Stable-Baselines3's, with any wrappers.
+    `VecNormalize` passes, as its statistics are applied to the policy's observations.
 
     Raises:
         TypeError: it is not one of this package's environments.
@@ -46,60 +55,44 @@ def require_bare(env: object) -> None:
 def _bypassed(name: str, why: str) -> ValueError:
     return ValueError(
         f"evaluate plays the bare task and would bypass {name}, which {why}; pass the bare "
-        "environment, and a function that transforms the observation or the action itself"
+        f"environment, and a function that transforms the observation or the action. {BATCH_FORM}"
     )
 
 
-def _check(layer: Any, task: AnyTask) -> None:
-    own, name = vars(layer), type(layer).__name__
-    inner = own.get("env", own.get("venv"))
-    players = {one for method in _PLAY if (one := _player_of(layer, method))}
-    is_users = any(not one.__module__.startswith(_LIBRARIES) for one in players)
-    if is_users or own.keys() & _PLAY:
-        if inner is None:
+def _is_users(thing: object) -> bool:
+    return not str(getattr(thing, "__module__", "")).startswith(_LIBRARIES)
+
+
+def _check(env: object, task: BaseTask) -> None:
+    for layer, inner in layers_of(env):
+        name = type(layer).__name__
+        plays_itself = any(_is_users(getattr(layer, m)) for m in _PLAY if hasattr(type(layer), m))
+        if inner is None and plays_itself:
             raise _bypassed(name, "has a step or a reset of its own")
-        if isinstance(layer, _CHANGERS):
-            raise _bypassed(name, _CHANGES)
-        if change := change_made_by(layer, inner, task):
-            raise _bypassed(name, change)
-    elif inner is not None:
-        _check_library_wrapper(layer, {one.__name__ for one in players}, task)
-    if inner is not None:
-        _check(inner, task)
-    elif "envs" in own:
-        for lane in layer.envs:
-            _check(lane, task)
-    elif "processes" in own:
-        _check_remote_lanes(layer, task)
-    else:
-        _require_same(any_task_of(layer), task)
+        if "processes" in vars(layer):
+            _check_remote_lanes(layer, task)
+        elif inner is None:
+            _require_same(any_task_of(layer), task)
+        elif is_vec_normalize(layer) and not plays_itself:
+            continue
+        elif plays_itself or _is_users(type(layer)):
+            if change := change_made_by(layer, inner, task):
+                raise _bypassed(name, change)
+        elif name == "TimeLimit":
+            _require_whole_episodes(vars(layer)["_max_episode_steps"], task)
+        elif name not in HARMLESS:
+            raise _bypassed(name, "changes rewards, actions, observations or timing")
 
 
-def _player_of(layer: object, method: str) -> type | None:
-    """Return the class whose `method` the layer runs."""
-    return next((kind for kind in type(layer).__mro__ if method in vars(kind)), None)
-
-
-def _check_library_wrapper(layer: Any, players: set[str], task: AnyTask) -> None:
-    passive = {"Wrapper", "VectorWrapper", "VecEnv", "VecEnvWrapper"}
-    if isinstance(layer, gym.wrappers.TimeLimit):
-        _require_whole_episodes(vars(layer)["_max_episode_steps"], task)
-    elif ("VecNormalize" in players and not (layer.norm_obs or layer.norm_reward)) or (
-        type(layer).__name__ in _HARMLESS and type(layer).__module__.startswith(_LIBRARIES)
-    ):
-        return
-    elif players - passive - _HARMLESS:
-        raise _bypassed(type(layer).__name__, _CHANGES)
-
-
-def _check_remote_lanes(batch: Any, task: AnyTask) -> None:
+def _check_remote_lanes(batch: Any, task: BaseTask) -> None:
     """Of wrappers in other processes, only the names can be had safely."""
     makers = getattr(batch, "env_fns", None)
     lanes = batch.get_attr("unwrapped")
     for lane, text in enumerate(batch.call("__str__") if makers else batch.env_method("__str__")):
         _check(lanes[lane], task)
-        names = re.findall(r"<(\w+)(?![\w/:-])", text)[:-1]
-        others = [name for name in names if name not in _HARMLESS]
+        others = [
+            name for name in re.findall(r"<(\w+)(?![\w/:-])", text)[:-1] if name not in HARMLESS
+        ]
         if others and makers:
             with makers[lane]() as local:
                 _check(local, task)
@@ -109,15 +102,25 @@ def _check_remote_lanes(batch: Any, task: AnyTask) -> None:
             raise _bypassed(", ".join(others), "cannot be checked in another process")
 
 
-def _require_whole_episodes(limit: int | None, task: AnyTask) -> None:
-    # Without discounting the task is stationary, and a limit only cuts up the training.
-    stationary = isinstance(task, Task) and not task.discounted
-    if limit is not None and limit < episode_length(task) and not stationary:
-        fix = "give horizon= in its place" if isinstance(task, Task) else "leave it out"
-        raise ValueError(f"evaluate would bypass max_episode_steps (TimeLimit); {fix}")
+def _require_whole_episodes(limit: int | None, task: BaseTask) -> None:
+    if limit is not None and limit < task.episode_steps and task.shows_time:
+        raise ValueError(
+            "evaluate would bypass max_episode_steps (TimeLimit); leave it out, or for the exit "
+            "problem give horizon= in its place"
+        )
 
 
-def _require_same(lane: AnyTask, task: AnyTask) -> None:
+def _fingerprint(task: BaseTask) -> object:
+    """Return something that is equal for equal tasks, even where they hold separate functions."""
+    envs = batch_of(task, 16, normalize=False)
+    envs.action_space.seed(0)
+    seen = [envs.reset(seed=0)[0].tobytes()]
+    for _ in range(4):
+        seen += [one.tobytes() for one in envs.step(envs.action_space.sample())[:2]]
+    return task.episode_steps, task.normalize, seen
+
+
+def _require_same(lane: BaseTask, task: BaseTask) -> None:
     _require_whole_episodes(lane.max_episode_steps, task)
-    if lane is not task and fingerprint(lane) != fingerprint(task):
+    if lane is not task and _fingerprint(lane) != _fingerprint(task):
         raise ValueError("the lanes of this batch are of different tasks; score each by itself")

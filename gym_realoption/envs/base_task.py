@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -23,12 +23,14 @@ class BaseTask(ABC):
     Attributes:
         discrete: whether actions are whole numbers.
         normalize: whether observations and rewards are brought to about unit size.
+        is_stationary: whether the best policy is the same at all times.
         max_episode_steps: a batch's own limit on an episode, as `TimeLimit` sets one.
     """
 
     problem: Any
     discrete: bool
     normalize: bool
+    is_stationary: ClassVar[bool] = False
     max_episode_steps: int | None = None
 
     @property
@@ -42,6 +44,16 @@ class BaseTask(ABC):
         if self.kind.simulator is None:
             raise AttributeError(f"a {self.kind.name} problem has no simulator; use reset and step")
         return self.kind.simulator(self.problem)
+
+    @property
+    @abstractmethod
+    def episode_steps(self) -> int:
+        """The most steps that an episode has."""
+
+    @property
+    def shows_time(self) -> bool:
+        """Whether an observation ends with the time."""
+        return True
 
     @property
     def scaling(self) -> Scaling | None:

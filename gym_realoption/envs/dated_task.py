@@ -47,6 +47,10 @@ class DatedTask(BaseTask):
         self.discrete, self.normalize = discrete, checked_flag("normalize", normalize)
         self.observer = Observer.of(self.contract, self.paths.dimension, discrete)
 
+    @property
+    def episode_steps(self) -> int:
+        return len(self.contract.dates)
+
     def action_space(self) -> spaces.Space[Any]:
         return self.observer.action_space()
 

@@ -57,6 +57,7 @@ class Task(BaseTask):
 
     problem: Problem
     simulator: Simulator
+    is_stationary = True
 
     def __init__(
         self,
@@ -82,6 +83,14 @@ class Task(BaseTask):
         self.simulator.action_space, self.simulator.scaling = self.action_space(), self.scaling
         #: What each step multiplies the reward's discount by.
         self.fade = self.schedule.gamma if discounted else 1.0
+
+    @property
+    def episode_steps(self) -> int:
+        return self.schedule.steps
+
+    @property
+    def shows_time(self) -> bool:
+        return self.discounted
 
     def action_space(self) -> spaces.Space[Any]:
         return action_space(self.discrete)

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import gymnasium as gym
 import numpy as np
 
-from agents.scoring.evaluation import Scorer
+from agents.scoring.exit_scoring import ExitScorer
 from benchmarks import FIRST_SEED, Row
 from gym_realoption import GBM, Boundary, JumpDiffusion, Linear, Problem, reference
 from gym_realoption.core.boundary import hard_threshold
@@ -34,13 +34,12 @@ def _coverage(name: str, problem: Problem, dt: float, policy: Boundary, hidden: 
     if hidden:
         problem = dataclasses.replace(problem, process=SimpleNamespace(step=problem.process.step))
     env = gym.make("RealOptionStopping-v0", problem=problem, dt=dt, x0=start)
-    scorer = Scorer(env, LANES, 1, FIRST_SEED)
+    scorer = ExitScorer(env)
     covered, warned = np.zeros((2, RUNS), dtype=bool)
     for run in range(RUNS):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            scorer.seed = FIRST_SEED + run
-            score = scorer(policy)
+            score = scorer(policy, None, LANES, FIRST_SEED + run)
         covered[run] = abs(score.value - exact) <= 1.96 * score.standard_error
         warned[run] = bool(caught)
     measured = f"{covered.mean():.1%} covered, {warned.mean():.1%} warned"

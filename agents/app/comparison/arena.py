@@ -90,7 +90,7 @@ class Arena:
 
     def scorer(self, certificate: str, episodes: int, seed: int) -> Score:
         """Return what scores a policy, given the JSON text of `certificate_of`, or `{}`."""
-        return partial(self._scorer(certificate), n_episodes=episodes, seed=seed)
+        return partial(self._scorer(certificate), n_lanes=episodes, seed=seed)
 
     def extras(self, policy: Policy, certificate: str, episodes: int, seed: int) -> Record:
         """Return what a finished run records beside its score."""

@@ -7,7 +7,7 @@ import pytest
 from known import DISCRETE_ID, ID, WORLDS, OwnGBM, ramp
 
 from agents import SPI, evaluate
-from agents.scoring.evaluation import Scorer
+from agents.scoring.exit_scoring import ExitScorer
 from gym_realoption import GBM, Boundary, Linear, Problem, reference
 from gym_realoption.envs.task import Task
 
@@ -50,10 +50,8 @@ def test_a_known_value_within_its_standard_error(env):
 
 
 def test_the_standard_error_is_the_spread_over_seeds():
-    scorer, scores = Scorer(gym.make(ID, dt=0.5), 200, 1, 0), []
-    for seed in range(15):
-        scorer.seed = seed
-        scores.append(scorer(Model()))
+    scorer = ExitScorer(gym.make(ID, dt=0.5))
+    scores = [scorer(Model(), None, 200, seed) for seed in range(15)]
     spread = np.std([score.value for score in scores], ddof=1)
     assert 0.5 < spread / np.mean([score.standard_error for score in scores]) < 1.6
 
@@ -132,8 +130,8 @@ def below(price):
 
 @pytest.mark.parametrize("threshold", [8.0, 0.5])
 def test_heavy_tails_do_not_reach_the_regret(threshold):
-    scorer = Scorer(gym.make(ID, problem=HEAVY, dt=2.0), 1000, 1, seed=0)
-    score, exact = scorer(below(threshold)), scorer.exactly(below(threshold))
+    scorer = ExitScorer(gym.make(ID, problem=HEAVY, dt=2.0))
+    score, exact = scorer(below(threshold), None, 1000), scorer.exactly(below(threshold))
     assert abs(score.value - exact.value) < 4 * score.standard_error < 0.4 * exact.regret
 
 
@@ -151,7 +149,7 @@ def test_heavy_tails_that_remain_are_named():
 
 
 def test_a_regret_is_not_clamped():
-    scorer = Scorer(gym.make(ID), 4, 1, 0)
+    scorer = ExitScorer(gym.make(ID))
     scorer.optimal_value -= 0.01
     best = reference.solve(Problem(), dt=0.1).optimal_boundary
     assert scorer.exactly(best).regret == pytest.approx(-0.01)
@@ -189,3 +187,11 @@ def test_a_normalized_task_is_scored_in_money():
     ]
     values = [evaluate(*case, n_lanes=64).value for case in cases]
     assert values == pytest.approx([values[0]] * 5, abs=1e-4)
+
+
+def test_a_policy_that_earns_a_sure_sum_gets_it_with_no_error():
+    swing = evaluate(lambda obs: 0, gym.make("RealOptionSwitching-v0", problem="swing"))
+    at_once = evaluate(lambda obs: -1.0, gym.make(ID))
+    for score in (swing, at_once):
+        assert (score.value, score.standard_error) == (0.0, 0.0)
+        assert score.regret == score.optimal_value

@@ -1,16 +1,31 @@
+import sys
+from collections import deque
+from functools import partial
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium import spaces
+from dated import short_put
+from gymnasium import spaces, wrappers
 from known import DISCRETE_ID, ID
 
-from agents import evaluate
-from agents.scoring.policies import Actor
+from agents import BackwardRegression, certify, evaluate
 from gym_realoption import Boundary
 
-THREE = spaces.Discrete(3)
-ROWS = np.arange(28, dtype=np.float32).reshape(4, 7)
-MASKS = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]], dtype=bool)
+PUT = short_put(dates=np.linspace(0, 1, 11))
+
+
+def put(env_id=DISCRETE_ID, **settings):
+    return gym.make(env_id, problem=PUT, **settings)
+
+
+def mothball():
+    return gym.make("RealOptionSwitching-v0", problem="mothball")
+
+
+def value(policy, env, **options):
+    return evaluate(policy, env, n_lanes=64, **options).value
 
 
 @pytest.fixture
@@ -43,37 +58,261 @@ def test_modules_and_tensors_score_as_the_same_boundary(torch):
 def test_a_module_that_scores_each_action_takes_the_best_that_exists(torch):
     q = linear(torch, [[1.0, 0.0, 0.0], [0.0, 0.0, 0.0]], [0.0, 4.0])
     env = gym.make(DISCRETE_ID, dt=0.5)
-    assert evaluate(q, env, n_lanes=32) == evaluate(lambda obs: obs[0] < 4, env, n_lanes=32)
-    rising = linear(torch, [[0.0] * 7] * 3, [0.0, 1.0, 2.0])
-    assert Actor(rising, THREE, ROWS)(ROWS, masks=MASKS).tolist() == [0, 1, 2, 2]
+    assert value(q, env) == value(lambda obs: obs[0] < 4, env)
+    env = mothball()
+    n, width = env.action_space.n, env.observation_space.shape[0]
+    rising = linear(torch, [[0.0] * width] * n, [float(k) for k in range(n)])
 
+    def last_of_batch(obs, action_masks):
+        return action_masks.sum(axis=-1) - 1
 
-def test_masks_reach_a_policy_that_takes_them():
-    class Masked:
-        def predict(self, observation, action_masks=None):
-            return action_masks.sum(axis=-1) - 1, None
+    def last_of_one(obs, action_masks):
+        return max(k for k in range(n) if action_masks[k])
 
-    assert Actor(Masked(), THREE, ROWS)(ROWS, masks=MASKS).tolist() == [0, 1, 1, 2]
-
-
-def test_a_function_of_one_wide_observation_is_not_taken_for_one_of_a_batch():
-    assert Actor(lambda obs: obs[0] % 3, THREE, ROWS)(ROWS).tolist() == [0, 1, 2, 0]
+    assert value(rising, env) == value(last_of_batch, env) == value(last_of_one, env)
+    assert value(rising, env) != value(lambda obs: n - 1, env)
 
 
 def test_a_policy_of_another_task_is_refused():
-    with pytest.raises(ValueError, match=r"from 0 \(stay\) to 2, got 3"):
-        Actor(lambda obs: 3, THREE, ROWS)(ROWS)
+    with pytest.raises(ValueError, match=r"from 0 \(stay\) to \d, got 9"):
+        value(lambda obs: 9, mothball())
     with pytest.raises(ValueError, match="answers in levels"):
-        Actor(Boundary([1], [1]), THREE, ROWS)
+        value(Boundary([1], [1]), gym.make("RealOptionSwitching-v0", problem="swing"))
+    narrow = SimpleNamespace(observation_space=spaces.Box(0, 1, (2,)), predict=lambda obs: 0)
+    with pytest.raises(ValueError, match="observations of 2 numbers, but this task's have 3"):
+        value(narrow, put())
 
-    class Narrow:
-        observation_space = spaces.Box(0, 1, (3,))
 
-        def predict(self, observation):
-            return 0, None
+# Each of these stops once the price has fallen by 5% over two steps.
 
-    with pytest.raises(ValueError, match="observations of 3 numbers, but this task's have 7"):
-        Actor(Narrow(), THREE, ROWS)
+
+def with_state(obs, state):
+    before, last = (obs[:, 0], obs[:, 0]) if state is None else state
+    return obs[:, 0] < 0.95 * before, (last, obs[:, 0])
+
+
+class OfOne:
+    def predict(self, obs, state=None):
+        state = [*(state or [obs[0]] * 2), obs[0]]
+        return int(state[-1] < 0.95 * state[-3]), state
+
+
+def two_memories(obs, before=None, last=None):
+    before, last = (obs[..., 0], obs[..., 0]) if last is None else (before, last)
+    return obs[..., 0] < 0.95 * before, last, obs[..., 0]
+
+
+def own_frames():
+    frames = deque(maxlen=3)
+
+    def policy(obs):
+        if obs[-1] == 0:
+            frames.clear()
+        frames.append(obs[0])
+        return frames[-1] < 0.95 * frames[0]
+
+    return policy
+
+
+class WithReset:
+    def reset(self):
+        self.frames = deque(maxlen=3)
+
+    def act(self, obs):
+        self.frames.append(obs)
+        return np.stack(self.frames)[-1, 0] < 0.95 * self.frames[0][0]
+
+
+def recurrent_module():
+    torch = pytest.importorskip("torch")
+
+    class Recurrent(torch.nn.Module):
+        def forward(self, x, hidden=None):
+            hidden = x[:, [0, 0]] if hidden is None else hidden
+            return x[:, 0] < 0.95 * hidden[:, 0], torch.stack([hidden[:, 1], x[:, 0]], dim=1)
+
+    return Recurrent()
+
+
+MEMORIES = [OfOne, lambda: two_memories, own_frames, lambda: WithReset().act, recurrent_module]
+
+
+@pytest.mark.parametrize("make", MEMORIES)
+@pytest.mark.parametrize("env", [put(), gym.make(DISCRETE_ID, dt=1.0)], ids=["dates", "exit"])
+def test_memory_is_kept_however_it_is_written(make, env):
+    assert value(make(), env) == value(with_state, env) != value(lambda obs: 0, env)
+
+
+def test_the_batch_form_earns_what_the_environment_pays():
+    envs, state, total, running = gym.make_vec(DISCRETE_ID, 40_000, problem=PUT), None, 0.0, True
+    seen = envs.reset(seed=0)[0]
+    for _ in PUT.dates:
+        actions, state = with_state(seen, state)
+        seen, rewards, ended, _, _ = envs.step(actions)
+        total, running = total + rewards * running, running & ~ended
+    score = evaluate(with_state, put())
+    assert abs(score.value - total.mean()) < 4 * np.hypot(score.standard_error, total.std() / 200)
+
+
+def test_certify_keeps_a_memory_too():
+    plain, batch = (certify(one, put(), tolerance=1.0) for one in (own_frames(), with_state))
+    assert plain == batch
+
+
+def test_a_memory_that_nothing_clears_gets_a_warning():
+    frames = deque(maxlen=3)
+
+    def leaking(obs):
+        frames.append(obs[0])
+        return frames[-1] < 0.95 * np.mean(frames)
+
+    with pytest.warns(UserWarning, match="outlast an episode"):
+        value(leaking, put())
+
+
+def test_a_setting_is_not_taken_for_a_memory():
+    def rule(obs, below=33.0):
+        return obs[..., 0] < below, obs[..., 0]
+
+    with pytest.raises(ValueError, match="name that argument state"):
+        value(rule, put())
+    assert value(partial(rule, below=33.0), put()) == value(lambda obs: obs[0] < 33, put())
+
+
+@pytest.mark.parametrize("env", [put(), gym.make(DISCRETE_ID, dt=1.0)], ids=["dates", "exit"])
+@pytest.mark.parametrize("summary", [np.min, np.mean, np.max])
+def test_a_policy_that_mixes_its_rows_is_scored_the_plain_way(env, summary):
+    below = 0.85 * env.reset(seed=0)[0][0]
+    with pytest.warns(UserWarning, match="acts differently on a batch"):
+        mixed = value(lambda obs: (summary(obs[..., 0]) < below) * np.ones(obs.shape[:-1]), env)
+    assert mixed == value(lambda obs: obs[..., 0] < below, env)
+
+
+def test_a_random_policy_keeps_its_batch_unless_the_rows_share_a_draw():
+    rng = np.random.default_rng(0)
+
+    def single_calls(size):
+        def policy(obs):
+            rows.append(obs.ndim)
+            return (rng.random(size(obs)) < 0.2) | np.zeros(obs.shape[:-1], bool)
+
+        rows = []
+        evaluate(policy, put(), n_lanes=1000)
+        return rows.count(1)
+
+    assert single_calls(lambda obs: obs.shape[:-1]) < 2000 < single_calls(lambda _: ())
+
+
+def test_a_stochastic_policy_is_scored_from_the_seed(torch):
+    def coin(obs):
+        return torch.distributions.Bernoulli(torch.full(obs.shape[:-1], 0.3))
+
+    def in_numpy(obs, deterministic):
+        return np.random.random(obs.shape[:-1]) < 0.3 * (not deterministic)  # noqa: NPY002
+
+    before = torch.get_rng_state()
+    scores = [evaluate(one, put(), deterministic=False) for one in (coin, coin, in_numpy, in_numpy)]
+    assert torch.equal(before, torch.get_rng_state())
+    assert scores[0] == scores[1] != scores[2] == scores[3]
+    assert abs(scores[0].value - scores[2].value) < 6 * scores[0].standard_error
+    assert value(coin, put()) == value(in_numpy, put()) == value(lambda obs: 0, put())
+    with pytest.raises(ValueError, match="Categorical"):
+        value(linear(torch, [[0.0] * 3] * 2, [0.0, 1.0]), put(), deterministic=False)
+
+
+def test_our_own_agents_act_alike_in_the_plain_loop():
+    for env in (put(ID, normalize=True), gym.make("RealOptionSwitching-v0", problem="swing")):
+        agent = BackwardRegression(env, 0).learn(2000)
+        assert value(lambda obs, a=agent: a.predict(obs)[0].item(), env) == pytest.approx(
+            value(agent, env), abs=1e-4
+        )
+
+
+def trained(algorithm, env, **normalizing):
+    """Return a model whose last action is the best where its first input is under 0."""
+    sb3 = pytest.importorskip("stable_baselines3")
+    venv = sb3.common.vec_env.DummyVecEnv([lambda: env])
+    venv = sb3.common.vec_env.VecNormalize(venv, **normalizing) if normalizing else venv
+    options = {"n_steps": 64, "n_epochs": 1} if algorithm == "PPO" else {"learning_starts": 99}
+    model = getattr(sb3, algorithm)("MlpPolicy", venv, policy_kwargs={"net_arch": []}, **options)
+    model.set_random_seed(0)
+    model.set_logger(sb3.common.logger.Logger(None, []))
+    for weights in model.learn(64).policy.parameters():
+        weights.data[...] = 0.0
+        if weights.ndim == 2:
+            weights.data[-1, 0] = -1.0
+    return model, venv
+
+
+@pytest.mark.parametrize("algorithm", ["PPO", "DQN"])
+def test_the_statistics_of_vec_normalize_are_applied(algorithm, tmp_path):
+    model, venv = trained(algorithm, put(), norm_obs=True)
+    right = value(lambda obs: model.predict(venv.normalize_obs(obs), deterministic=True), put())
+    assert right != value(lambda obs: model.predict(obs, deterministic=True), put())
+    assert value(model, put()) == value(model, venv) == value(model.predict, put()) == right
+    model.save(tmp_path / "model")
+    loaded = type(model).load(tmp_path / "model")
+    assert value(loaded, venv) == right
+    with pytest.raises(ValueError, match=r"VecNormalize\.load"):
+        value(loaded, put())
+    for normalizing in ({}, {"norm_obs": False}):
+        model = trained(algorithm, put(), **normalizing)[0]
+        model.save(tmp_path / "model")
+        assert value(type(model).load(tmp_path / "model"), put()) == value(model, put())
+
+
+WRAPPERS = {
+    "observation_space": wrappers.NormalizeObservation,
+    "under RescaleAction": lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
+    r"2 × 3 numbers.*f\(obs, state\)": lambda env: wrappers.FrameStackObservation(env, 2),
+    "under TransformObservation": lambda env: wrappers.TransformObservation(env, np.sqrt, None),
+}
+
+
+@pytest.mark.parametrize("message", WRAPPERS)
+def test_a_model_whose_spaces_are_not_the_tasks_is_refused(message):
+    model = trained("PPO", WRAPPERS[message](put(ID)))[0]
+    for score in (evaluate, certify):
+        with pytest.raises(ValueError, match=message):
+            score(model, put(ID))
+    model.env = None
+    if message == "under RescaleAction":
+        with pytest.raises(ValueError, match="action_space"):
+            evaluate(model, put(ID))
+
+
+def test_torchrl_and_tianshou_are_called_in_their_own_ways(torch, monkeypatch):
+    """Stand-ins with the libraries' interfaces. Both hold the rule of `with_state`."""
+
+    class Actor(torch.nn.Module):
+        in_keys, out_keys = ("observation", "h", "is_init"), ("action", ("next", "h"))
+
+        def forward(self, given):
+            assert given["is_init"].all() == ("h" not in given)
+            stops, memory = with_state(given["observation"], given.get("h"))
+            return {"action": torch.nn.functional.one_hot(stops.long(), 2), ("next", "h"): memory}
+
+    class Batch(SimpleNamespace):
+        get = SimpleNamespace.__getattribute__
+
+    class Policy(torch.nn.Module):
+        action_space, is_within_training_step = spaces.Discrete(2), True
+        map_action = staticmethod(np.logical_not)
+
+        def forward(self, batch, state):
+            assert self.deterministic_eval > self.is_within_training_step
+            stops, memory = with_state(batch.obs, state)
+            return Batch(act=~stops, state=memory)
+
+    kinds = SimpleNamespace(DETERMINISTIC=False, RANDOM=True)
+    nn = SimpleNamespace(InteractionType=kinds, set_interaction_type=torch.set_grad_enabled)
+    tensordict = SimpleNamespace(nn=nn, TensorDict=lambda given, size, device: given)
+    monkeypatch.setitem(sys.modules, "tensordict", tensordict)
+    monkeypatch.setitem(sys.modules, "tianshou.data", SimpleNamespace(Batch=Batch))
+    policies = Actor(), Policy(), SimpleNamespace(policy=Policy())
+    assert {value(one, put()) for one in policies} == {value(with_state, put())}
+    with pytest.raises(ValueError, match="score it on the discrete task"):
+        value(Actor(), put(ID))
 
 
 def test_scoring_imports_no_torch(python):

@@ -142,13 +142,15 @@ def test_stable_baselines_wrappers():
 
     batch = make_vec_env(lambda: gym.make(ID), 2)
     harmless = Scaled(vec.VecMonitor(SB3VecEnv(gym.make_vec(ID, 2))))
-    values = {evaluate(lambda obs: -1.0, env, n_lanes=8).value for env in (batch, harmless)}
+    values = {
+        evaluate(lambda obs: -1.0, env, n_lanes=8).value
+        for env in (batch, harmless, vec.VecNormalize(batch))
+    }
     assert len(values) == 1
     harmless.factor = 2.0
     cases = {
         "Scaled, which changes the rewards": harmless,
-        "VecNormalize": vec.VecNormalize(batch, norm_obs=False),
-        "VecFrameStack": vec.VecFrameStack(batch, 2),
+        r"VecFrameStack.*f\(obs, state\)": vec.VecFrameStack(batch, 2),
         "Repeat": make_vec_env(lambda: gym.make(ID), 2, wrapper_class=wrapper("Repeat", repeat)),
         "ClipReward": SB3VecEnv(wrappers.vector.ClipReward(gym.make_vec(ID, 2), -1, 1)),
     }

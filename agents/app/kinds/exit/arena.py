@@ -12,8 +12,8 @@ from agents.app.reports.report import Panel
 from agents.app.reports.table import figure
 from agents.base import BoundaryAgent
 from agents.registry import CALLS
-from agents.scoring.evaluation import Scorer
-from agents.scoring.policies import Actor
+from agents.scoring.actor import Actor
+from agents.scoring.exit_scoring import ExitScorer
 from agents.scoring.result import Evaluation
 from gym_realoption import Boundary, reference
 from gym_realoption.core.checks import Floats
@@ -49,13 +49,13 @@ class ExitArena(Arena):
         return self._task.simulator.calls
 
     def scorer(self, certificate: str, episodes: int, seed: int, classical: bool = False) -> Score:
-        scorer = Scorer(environment_of(self.specification, classical), episodes, 1, seed)
-        scorer.reads_discrete = False
+        scorer = ExitScorer(environment_of(self.specification, classical))
 
         def score(policy: Policy) -> Evaluation:
             if isinstance(policy, BoundaryAgent) and policy.plays_its_boundary:
                 policy = policy.boundary
-            return scorer.exactly(policy) if isinstance(policy, Boundary) else scorer(policy)
+            exact = scorer.exactly(policy) if isinstance(policy, Boundary) else None
+            return exact or scorer(policy, self.env, episodes, seed)
 
         return score
 
@@ -73,10 +73,8 @@ class ExitArena(Arena):
         seen = np.column_stack([x, np.ones_like(x), np.zeros_like(x)]).astype(np.float32)
         # A policy in the log price is not asked about the price 0.
         seen[0, 0] = seen[1, 0] / 2.0
-        scaling = task.scaling_for(policy)
-        encode = scaling.encode if scaling else None
-        act = Actor(policy, task.action_space(), seen, encode=encode, optional_time=True)
-        return [round(float(level), 5) for level in level_of(act(seen), discrete=False)]
+        actions = Actor(policy, task).at_start(seen)
+        return [round(float(level), 5) for level in level_of(actions, discrete=False)]
 
     def task_text(self) -> str:
         low, high = map(figure, self._task.x0)

@@ -1,0 +1,131 @@
+"""Scoring a policy of the exit problem. `_losses` has the estimator of its regret."""
+
+import warnings
+from functools import cached_property, partial
+
+import numpy as np
+
+from agents.scoring._losses import Losses
+from agents.scoring.actor import Actor, Episodes
+from agents.scoring.policies import Act
+from agents.scoring.result import Evaluation
+from agents.scoring.scorer import Sample, Scorer
+from gym_realoption import reference
+from gym_realoption.core.boundary import CLASSICAL_LEVEL, Boundary, hard_threshold
+from gym_realoption.core.checks import Floats
+from gym_realoption.core.protocols import Environment, Observations
+from gym_realoption.envs.actions import action_for, level_of
+from gym_realoption.envs.task import Task, task_of
+from gym_realoption.envs.vector import batch_of
+from gym_realoption.reference.solution import has_reference, mean_value
+
+#: The most steps to play in batches, and one at a time: each takes some minutes.
+_MOST_STEPS, _MOST_SINGLE_STEPS = 5 * 10**9, 10**8
+#: A step of fewer lanes than this takes no less time.
+_FREE_LANES = 1000
+
+
+def _too_many(episodes: int, steps: int, how: str = "") -> ValueError:
+    return ValueError(
+        f"{episodes:,} episodes of {steps:,} steps are too many to play{how}; use a longer dt, a "
+        "shorter horizon or fewer episodes"
+    )
+
+
+class _ExitEpisodes(Episodes):
+    """One episode in each lane of a batch. To count whichever end first would favour short ones."""
+
+    def __init__(
+        self, task: Task, steps: int, solution: reference.Solution | None, lanes: int, seed: int
+    ) -> None:
+        horizon = steps * task.schedule.dt
+        self._make = partial(batch_of, task, lanes, normalize=False, horizon=horizon)
+        self._task, self.steps, self._seed, self._envs = task, steps, seed, self._make()
+        self._seen, self._discount = self._envs.reset(seed=seed)[0], 1.0
+        self.returns, self.running = np.zeros(lanes), np.ones(lanes, dtype=bool)
+        x = self._seen[:, 0].astype(np.float64)
+        self.losses = Losses(task, solution, x, seed) if solution else None
+
+    @property
+    def is_over(self) -> bool:
+        return not self.running.any()
+
+    def observe(self) -> tuple[Observations, None]:
+        return self._seen, None
+
+    def step(self, actions: Floats) -> None:
+        self._seen, rewards, stopped, cut, _ = self._envs.step(actions)
+        paid = np.where(self.running, self._discount * rewards, 0.0)
+        self.returns += paid
+        if self.losses:
+            x, y = self._seen[:, :2].T.astype(np.float64, order="C")
+            self.losses.add_step(x, y * self.running, paid)
+        self.running &= ~(stopped | cut)
+        self._discount *= 1.0 if self._task.discounted else self._task.schedule.gamma
+
+    @cached_property
+    def _paths(self) -> Observations:
+        lanes, envs = self.running.size, self._make()
+        if lanes * self.steps > _MOST_SINGLE_STEPS:
+            raise _too_many(lanes, self.steps, " one at a time, as this policy needs")
+        go_on, first = (
+            action_for(np.ones(lanes), self._task.discrete),
+            envs.reset(seed=self._seed)[0],
+        )
+        return np.stack([first, *(envs.step(go_on)[0] for _ in range(1, self.steps))], axis=1)
+
+    def path(self, lane: int) -> Observations:
+        return np.asarray(self._paths[lane])
+
+    def alone(self, path: Observations, act: Act) -> None:
+        y, discrete = 1.0, self._task.discrete
+        for seen in path:
+            seen[1] = y
+            if not (y := min(y, level_of(act(seen, None), discrete))):
+                return
+
+
+class ExitScorer(Scorer):
+    """The optimum is that of the task played: its dt, its starts, and lam = 0 if it is discrete."""
+
+    _task: Task
+    _solution: reference.Solution | None = None
+
+    def __init__(self, source: Environment, seed: int | None = 0) -> None:
+        self._task = task = task_of(source)
+        schedule = task.schedule
+        # Without discounting the task is stationary, and its horizon only cuts up the training.
+        self._steps = schedule.steps if task.discounted else schedule.full_steps
+        self._require_few_steps(_FREE_LANES, 1)
+        if self._steps < schedule.full_steps:
+            warnings.warn(
+                "the optimum is known only for the default horizon or a longer one, so this "
+                "task gets a value and no regret",
+                stacklevel=4,
+            )
+        elif has_reference(task.problem):
+            self._solution = reference.solve(task.problem, schedule.dt)
+            self.optimal_value = mean_value(self._solution, task.x0)
+
+    def exactly(self, boundary: Boundary) -> Evaluation | None:
+        """Score a boundary with no sampling error, if there is an exact solution."""
+        if self._solution is None or self.optimal_value is None:
+            return None
+        if self._task.discrete:
+            boundary = hard_threshold(boundary.threshold(CLASSICAL_LEVEL))
+        value = mean_value(self._solution, self._task.x0, boundary)
+        return Evaluation(value, 0.0, self.optimal_value - value, self.optimal_value)
+
+    def _require_few_steps(self, lanes: int, rounds: int) -> None:
+        if self._steps * max(lanes, _FREE_LANES) * rounds > _MOST_STEPS:
+            raise _too_many(lanes * rounds, self._steps)
+
+    def _sample(self, actor: Actor, lanes: int, rounds: int, seed: int) -> Sample:
+        self._require_few_steps(lanes, rounds)
+        start = partial(_ExitEpisodes, self._task, self._steps, self._solution, lanes)
+        returns, losses = [], []
+        for one in np.random.SeedSequence(seed).generate_state(rounds).tolist():
+            episodes = actor.play(partial(start, one))
+            returns.append(episodes.returns)
+            losses += [episodes.losses.totals()] if episodes.losses else []
+        return np.hstack(returns), np.hstack(losses) if losses else None
