@@ -77,7 +77,8 @@ class PathEpisodes(Episodes):
 
     def observe(self) -> tuple[Observations, Flags | None]:
         k = len(self.actions)
-        return self._task.observer.encode(k, self.states[k], self.statuses[k]), self._masks(k)
+        seen = self._task.paths.seen(self.states[k])
+        return self._task.observer.encode(k, seen, self.statuses[k]), self._masks(k)
 
     def step(self, actions: Floats) -> None:
         k = len(self.actions)
@@ -90,7 +91,8 @@ class PathEpisodes(Episodes):
 
     def path(self, lane: int) -> Observations:
         statuses = np.full(self.steps, self.statuses[0][lane])
-        return self._task.observer.encode(np.arange(self.steps), self.states[:, lane], statuses)
+        seen = self._task.paths.seen(self.states[:, lane])
+        return self._task.observer.encode(np.arange(self.steps), seen, statuses)
 
     def _masks(self, k: int) -> Flags | None:
         return None
@@ -202,7 +204,7 @@ def play(policy: Policy | Actor, task: DatedTask, states: Floats) -> PathEpisode
     """Play a policy to the end of these paths. An `Actor` checks only its first batch."""
     actor = policy if isinstance(policy, Actor) else Actor(policy, task)
     assert task.kind.play is not None
-    episodes: PathEpisodes = actor.play(partial(task.kind.play, task, states))
+    episodes: PathEpisodes = actor.play(partial(task.kind.play.load(), task, states))
     return episodes
 
 

@@ -53,7 +53,7 @@ class DatedScorer(Scorer):
 
     def __init__(self, source: PathSource, seed: int | None = 0, tolerance: float = 2e-3) -> None:
         if self._attach(source):
-            problem, entropy = self._task.problem, checks.entropy_from(seed)
+            problem, entropy = self._task.problem.revealed, checks.entropy_from(seed)
             self._best = BackwardRegression(problem, entropy).learn()
             self.certificate = certify(self._best, problem, entropy, tolerance=tolerance)
 
@@ -72,7 +72,7 @@ class DatedScorer(Scorer):
         task = dated_task_of(source)
         if not is_ours(task.problem.process) or task.contract.to_saved() is None:
             return cls(source)
-        scorer = copy.copy(_kept(cls, task.problem))
+        scorer: Self = copy.copy(_kept(cls, task.problem))
         scorer._task = task
         return scorer
 
@@ -85,7 +85,9 @@ class DatedScorer(Scorer):
     def from_saved(cls, body: Saved, source: PathSource) -> Self:
         scorer = cls.__new__(cls)
         if scorer._attach(source):
-            scorer._best = BackwardRegression.from_saved(body["agent"], scorer._task.problem)
+            scorer._best = BackwardRegression.from_saved(
+                body["agent"], scorer._task.problem.revealed
+            )
             scorer.certificate = Certificate(**body["certificate"])
         return scorer
 
@@ -116,7 +118,7 @@ class DatedScorer(Scorer):
         """Return how much less than the certified policy each episode earns."""
         assert self._best is not None
         task, states, function = self._task, own.states, self._best.value_function
-        best = play(self._best, task, states)
+        best = play(self._best, dated_task_of(task.problem.revealed), states)
         lags = best.returns - own.returns
 
         def control(k: int, apart: Indices, rows: slice) -> None:

@@ -100,7 +100,11 @@ def _choices(model: Any, task: BaseTask, shown: BaseTask) -> tuple[int, int]:
         kind = f"{choices} choices" if choices else "levels"
         raise ValueError(f"the policy answers in {kind}, but this task takes {task.action_space()}")
     # `ClipAction` leaves the actions as they are, and takes their bounds away.
-    ends = np.array([-own.low, own.high]) if isinstance(own, spaces.Box) else 1 + own.start
+    ends = (
+        np.array([-own.low, own.high])
+        if isinstance(own, spaces.Box)
+        else 1 + getattr(own, "start", 0)
+    )
     if not (np.all(ends == 1.0) or np.all(ends == np.inf)):
         raise ValueError(f"the policy's action_space, {own}, is not this task's. {_FIX}")
     return choices, wanted

@@ -45,7 +45,7 @@ class DatedTask(BaseTask):
             problem = dataclasses.replace(problem, lam=0.0)
         self.problem, self.paths, self.contract = problem, problem.paths, problem.contract
         self.discrete, self.normalize = discrete, checked_flag("normalize", normalize)
-        self.observer = Observer.of(self.contract, self.paths.dimension, discrete)
+        self.observer = Observer.of(self.contract, self.paths.seen(self.paths.x0).size, discrete)
 
     @property
     def episode_steps(self) -> int:
@@ -78,7 +78,8 @@ class DatedTask(BaseTask):
 
     def _fitted_scaling(self) -> Scaling:
         kept = set(np.linspace(0, self.contract.last, 32).round().tolist())
-        return Scaling.of_sample(np.vstack([x for k, x in enumerate(self._sample()) if k in kept]))
+        states = np.vstack([x for k, x in enumerate(self._sample()) if k in kept])
+        return Scaling.of_sample(self.paths.seen(states))
 
     def _typical_money(self) -> float:
         """Return the mean size of a path's largest lump sum, plus 1/4 of that of all its profit.

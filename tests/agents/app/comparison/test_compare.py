@@ -59,9 +59,9 @@ def test_problems_against_agents(cli, tools, capsys, monkeypatch):
         [0, 0], abs=1e-9
     )
     # Held to the end, the put is Black and Scholes's 3.844; a swing never used earns nothing.
-    for name, exact in (("put", 1 - 3.8443 / 4.4778), ("swing", 1.0)):
-        low, high = cells[name, "never"]["regret_share_bounds"]
-        assert abs((low + high) / 2 - exact) < high - low < 0.15
+    low, high = cells["put", "never"]["regret_share_bounds"]
+    assert abs((low + high) / 2 - (1 - 3.8443 / 4.4778)) < high - low < 0.15
+    assert cells["swing", "never"]["regret_share_bounds"] == [1.0, 1.0]
     used = [(cells["put", a]["samples"], cells["put", a]["unit"]) for a in agents.split(",")[-2:]]
     assert used == [(70, "paths"), (12, "=trees")]
     absent = {(one["problem"], one["agent"]) for one in saved["not_applicable"]}
