@@ -93,7 +93,8 @@ class LearningRun(ABC):
         }
 
     def samples_text(self) -> str:
-        return f"It learned from {self.agent.calls:,} {self.row.unit}, and saw {self.row.sees}."
+        used = f"It learned from {self.agent.calls:,} {self.row.unit}. " * bool(self.agent.calls)
+        return f"{used}What it sees: {self.row.sees}."
 
 
 def run_for(

@@ -112,7 +112,7 @@ def compare(
 def _show(results: "Results") -> None:
     from agents.app.reports import comparison_tables as tables
 
-    notes = tables.caveats(results)
+    notes = [tables.sees_note(results), *tables.caveats(results)]
     if not results.stands_alone:
         _terminal.show_table(*tables.long_table(results))
         notes.insert(

@@ -7,10 +7,16 @@ from agents.app.reports import comparison_pictures as draw
 from agents.app.reports.comparison_tables import (
     NOT_APPLICABLE,
     caveats,
-    grid_table,
+    grid_tables,
     problem_table,
 )
 from agents.app.reports.page import Page
+from agents.app.reports.regret_pictures import Plot, regret_picture
+
+_CURVES = (
+    "A line is the median over seeds, with a mark at the end of training, and a band or a bar is "
+    "their range. A dotted line is a rule that takes no samples."
+)
 
 
 def comparison_page(results: Results) -> str:
@@ -22,9 +28,18 @@ def comparison_page(results: Results) -> str:
             for r in results.failures
         ]
         page.heading("Failed runs").bullets(faults)
+    scored = [problem for problem, runs in results.runs.items() if runs]
+    by_samples, by_time = (
+        [draw.learning_curves(results, problem, along) for problem in scored]
+        for along in ("samples", "seconds")
+    )
+    if len(scored) == 1:
+        by_samples, by_time = by_samples + by_time, []
+    _add_plots(page, "Regret against samples", by_samples, _CURVES)
     _add_overview(page, results)
-    if not results.stands_alone:
-        _add_pictures(page, results)
+    _add_plots(page, "Regret against time", by_time, _CURVES)
+    by_size = draw.against_assets(results)
+    _add_plots(page, "Regret against the number of assets", by_size, "A band is the 95% bounds.")
     for problem in results.arenas:
         _add_problem(page, results, problem)
     software = ", ".join(f"{name} {version}" for name, version in versions().items())
@@ -35,11 +50,12 @@ def comparison_page(results: Results) -> str:
 
 
 def _add_overview(page: Page, results: Results) -> None:
-    page.heading("Regret, as a share of the optimum").cards(grid_table(results))
+    page.heading("Regret, as a share of the optimum")
+    for table in grid_tables(results):
+        page.cards(table)
     notes = [
-        "A cell gives the mean regret over seeds, its 95% bounds, and the median samples and "
-        "seconds of learning. The bounds hold the error of scoring these policies, not the luck "
-        "of training them. An exact score has none."
+        "A cell gives the mean regret over seeds, and its 95% bounds. These hold the error of "
+        "scoring the policies, not the luck of training them. An exact score has none."
     ]
     runs = [results.first_run(name) for name, one in results.arenas.items() if not one.is_solved]
     if any(run and optimum_of(run) is not None for run in runs):
@@ -58,24 +74,10 @@ def _add_overview(page: Page, results: Results) -> None:
     page.bullets(notes + caveats(results) + results.warnings)
 
 
-def _add_pictures(page: Page, results: Results) -> None:
-    if scored := [problem for problem, runs in results.runs.items() if runs]:
-        page.heading("Regret against time").paragraph(
-            "Each mark is the median over seeds, and a band or a bar their range. A dotted line is "
-            "a rule that uses no samples."
-        )
-        page.panels([draw.against_time(results, problem) for problem in scored])
-    summaries = results.summaries.values()
-    if (
-        len({results.arenas[one.problem].assets for one in summaries if one.regret_share_bounds})
-        > 1
-    ):
-        page.heading("Regret against the number of assets").paragraph(
-            "A line joins the sizes of one problem, and a hollow mark is a problem of one size. "
-            "A bar is the bounds."
-        )
-        wide, narrow = (draw.against_assets(results, narrow) for narrow in (False, True))
-        page.picture(wide, "regret against the number of assets", narrow)
+def _add_plots(page: Page, heading: str, plots: list[Plot], caption: str) -> None:
+    if plots:
+        wide, narrow = (regret_picture(plots, narrow) for narrow in (False, True))
+        page.heading(heading).picture(wide, heading.lower(), narrow).paragraph(caption)
 
 
 def _add_problem(page: Page, results: Results, problem: str) -> None:
@@ -85,10 +87,6 @@ def _add_problem(page: Page, results: Results, problem: str) -> None:
     if not runs:
         return
     page.cards(problem_table(results, problem, full=True))
-    if results.stands_alone:
-        page.paragraph("A line is the median over seeds, and a band their range.")
-        wide, narrow = (draw.against_samples_and_time(results, problem, n) for n in (False, True))
-        page.picture(wide, "the score against samples and against wall time", narrow)
     page.panels(arena.panels(runs))
 
 

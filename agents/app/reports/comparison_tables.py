@@ -1,13 +1,22 @@
 """The tables of a comparison, and the notes on how to read them."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 from agents.app.comparison.results import Estimate, Results, Summary, value_bounds
 from agents.app.reports.table import Table, figure
-from agents.registry import AGENTS, CALLS, PATHS, STEPS
+from agents.registry import AGENTS, CALLS, STEPS, Sees
 
 NOT_APPLICABLE = "does not apply"
+_SEEN = {
+    Sees.PATHS: "A path shows the state and the contract's money on every date, which is more "
+    "than an episode of steps or a simulator call shows.",
+    Sees.BRANCHES: "An agent that sees branches has the paths and the contract, and also draws "
+    "several next states from any state.",
+}
 _SHORT_UNITS = {CALLS: "calls", STEPS: "steps"}
+#: The problems that fit side by side at 1,200 pixels.
+_MOST_COLUMNS = 8
 
 
 def _estimate_text(
@@ -21,7 +30,7 @@ def _estimate_text(
     return f"{mean} ({low} to {high})" if with_interval and low != high else mean
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Return a share in percent, without its sign %: two digits or more, down to 0.001%."""
     size = abs(100.0 * share)
     decimals = 0 if size >= 99.95 else 1 if size >= 9.995 else 2 if size >= 0.0995 else 3
@@ -32,16 +41,19 @@ def _range(pair: Sequence[float], digits: int = 2) -> str:
     return " to ".join(dict.fromkeys(figure(end, digits) for end in pair))
 
 
+def short_unit(unit: str) -> str:
+    return _SHORT_UNITS.get(unit, unit)
+
+
 def _samples_text(summary: Summary) -> str:
-    unit = _SHORT_UNITS.get(summary.unit, summary.unit)
-    return f"{summary.samples:,} {unit}" if summary.samples else "none"
+    return f"{summary.samples:,} {short_unit(summary.unit)}" if summary.samples else "none"
 
 
 def _score_texts(results: Results, summary: Summary) -> tuple[str, str]:
     """Return the regret and its bounds: as shares if there is an optimum, and it is not 0."""
     if summary.regret_share is not None and summary.regret_share_bounds:
-        low, high = map(_percent, summary.regret_share_bounds)
-        return f"{_percent(summary.regret_share)}%", f"{low} to {high}%" * (low != high)
+        low, high = map(percent, summary.regret_share_bounds)
+        return f"{percent(summary.regret_share)}%", f"{low} to {high}%" * (low != high)
     if summary.regret_bounds:
         middle, ends = figure(sum(summary.regret_bounds) / 2.0, 2), _range(summary.regret_bounds)
         return f"regret {middle}", ends * (ends != middle)
@@ -69,26 +81,57 @@ def _status(results: Results, problem: str, agent: str) -> str:
     return "failed" if failed else "not run"
 
 
-def grid_table(results: Results) -> Table:
-    """Return problems against agents. A cell's lines are regret, bounds, samples and seconds."""
+def sees_text(results: Results, agent: str, problems: Iterable[str]) -> str:
+    """Return what an agent is shown of these problems. A factory may look at anything."""
+    rows = filter(None, (results.arenas[problem].row(agent) for problem in problems))
+    return " or ".join(dict.fromkeys(row.sees for row in rows)) if agent in AGENTS else "not stated"
+
+
+def sees_note(results: Results) -> str:
+    """Return what each agent sees, for a table that has no room for it."""
+    agents: dict[str, list[str]] = {}
+    for agent in results.agents:
+        if text := sees_text(results, agent, results.arenas):
+            agents.setdefault(text, []).append(agent)
+    groups = (f"{sees} ({', '.join(names)})" for sees, names in agents.items())
+    return f"What each sees: {'; '.join(groups)}."
+
+
+def grid_tables(results: Results) -> list[Table]:
+    """Return a row for each agent and a column for each problem, in tables that fit a screen.
+
+    A cell's lines are the regret and its bounds.
+    """
 
     def cell(problem: str, agent: str) -> str:
         status, summary = _status(results, problem, agent), results.summaries.get((problem, agent))
         if summary is None:
-            return status
-        cost = [_samples_text(summary) * bool(summary.samples), f"{summary.seconds:.1f} s"]
-        return "\n".join(filter(None, [*_score_texts(results, summary), *cost, status]))
+            return f"\n{status}"
+        return "\n".join(filter(None, [*_score_texts(results, summary), status]))
 
     def optimum(problem: str) -> str:
         kind = "exact" if results.arenas[problem].is_solved else "certified"
         text = optimum_text(results, problem)
         return text if text == "unknown" else f"{text}\n{kind}"
 
-    rows = [
-        [problem, optimum(problem), *(cell(problem, agent) for agent in results.agents)]
-        for problem in results.arenas
-    ]
-    return Table(["problem", "optimum", *results.agents], rows)
+    def table(problems: list[str]) -> Table:
+        rows = [
+            [f"{a}\n{sees_text(results, a, problems)}", *(cell(p, a) for p in problems)]
+            for a in results.agents
+        ]
+        head = ["agent\nwhat it sees", *problems]
+        return Table(head, [["optimum", *map(optimum, problems)], *rows])
+
+    names = list(results.arenas)
+    return [table(names[k : k + _MOST_COLUMNS]) for k in range(0, len(names), _MOST_COLUMNS)]
+
+
+def markdown(table: Table) -> str:
+    def cell(text: str) -> str:
+        return re.sub(r"([\\|<>*`\[\]$])", r"\\\1", text.strip()).replace("\n", "<br>")
+
+    rows = table.head, ["---"] * len(table.head), *table.rows
+    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
 
 
 def long_table(results: Results) -> Table:
@@ -117,6 +160,7 @@ def problem_table(results: Results, problem: str, full: bool) -> Table:
     rows = [
         {
             "agent": one.agent,
+            "sees": sees_text(results, one.agent, [problem]),
             "seeds": str(one.runs),
             "value": _estimate_text(one.value, 4, full or not arena.is_solved),
             "regret": _estimate_text(one.regret, 2, True, rounding),
@@ -130,7 +174,7 @@ def problem_table(results: Results, problem: str, full: bool) -> Table:
         }
         for one in summaries
     ]
-    hidden = set() if full else {"seeds", "classical regret"}
+    hidden = set() if full else {"sees", "seeds", "classical regret"}
     if any(row and row.all_or_nothing for row in map(arena.row, runs)):
         hidden.discard("classical regret")
     if any(one.runs < results.settings.seeds for one in summaries):
@@ -168,9 +212,5 @@ def caveats(results: Results) -> list[str]:
             f"No samples were seen for {', '.join(factories)}. A factory that takes them in "
             "another process, or from a model of its own, can set its policy's calls and unit."
         )
-    if any(one.unit == PATHS for one in used):
-        notes.append(
-            "A path shows the state and the contract's money on every date, which is more than an "
-            "episode of steps or a simulator call shows."
-        )
-    return notes
+    rows = [results.arenas[one.problem].row(one.agent) for one in used]
+    return notes + [text for sees, text in _SEEN.items() if any(r and r.sees is sees for r in rows)]

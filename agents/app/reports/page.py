@@ -18,6 +18,11 @@ def _tag(name: str, text: str) -> str:
     return f"<{name}>{escape(text)}</{name}>"
 
 
+def _lines(cell: str) -> str:
+    first, _, rest = cell.partition("\n")
+    return escape(first) + _tag("small", rest) * bool(rest)
+
+
 def _source(figure: Figure) -> str:
     return f"data:image/png;base64,{base64.b64encode(png_of(figure)).decode()}"
 
@@ -53,7 +58,7 @@ class Page:
         return self._add(_tag("p", text))
 
     def bullets(self, items: list[str]) -> Self:
-        return self._add(f"<ul>{''.join(_tag('li', item) for item in items)}</ul>")
+        return self._add(f"<ul>{''.join(_tag('li', item) for item in items)}</ul>" * bool(items))
 
     def table(self, table: Table) -> Self:
         rows = [[_tag("th", cell) for cell in table.head]]
@@ -63,15 +68,13 @@ class Page:
 
     def cards(self, table: Table) -> Self:
         """Add a table whose rows are cards on a narrow screen. A cell's later lines are small."""
-        rows = ["".join(_tag("th", cell) for cell in table.head)]
+        rows = ["".join(f"<th>{_lines(cell)}</th>" for cell in table.head)]
         for name, *cells in table.rows:
-            lines = [cell.partition("\n") for cell in cells]
             marked = [
-                f'<td data-label="{escape(label)}">'
-                f"<div>{escape(first)}{_tag('small', rest)}</div></td>"
-                for label, (first, _, rest) in zip(table.head[1:], lines, strict=True)
+                f'<td data-label="{escape(label)}"><div>{_lines(cell)}</div></td>'
+                for label, cell in zip(table.head[1:], cells, strict=True)
             ]
-            rows.append(_tag("th", name) + "".join(marked))
+            rows.append(f"<th>{_lines(name)}</th>{''.join(marked)}")
         body = "\n".join(f"<tr>{row}</tr>" for row in rows)
         return self._add(f'<div class="wide"><table class="cards">\n{body}\n</table></div>')
 

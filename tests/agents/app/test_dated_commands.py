@@ -125,6 +125,12 @@ def test_learn_switches_and_draws_many_assets(cli):
     assert result["interval"][0] < 28.23874 < result["interval"][1]
     assert np.sum(result["mode_shares"], axis=1) == pytest.approx(np.ones(13))
     assert all(text in out for text in ("3 left", "0 left", "switching adds"))
+    page = Path("o/report.html").read_text()
+    assert all(f'alt="Where it switches from {left} left"' in page for left in (1, 2, 3))
+    # A right is used once, so the last is used as often as none is left.
+    made = re.search(r"made by year.*?<td>1</td><td>.*?</td><td>.*?</td><td>(.*?)%", page, re.S)
+    assert float(made[1]) / 100 == pytest.approx(result["mode_shares"][-1][-1], abs=0.02)
+    assert f"{result['interval'][0]:.4f} to {result['interval'][1]:.4f}" in page
     assert "26.138 to 26.174" in cli("learn --problem max-call-5", QUICK).out
     assert read("o/result.json")["regret"] is None
 
@@ -157,6 +163,7 @@ def test_solve_for_ever_and_a_modes_name_stays_text(cli):
     assert solution["value"] == pytest.approx(0.25, rel=1e-4)
     assert solution["switches"][0]["regions"] == [[[pytest.approx(2, rel=1e-4), None]]]
     assert "idle → $built_[red]$" in out
+    assert "<td>idle → $built_[red]$</td>" in Path("o/report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,15 @@
 """What `realoption learn` adds to the certificate of a stopping or a switching problem."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from agents.app.certified_learning import MOST_NUMBERS, CertifiedRun, Estimate, with_estimates
+from agents.app.kinds.modes.decisions import REPORTING, events_of, sampled_decisions
 from agents.app.kinds.modes.labels import grouped_shares, shown_dates
-from agents.app.kinds.modes.pictures import REPORTING, decision_panels, sampled_decisions
+from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.solution import triggers_to_draw
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table
@@ -25,7 +26,7 @@ _MOST_ROUNDS = 8
 
 
 class ModesLearning(CertifiedRun):
-    """Adds the value of never acting, what acting adds, and the chance of each mode by date."""
+    """Adds the value of never acting, what acting adds, and the chances of switches and modes."""
 
     @property
     def numbers_in_episode(self) -> int:
@@ -50,12 +51,22 @@ class ModesLearning(CertifiedRun):
             "modes": contract.names,
             "mode_shares": shares.tolist(),
         }
+        seen = sampled_decisions(self.agent, self.problem, self.seed)._replace(shares=shares)
+        tables = dict(report.tables)
+        if contract.is_stopping:
+            stopped = {"chance of having stopped": shares[:, 1]}
+            tables["Chance of having stopped"] = _by_date(contract, "by year", stopped)
+        else:
+            if made := {one.label: one.chances for one in events_of(contract, seen)}:
+                heading = f"Chance of each switch, on {seen.states.shape[1]:,} paths"
+                tables[heading] = _by_date(contract, "made by year", made)
+            modes, grouped = grouped_shares(contract, shares)
+            held = dict(zip(modes, grouped.T, strict=True))
+            tables["Chance of each mode"] = _by_date(contract, "mode at year", held)
 
         def panels() -> list[Panel]:
-            seen = sampled_decisions(self.agent, self.problem, self.seed)._replace(shares=shares)
             return decision_panels(self.problem, seen, triggers_to_draw(self.problem))
 
-        tables = {**report.tables, "Chances": _chances(contract, shares)}
         return replace(report, body={**report.body, **body}, tables=tables, panels=panels)
 
     def _beside_never_acting(self, certificate: Certificate) -> tuple[Floats, Estimate, Estimate]:
@@ -80,15 +91,12 @@ class ModesLearning(CertifiedRun):
         return np.hstack(own), np.hstack(passive), np.sum(counts, axis=0) / sum(map(len, own))
 
 
-def _chances(contract: Contract, shares: Floats) -> Table:
-    names, shares = grouped_shares(contract, shares)
-    if contract.is_stopping:
-        names, shares = ["chance of having stopped"], shares[:, 1:]
+def _by_date(contract: Contract, corner: str, chances: Mapping[str, Floats]) -> Table:
     rows = [
-        [f"{contract.dates[k]:.4g}", *(f"{abs(share):.1%}" for share in shares[k])]
+        [f"{contract.dates[k]:.4g}", *(f"{abs(line[k]):.1%}" for line in chances.values())]
         for k in shown_dates(contract)
     ]
-    return Table(["by year" if contract.is_stopping else "mode at year", *names], rows)
+    return Table([corner, *chances], rows)
 
 
 def _beside(passive: Floats, own: Floats, known: Estimate) -> tuple[Estimate, Estimate]:

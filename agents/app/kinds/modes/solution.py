@@ -35,15 +35,16 @@ def _switches_from(contract: Contract, modes: Sequence[int]) -> list[tuple[str, 
     ]
 
 
-def triggers_to_draw(problem: DatedProblem) -> list[list[Regions]]:
+def triggers_to_draw(problem: DatedProblem) -> dict[tuple[str, str], list[Regions]]:
     """Return the exact regions of each switch by date, for one price and a few switches."""
     contract = problem.contract
     if not has_one_price(problem) or problem.start_state.size > 1:
-        return []
+        return {}
     if len(contract.switches) > MOST_MODES:
-        return []
+        return {}
     solution = DatedSolution(problem, tolerance=_DRAWING_TOLERANCE, search=1e3)
-    return [solution.regions(*ends) for ends in _switches_from(contract, _shown_modes(contract))]
+    switches = _switches_from(contract, _shown_modes(contract))
+    return {ends: solution.regions(*ends) for ends in switches}
 
 
 class _Answers:

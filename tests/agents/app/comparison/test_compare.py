@@ -73,8 +73,11 @@ def test_problems_against_agents(cli, tools, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["results_table.py", "o"])
     runpy.run_path(str(ROOT / "scripts" / "results_table.py"), run_name="__main__")
     table = capsys.readouterr().out.splitlines()
-    assert (len(table), table[3].count("does not apply")) == (5, 1)
-    assert table[3].startswith("| put | 4.4778<br>exact | 0.000%<br>")
+    assert table[0].endswith("| paper | put | swing |")
+    assert "| 4.4778<br>exact |" in table[2]
+    assert table[3] == "| optimal<br>the model | 0.000% | 0.000% | 0.000% |"
+    assert (len(table), table[5].count("does not apply")) == (8, 2)
+    assert "the model (optimal, npv); nothing (never); not stated (mine:by_paths" in out
 
 
 @pytest.mark.usefixtures("no_pictures")

@@ -1,0 +1,118 @@
+"""Regret against samples, time or size: one plot for each problem, under one legend."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, NullLocator
+
+from agents.app.reports import pictures
+from gym_realoption.core.checks import Floats
+
+#: Regrets under this, in percent, are drawn on a linear scale, so that 0 and less have a place.
+_LINEAR_PERCENT = 0.01
+#: In inches: the width of a wide picture, and the height of a plot in a grid of them.
+_WIDE, _HEIGHT = 10.8, 2.9
+_MOST_COLUMNS, _MOST_TICKS = 4, 5
+#: How far a log axis reaches past its last tick, as a ratio.
+_MARGIN = 1.4
+_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
+_MARKERS = "os^Dv<>Pph*"
+
+
+class Curve(NamedTuple):
+    """One agent's scores.
+
+    Attributes:
+        number: picks its colour and its marker.
+        label: for the legend.
+        x: empty for a rule that takes no samples, which is drawn as a level line.
+        y, low, high: the score at each x, and a range around it.
+    """
+
+    number: int
+    label: str
+    x: Floats
+    y: Floats
+    low: Floats
+    high: Floats
+
+
+class Plot(NamedTuple):
+    """Curves on a log axis. They are regrets in percent of the optimum, or else values."""
+
+    title: str
+    x_label: str
+    curves: Sequence[Curve]
+    in_percent: bool = True
+    x_ticks: Sequence[float] = ()
+
+
+def regret_picture(plots: Sequence[Plot], narrow: bool = False) -> Figure:
+    """Return the plots in a grid, or in one column for a narrow screen."""
+    rows = len(plots) if narrow else -(-len(plots) // _MOST_COLUMNS)
+    columns = -(-len(plots) // rows)
+    width = pictures.NARROW if narrow else min(_WIDE, 6.5 * columns)
+    picture, axes = pictures.panels(columns, rows, width)
+    picture.set_figheight(rows * (_HEIGHT if narrow or columns > 2 else 3.7))
+    for plot, one in zip(plots, axes, strict=False):
+        _draw(one, plot)
+    for spare in axes[len(plots) :]:
+        spare.remove()
+    numbers = {curve.label: curve.number for plot in plots for curve in plot.curves}
+    handles = {str(line.get_label()): line for one in axes for line in one.lines}
+    labels = sorted(numbers, key=numbers.__getitem__)
+    # A label takes about 0.075 inches a letter, beside its line.
+    fit = max(int(width / (0.6 + 0.075 * max(map(len, labels)))), 1)
+    picture.set_figheight(picture.get_figheight() + 0.2 * -(-len(labels) // fit))
+    style: dict[str, Any] = {"loc": "outside upper center", "fontsize": "small", "frameon": False}
+    picture.legend([handles[label] for label in labels], labels, ncols=fit, **style)
+    return picture
+
+
+def _draw(axes: Axes, plot: Plot) -> None:
+    for number, label, x, y, low, high in plot.curves:
+        colour, marker = f"C{number % 10}", _MARKERS[number % len(_MARKERS)]
+        if not x.size:
+            axes.axhline(y[-1], color=colour, linestyle=":", label=label)
+            continue
+        axes.plot(x, y, color=colour, marker=marker, markevery=[-1], markersize=6, label=label)
+        axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+        axes.vlines(x[-1], low[-1], high[-1], color=colour, alpha=0.5)
+    axes.set(title=pictures.short(plot.title), xlabel=plot.x_label, ylabel="value")
+    _log_x(axes, np.hstack([curve.x for curve in plot.curves]), plot.x_ticks)
+    if plot.in_percent:
+        _percent_y(axes, np.hstack([curve.y for curve in plot.curves]))
+
+
+def _powers_around(low: float, high: float) -> Floats:
+    """Return the powers of ten from `low` or under to `high` or over: two at the least."""
+    first = math.floor(math.log10(low))
+    return 10.0 ** np.arange(first, max(math.ceil(math.log10(high)), first + 1) + 1)
+
+
+def _log_x(axes: Axes, x: Floats, given: Sequence[float]) -> None:
+    if not (x := x[x > 0.0]).size:
+        axes.set(xticks=[], xlabel="no agent takes samples")
+        return
+    ticks = np.array(given) if given else _powers_around(x.min(), x.max())
+    axes.set(xscale="log", xlim=(ticks[0] / _MARGIN, ticks[-1] * _MARGIN))
+    axes.set_xticks(ticks if given else ticks[:: -(-len(ticks) // _MOST_TICKS)])
+    axes.xaxis.set_major_formatter(EngFormatter(sep="") if ticks[0] >= 1.0 else _PLAIN)
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _percent_y(axes: Axes, y: Floats) -> None:
+    # A score just past a power of ten fits in the margin.
+    low, high = np.maximum([y.min(), y.max() / 1.2], _LINEAR_PERCENT)
+    ticks = _powers_around(low, high).tolist()
+    bottom = ticks[0] / _MARGIN
+    if y.min() < _LINEAR_PERCENT:
+        ticks, bottom = [0.0, *ticks], min(_MARGIN * y.min(), 0.0) - 0.2 * _LINEAR_PERCENT
+    axes.set_yscale("symlog", linthresh=_LINEAR_PERCENT, linscale=0.6)
+    axes.set(yticks=ticks, ylim=(bottom, _MARGIN * ticks[-1]), ylabel="regret, % of the optimum")
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.yaxis.set_minor_locator(NullLocator())
