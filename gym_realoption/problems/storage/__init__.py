@@ -1,0 +1,1 @@
+"""Storage: its terms, and the steps of its Bellman equation over levels."""

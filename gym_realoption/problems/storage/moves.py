@@ -1,0 +1,143 @@
+"""The best move of one date, for a continuation value H that is linear between some levels.
+
+    V(y) = max over the allowed y' of money(y' - y) + H(y')
+
+The money is linear on each side of y' = y. So the maximum over every volume lies at an end of the
+reach, at y itself, or at a node of H, and only those are compared. Arrays of values have a row for
+each level, and a column for each state. `prices` are the contract's `unit_prices` at the states.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.problems.storage.contract import StorageContract, money_of
+
+#: Values in single or double precision. A result has the precision of its argument.
+Values = NDArray[Any]
+
+
+def cells_of(nodes: Floats, levels: Floats) -> tuple[Indices, Indices, Floats]:
+    """Return the node under and the node over each level, and the weight of the one over it."""
+    places = np.interp(levels, nodes, np.arange(nodes.size))
+    under = places.astype(np.intp)
+    return under, np.minimum(under + 1, nodes.size - 1), places - under
+
+
+def at_levels(nodes: Floats, values: Values, levels: Floats) -> Floats:
+    """Return each column of `values` at its own level, or levels: the last axis is the columns'."""
+    under, over, weights = cells_of(nodes, levels)
+    columns = np.arange(values.shape[1])
+    low = values[under, columns]
+    return np.asarray(low + weights * (values[over, columns] - low))
+
+
+def on_levels(nodes: Floats, values: Values, levels: Floats) -> Floats:
+    """Return every column of `values` at all of these levels, a row for each."""
+    under, over, weights = cells_of(nodes, levels)
+    low = values[under]
+    return np.asarray(low + weights[:, None] * (values[over] - low))
+
+
+class Reach(NamedTuple):
+    """Some levels before a move, and where each may go. `idle` is itself, where that is allowed."""
+
+    levels: Floats
+    low: Floats
+    idle: Floats
+    high: Floats
+
+    @classmethod
+    def of(
+        cls,
+        contract: StorageContract,
+        k: int,
+        levels: Floats,
+        span: tuple[Floats, Floats] | None = None,
+    ) -> "Reach":
+        """Return the reach at date k, within the contract's limits or else a given `span`."""
+        low, high = contract.reach(k, span or contract.span(k, levels))
+        return cls(levels, low, np.clip(contract.allowed[k + 1].nearest(levels), low, high), high)
+
+
+def best_levels(
+    reach: Reach, nodes: Floats, holding: Values, prices: Floats
+) -> tuple[Floats, Floats]:
+    """Return the best level to move to, and V, for each state at its own level. A tie stays."""
+    first = np.searchsorted(nodes, reach.low, "right")
+    most = int((np.searchsorted(nodes, reach.high) - first).max(initial=0))
+    inner = np.minimum(nodes.take(first + np.arange(most)[:, None], mode="clip"), reach.high)
+    targets = np.vstack([reach.idle, reach.low, reach.high, inner])
+    worth = at_levels(nodes, holding, targets) + money_of(targets - reach.levels, prices)
+    best, columns = worth.argmax(axis=0), np.arange(targets.shape[1])
+    return targets[best, columns], worth[best, columns]
+
+
+class _Window:
+    """The best of the nodes strictly between `low` and `high`, on one side of each level.
+
+    There the move brings price * y + (H(y') - price * y'). The maxima of the bracket over runs of
+    1, 2, 4 ... nodes are tabled, and two such runs cover any window.
+    """
+
+    def __init__(self, nodes: Floats, levels: Floats, low: Floats, high: Floats, slack: float) -> None:
+        first, end = np.searchsorted(nodes, low + slack, "right"), np.searchsorted(nodes, high - slack)
+        self.is_empty = not (end > first).any()
+        powers = np.log2(np.maximum(end - first, 1)).astype(np.intp)
+        self._nodes, self._levels, self._tiers = nodes, levels, int(powers.max()) + 1
+        # An empty window reads the table's last row, which is -inf.
+        runs = [np.where(end > first, powers * nodes.size + at, -1) for at in (first, end - 2**powers)]
+        self._runs = runs[: 1 + bool((runs[0] != runs[1]).any())]
+
+    def __call__(self, holding: Values, price: Values) -> Values:
+        size, kind = self._nodes.size, holding.dtype
+        table = np.empty((self._tiers * size + 1, price.size), kind)
+        np.multiply(self._nodes.astype(kind)[:, None], -price, out=table[:size])
+        table[:size] += holding
+        table[-1] = -np.inf
+        for tier in range(1, self._tiers):
+            half, count = 2 ** (tier - 1), size + 1 - 2**tier
+            shorter = table[(tier - 1) * size :]
+            np.maximum(shorter[:count], shorter[half:][:count], out=shorter[size:][:count])
+        best = table.take(self._runs[0], axis=0)
+        for run in self._runs[1:]:
+            np.maximum(best, table.take(run, axis=0), out=best)
+        best += self._levels.astype(kind)[:, None] * price
+        return best
+
+
+class Moves:
+    """Gives V at fixed levels, for every state at once, from H at fixed nodes."""
+
+    def __init__(self, reach: Reach, nodes: Floats, slack: float) -> None:
+        from scipy import sparse
+
+        levels, low, idle, high = reach
+        ends = [idle] + [end for end in (low, high) if np.abs(end - idle).max() > slack]
+        self._shape = len(ends), levels.size
+        # A move to an end is worth a linear function of H's rows and the two prices.
+        targets = np.concatenate(ends)
+        under, over, weights = cells_of(nodes, targets)
+        volumes = targets - np.tile(levels, len(ends))
+        entries = np.column_stack([1.0 - weights, weights, -volumes])
+        columns = np.column_stack([under, over, nodes.size + (volumes < 0.0)])
+        kept = np.abs(entries) > np.array([1e-9, 1e-9, 0.0])
+        entries[:, :2] = np.where(kept[:, :2].all(axis=1)[:, None], entries[:, :2], 1.0)
+        starts = np.append(0, kept.sum(axis=1).cumsum())
+        matrix = sparse.csr_array((entries[kept], columns[kept], starts), (targets.size, nodes.size + 2))
+        self._ends = {8: matrix, 4: matrix.astype(np.float32)}
+        sides = (np.maximum(levels, low), high), (low, np.minimum(levels, high))
+        self._windows = [_Window(nodes, levels, *side, slack) for side in sides]
+
+    def __call__(self, holding: Values, prices: Values) -> Values:
+        prices = prices.astype(holding.dtype, copy=False)
+        offers = self._ends[holding.itemsize] @ np.concatenate([holding, prices])
+        best, *others = offers.reshape(*self._shape, -1)
+        for offer in others:
+            np.maximum(best, offer, out=best)
+        for window, price in zip(self._windows, prices, strict=True):
+            if not window.is_empty:
+                np.maximum(best, window(holding, price), out=best)
+        return np.asarray(best)
