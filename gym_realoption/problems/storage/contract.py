@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_PRICE, Floats
@@ -150,6 +151,25 @@ class StorageContract(Contract):
     def unit_prices(self, cash: Floats) -> Floats:
         """Return two rows: what a unit put in costs, and what a unit taken out brings."""
         return np.asarray(cash[self._rows] * self._factors + self._fees)
+
+    def prices(self, k: int, x: Floats) -> Floats:
+        """Return the unit prices at date k and the states x."""
+        return self.unit_prices(self.cash(k, x))
+
+    def final(self, x: Floats) -> Floats:
+        """Return what a unit that is left brings, at the last date's states x."""
+        money = self.modes[0].final
+        return np.zeros(len(x)) if money is None else money(self.dates[-1], x)
+
+    def checked_levels(self, k: int, given: ArrayLike) -> Floats:
+        """Return a user's levels before date k's move, if `end` can be reached from them."""
+        levels, allowed = checks.finite_array("level", given), self.allowed[k]
+        if (wrong := levels[~allowed.holds(levels)]).size:
+            raise ValueError(
+                f"level must lie within the capacity, and where end can be reached from: {allowed}; "
+                f"got {wrong[0]:g}"
+            )
+        return allowed.nearest(levels)
 
     def to_saved(self) -> dict[str, Any] | None:
         """Return the contract as plain data, or None if it holds a user's function."""

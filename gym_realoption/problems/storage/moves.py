@@ -66,46 +66,55 @@ def best_levels(
     reach: Reach, nodes: Floats, holding: Values, prices: Floats
 ) -> tuple[Floats, Floats]:
     """Return the best level to move to, and V, for each state at its own level. A tie stays."""
-    first = np.searchsorted(nodes, reach.low, "right")
-    most = int((np.searchsorted(nodes, reach.high) - first).max(initial=0))
-    inner = np.minimum(nodes.take(first + np.arange(most)[:, None], mode="clip"), reach.high)
-    targets = np.vstack([reach.idle, reach.low, reach.high, inner])
-    worth = at_levels(nodes, holding, targets) + money_of(targets - reach.levels, prices)
-    best, columns = worth.argmax(axis=0), np.arange(targets.shape[1])
+    columns, targets = np.arange(reach.levels.size), np.array([reach.idle, reach.low, reach.high])
+    held = at_levels(nodes, holding, targets)
+    first, end = np.searchsorted(nodes, reach.low, "right"), np.searchsorted(nodes, reach.high)
+    if (most := int((end - first).max(initial=0))) > 0:
+        inner = first + np.arange(most)[:, None]
+        is_inner, inner = inner < end, np.minimum(inner, nodes.size - 1)
+        targets = np.vstack([targets, nodes[inner]])
+        held = np.vstack([held, np.where(is_inner, holding[inner, columns], -np.inf)])
+    worth = held + money_of(targets - reach.levels, prices)
+    best = worth.argmax(axis=0)
     return targets[best, columns], worth[best, columns]
 
 
 class _Window:
-    """The best of the nodes strictly between `low` and `high`, on one side of each level.
+    """The best of the nodes from `first` to before `end`, which lie on one side of each level.
 
     There the move brings price * y + (H(y') - price * y'). The maxima of the bracket over runs of
     1, 2, 4 ... nodes are tabled, and two such runs cover any window.
     """
 
-    def __init__(self, nodes: Floats, levels: Floats, low: Floats, high: Floats, slack: float) -> None:
-        first, end = np.searchsorted(nodes, low + slack, "right"), np.searchsorted(nodes, high - slack)
-        self.is_empty = not (end > first).any()
+    def __init__(self, nodes: Floats, levels: Floats, first: Indices, end: Indices) -> None:
+        some = np.flatnonzero(end > first)
+        self._rows = rows = slice(some[0], some[-1] + 1)
+        self._used = used = slice(first[some].min(), end[some].max())
+        self._nodes, self._levels = nodes[used, None], levels[rows, None]
+        first, end = first[rows] - used.start, end[rows] - used.start
         powers = np.log2(np.maximum(end - first, 1)).astype(np.intp)
-        self._nodes, self._levels, self._tiers = nodes, levels, int(powers.max()) + 1
+        self._tiers = int(powers.max()) + 1
         # An empty window reads the table's last row, which is -inf.
-        runs = [np.where(end > first, powers * nodes.size + at, -1) for at in (first, end - 2**powers)]
+        starts = first, end - 2**powers
+        runs = [np.where(end > first, powers * len(self._nodes) + at, -1) for at in starts]
         self._runs = runs[: 1 + bool((runs[0] != runs[1]).any())]
 
-    def __call__(self, holding: Values, price: Values) -> Values:
-        size, kind = self._nodes.size, holding.dtype
+    def improve(self, best: Values, holding: Values, price: Values) -> None:
+        """Raise `best` to what the window's best node offers."""
+        size, kind = len(self._nodes), holding.dtype
         table = np.empty((self._tiers * size + 1, price.size), kind)
-        np.multiply(self._nodes.astype(kind)[:, None], -price, out=table[:size])
-        table[:size] += holding
+        np.multiply(self._nodes.astype(kind), -price, out=table[:size])
+        table[:size] += holding[self._used]
         table[-1] = -np.inf
         for tier in range(1, self._tiers):
             half, count = 2 ** (tier - 1), size + 1 - 2**tier
             shorter = table[(tier - 1) * size :]
             np.maximum(shorter[:count], shorter[half:][:count], out=shorter[size:][:count])
-        best = table.take(self._runs[0], axis=0)
+        offer = table.take(self._runs[0], axis=0)
         for run in self._runs[1:]:
-            np.maximum(best, table.take(run, axis=0), out=best)
-        best += self._levels.astype(kind)[:, None] * price
-        return best
+            np.maximum(offer, table.take(run, axis=0), out=offer)
+        offer += self._levels.astype(kind) * price
+        np.maximum(best[self._rows], offer, out=best[self._rows])
 
 
 class Moves:
@@ -128,8 +137,12 @@ class Moves:
         starts = np.append(0, kept.sum(axis=1).cumsum())
         matrix = sparse.csr_array((entries[kept], columns[kept], starts), (targets.size, nodes.size + 2))
         self._ends = {8: matrix, 4: matrix.astype(np.float32)}
+        self._windows: dict[int, _Window] = {}
         sides = (np.maximum(levels, low), high), (low, np.minimum(levels, high))
-        self._windows = [_Window(nodes, levels, *side, slack) for side in sides]
+        for side, (lowest, highest) in enumerate(sides):
+            first, end = np.searchsorted(nodes, [lowest + slack, highest - slack])
+            if (end > first).any():
+                self._windows[side] = _Window(nodes, levels, first, end)
 
     def __call__(self, holding: Values, prices: Values) -> Values:
         prices = prices.astype(holding.dtype, copy=False)
@@ -137,7 +150,6 @@ class Moves:
         best, *others = offers.reshape(*self._shape, -1)
         for offer in others:
             np.maximum(best, offer, out=best)
-        for window, price in zip(self._windows, prices, strict=True):
-            if not window.is_empty:
-                np.maximum(best, window(holding, price), out=best)
+        for side, window in self._windows.items():
+            window.improve(best, holding, prices[side])
         return np.asarray(best)

@@ -1,0 +1,1 @@
+"""Exact answers for storage on one price, by a lattice of prices and levels."""
