@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from gym_realoption.problems.named import make_problem
     from gym_realoption.problems.payoffs import Call, Put
     from gym_realoption.problems.stopping import StoppingProblem
+    from gym_realoption.problems.storage.problem import StorageProblem
     from gym_realoption.problems.switching import Mode, OnDates, SwitchingProblem
     from gym_realoption.simulator.black_box import Simulator
 
@@ -59,6 +60,7 @@ __all__ = [
     "Scenarios",
     "Simulator",
     "StoppingProblem",
+    "StorageProblem",
     "SwitchingProblem",
     "TwoFactor",
     "make_problem",
@@ -75,6 +77,7 @@ _LAZY = {
     "Put": "problems.payoffs",
     "Simulator": "simulator.black_box",
     "StoppingProblem": "problems.stopping",
+    "StorageProblem": "problems.storage.problem",
     "SwitchingProblem": "problems.switching",
     "make_problem": "problems.named",
     "read_prices": "prices.reader",

@@ -44,7 +44,11 @@ class Facility(NamedTuple):
         capacity = checks.number("capacity", given["capacity"], above=0.0, at_most=MAX_PRICE)
         inject, withdraw = (Limit(n, given[n], capacity).given for n in ("inject", "withdraw"))
         start = checks.number("start", given["start"], at_least=0.0)
-        end = None if given["end"] is None else _pair("end", given["end"], "(low, high)", at_least=0.0)
+        end = (
+            None
+            if given["end"] is None
+            else _pair("end", given["end"], "(low, high)", at_least=0.0)
+        )
         for name, level in ("start", start), ("end", max(end or [0.0])):
             if level > capacity:
                 raise ValueError(f"{name} must lie within the capacity {capacity:g}, got {level:g}")
@@ -64,7 +68,9 @@ def _pair(name: str, given: Any, form: str, **limits: float) -> Pair:
     shape = checks.finite_array(name, given).shape
     if shape not in ((), (2,)):
         raise ValueError(f"{name} must be one number or a pair {form}, got {given!r:.80}")
-    first, second = (checks.number(name, one, **limits) for one in (given if shape else [given] * 2))
+    first, second = (
+        checks.number(name, one, **limits) for one in (given if shape else [given] * 2)
+    )
     return first, second
 
 
@@ -139,7 +145,9 @@ class StorageContract(Contract):
         after = self.allowed[k + 1]
         if len(after.edges) == 2:
             return after.nearest(wanted)
-        return np.asarray(np.clip(after.nearest(wanted), *self.reach(k, (levels - out, levels + into))))
+        return np.asarray(
+            np.clip(after.nearest(wanted), *self.reach(k, (levels - out, levels + into)))
+        )
 
     def shares_for(self, k: int, levels: Floats, targets: Floats) -> Floats:
         """Return the shares of the limit that move the levels to the targets."""
@@ -166,8 +174,8 @@ class StorageContract(Contract):
         levels, allowed = checks.finite_array("level", given), self.allowed[k]
         if (wrong := levels[~allowed.holds(levels)]).size:
             raise ValueError(
-                f"level must lie within the capacity, and where end can be reached from: {allowed}; "
-                f"got {wrong[0]:g}"
+                f"level must lie within the capacity, and where end can be reached from: "
+                f"{allowed}; got {wrong[0]:g}"
             )
         return allowed.nearest(levels)
 

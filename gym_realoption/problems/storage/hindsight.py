@@ -82,7 +82,10 @@ class _BoundingStep:
         contract, (nodes, after), slack = grid.contract, grid.nodes[k : k + 2], grid.slack
         ends = [nodes, nodes]
         if k >= contract.first_decision:
-            out, into = (_linear_limit(one, contract.dates[k], nodes) for one in (contract.withdraw, contract.inject))
+            out, into = (
+                _linear_limit(one, contract.dates[k], nodes)
+                for one in (contract.withdraw, contract.inject)
+            )
             ends = [nodes - out, nodes + into]
         cuts = np.unique(np.concatenate([after, *(_crossings(nodes, end, after) for end in ends)]))
         under, over, _ = cells_of(nodes, cuts)

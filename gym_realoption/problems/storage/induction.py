@@ -37,7 +37,9 @@ def _common_volume(contract: StorageContract) -> float | None:
     if limits[0] is None or limits[1] is None:
         return None
     # A limit of 0, or of the whole capacity, bends nothing.
-    binding = [limit for limit in limits if limit and limit < contract.capacity] or [contract.capacity]
+    binding = [limit for limit in limits if limit and limit < contract.capacity] or [
+        contract.capacity
+    ]
     ratio = Fraction(min(binding) / max(binding)).limit_denominator(_LARGEST_DENOMINATOR)
     unit = max(binding) / ratio.denominator
     return unit if math.isclose(unit * ratio.numerator, min(binding), rel_tol=1e-12) else None
@@ -62,7 +64,10 @@ class LevelGrid:
         self.is_exact = unit is not None and math.isclose(unit / spacing, round(unit / spacing))
         anchors = {0.0}
         if self.is_exact:
-            anchors |= {*(contract.facility.end or ()), contract.capacity * bool(contract.inject.constant)}
+            anchors |= {
+                *(contract.facility.end or ()),
+                contract.capacity * bool(contract.inject.constant),
+            }
         evens = [np.arange(at % spacing, contract.capacity, spacing) for at in anchors]
         fixed = [contract.inject.knots, contract.withdraw.knots, contract.facility.end or ()]
         self._levels = np.sort(np.concatenate([*evens, *fixed]))
@@ -102,10 +107,12 @@ class LevelGrid:
         """Return a key that dates share if their nodes and their limits are the same."""
         contract = self.contract
         is_timeless = contract.inject.timeless and contract.withdraw.timeless
-        return (*contract.allowed[k : k + 2],) if is_timeless and k >= contract.first_decision else k
+        return (
+            (*contract.allowed[k : k + 2],) if is_timeless and k >= contract.first_decision else k
+        )
 
     def values(self, k: int, holding: Values, prices: Values) -> Values:
-        """Return V_k at `nodes[k]`, from H_k at `nodes[k + 1]` and the unit prices of its states."""
+        """Return V_k at `nodes[k]`, from H_k at `nodes[k + 1]` and the unit prices."""
         if (key := self.likeness(k)) not in self._moves:
             reach = Reach.of(self.contract, k, self.nodes[k])
             self._moves[key] = Moves(reach, self.nodes[k + 1], self.slack)

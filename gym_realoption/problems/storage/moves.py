@@ -135,7 +135,9 @@ class Moves:
         kept = np.abs(entries) > np.array([1e-9, 1e-9, 0.0])
         entries[:, :2] = np.where(kept[:, :2].all(axis=1)[:, None], entries[:, :2], 1.0)
         starts = np.append(0, kept.sum(axis=1).cumsum())
-        matrix = sparse.csr_array((entries[kept], columns[kept], starts), (targets.size, nodes.size + 2))
+        matrix = sparse.csr_array(
+            (entries[kept], columns[kept], starts), (targets.size, nodes.size + 2)
+        )
         self._ends = {8: matrix, 4: matrix.astype(np.float32)}
         self._windows: dict[int, _Window] = {}
         sides = (np.maximum(levels, low), high), (low, np.minimum(levels, high))

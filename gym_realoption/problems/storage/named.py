@@ -23,7 +23,9 @@ def battery(hours: int = 168) -> StorageProblem:
 def take_or_pay(days: int = 365, most: float = 1900, least: float = 1300) -> StorageProblem:
     """The right to buy up to 6 a day at 20, and from `least` to `most` in all."""
     curve, dates = ForwardCurve([0], [20], speed=4, sigma=0.7), np.arange(days) / 365
-    return StorageProblem(curve, most, 0, 6, None, dates, 0.0, most, (0, most - least), cost=(0, 20))
+    return StorageProblem(
+        curve, most, 0, 6, None, dates, 0.0, most, (0, most - least), cost=(0, 20)
+    )
 
 
 def winter_summer_sigma(t: float) -> float:

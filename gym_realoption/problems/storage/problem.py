@@ -37,6 +37,7 @@ class StorageProblem(DatedProblem):
             entry of the state.
         sell: the price received, likewise.
         final: received for each unit left after the last move, in the same forms. By default 0.
+        visible: the entries of the state that the firm sees, such as `[0]`; by default all.
 
     Raises:
         ValueError: a term is out of its range, or `end` cannot be reached from `start`.
@@ -57,6 +58,7 @@ class StorageProblem(DatedProblem):
     buy: Amount | None = None
     sell: Amount | None = None
     final: Amount | None = None
+    visible: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         dates: object = self.dates

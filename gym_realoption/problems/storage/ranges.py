@@ -73,7 +73,9 @@ class Ranges:
 
     def __str__(self) -> str:
         ends = zip(*self._ends, strict=True)
-        return ", or ".join(f"{a:.6g} to {b:.6g}" if b - a > self.slack else f"{a:.6g}" for a, b in ends)
+        return ", or ".join(
+            f"{a:.6g} to {b:.6g}" if b - a > self.slack else f"{a:.6g}" for a, b in ends
+        )
 
 
 def _reaching(low: float, high: float, span: Span, probes: Floats) -> Floats:

@@ -123,12 +123,10 @@ class Lattice:
         contract, motion, years = plan.contract, plan.motion, float(plan.contract.dates[-1])
         # Gaps that differ only by rounding share a kernel.
         gaps = contract.dates[1:] - contract.dates[:-1]
-        self._gaps: list[float] = (
-            np.rint(gaps * (2**40 / (years or 1.0))) * years / 2**40
-        ).tolist()
+        self.gaps: list[float] = (np.rint(gaps * (2**40 / (years or 1.0))) * years / 2**40).tolist()
         sds, tilt = plan.sds + refinement, 1.0 + refinement
         reaches = [sds, sds + 0.25, sds + 0.5]
-        spans = [motion.reach(plan.window + 0.05, self._gaps, far, tilt) for far in reaches]
+        spans = [motion.reach(plan.window + 0.05, self.gaps, far, tilt) for far in reaches]
         ends = self._ends(*spans[-1])
         cuts = [plan.window + _CUT_PER_SD * far for far in reaches]
         spans = [
@@ -141,7 +139,7 @@ class Lattice:
         column = 0
         for ratio, far, (low, high) in zip(RATIOS, reaches, spans, strict=True):
             cell = ratio * h
-            kernels = {dt: step_kernel(motion, dt, cell, far + 0.5, tilt) for dt in set(self._gaps)}
+            kernels = {dt: step_kernel(motion, dt, cell, far + 0.5, tilt) for dt in set(self.gaps)}
             if ends != UNCUT:
                 kernels = {dt: folded(one, cell, cuts[-1], ends) for dt, one in kernels.items()}
             least = plan.window + 5.0 * cell
@@ -165,11 +163,11 @@ class Lattice:
         plan, grid = self.plan, self.grids[-1]
         is_far = grid.u[-1] > plan.window + FAR_U
         # There, the trapezoidal rule integrates x to rounding, and no tail is cut.
-        if not self._gaps or (plan.motion.is_normal and not (plan.motion.speed or is_far)):
+        if not self.gaps or (plan.motion.is_normal and not (plan.motion.speed or is_far)):
             return 0.0
         power = plan.power(1.0) if is_far else 1.0
         logs = (
-            plan.motion.log_moments(power, self._gaps) - plan.contract.rho * plan.contract.dates[1:]
+            plan.motion.log_moments(power, self.gaps) - plan.contract.rho * plan.contract.dates[1:]
         )
         arrival, expected = np.zeros((2, 1, grid.columns.stop))
         ahead, arriving = expected[0, grid.columns], arrival[0, grid.columns]
@@ -178,7 +176,7 @@ class Lattice:
         )
         with np.errstate(over="ignore", invalid="ignore"):
             paid = np.exp(power * np.minimum(grid.u, HIGHEST_U))
-            for dt in reversed(self._gaps):
+            for dt in reversed(self.gaps):
                 np.add(ahead, paid, out=arriving)
                 expectation(dt, math.exp(-plan.contract.rho * dt))()
             return missed(1.0 + expected[0, grid.centre], 1.0 + np.exp(logs).sum())
@@ -196,11 +194,11 @@ class Lattice:
     def _spacing(self, width: float) -> float:
         """Return the finest grid's h: small beside the whole spread, one step's, and any bump."""
         contract, motion, x0, tolerance, *_ = self.plan
-        dt = sorted(self._gaps)[len(self._gaps) // 2] if self._gaps else 0.0
+        dt = sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else 0.0
         step = motion.sd(dt) if motion.resampling else motion.diffusion_sd(dt)
         spread = min(motion.sd(float(contract.dates[-1])), _WIDEST_SPREAD)
         spread *= math.sqrt(tolerance / TOLERANCE)
-        cells = max(_FEWEST_CELLS, _CELLS / (len(self._gaps) or 1) ** _CELLS_DECAY)
+        cells = max(_FEWEST_CELLS, _CELLS / (len(self.gaps) or 1) ** _CELLS_DECAY)
         wanted = min(spread / cells, max(step, motion.sd(dt) / 8.0) / RATIOS[0])
         most = min(_MOST_NODES, max(_MOST_ENTRIES // len(contract.modes), 1024))
         # Every node of a price of 0 is that price.
@@ -213,7 +211,7 @@ class Lattice:
     def is_last(self, earliest: int = 0) -> bool:
         """Return whether one more refinement, back to the date `earliest`, would be in vain."""
         work = self.grids[-1].work * len(self.plan.contract.modes) * 2.0 * _REFINEMENT**2
-        too_long = work > _MOST_WORK_A_STEP or work * len(self._gaps[earliest:]) > _MOST_WORK
+        too_long = work > _MOST_WORK_A_STEP or work * len(self.gaps[earliest:]) > _MOST_WORK
         # A wider grid has not found the tail that holds most of the mean price.
         is_lost = self.refinement > 0 and self.known_error > 0.5
         return too_long or is_lost or self._is_capped or self.refinement >= _MOST_REFINEMENTS
@@ -244,7 +242,7 @@ class Lattice:
                 for m in live:
                     self.holding[m] = paid[contract.modes[m].final]
             else:
-                dt = self._gaps[k]
+                dt = self.gaps[k]
                 if dt not in steps:
                     steps = steps if len(steps) < _KEPT_STEPS else {}
                     both = contract.weights[k][2], arrival[:rows], self.expected[:rows]

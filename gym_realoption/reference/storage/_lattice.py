@@ -42,7 +42,9 @@ def backward(lattice: Lattice, levels: LevelGrid, grids: int = 3) -> Iterator[tu
         return contract.prices(k, plan.states(k, u))
 
     with workers():
-        yield from levels.backward(prices, expectation, contract.final(plan.states(contract.last, u)))
+        yield from levels.backward(
+            prices, expectation, contract.final(plan.states(contract.last, u))
+        )
 
 
 def first_values(
@@ -57,7 +59,7 @@ def first_values(
 
 
 class Table(NamedTuple):
-    """H_k of each date but the last, with a row for each u of an even grid that has 0 in the middle."""
+    """H_k of each date but the last, with a row for each u of an even grid centred on 0."""
 
     levels: LevelGrid
     h: float

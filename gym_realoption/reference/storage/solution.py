@@ -37,7 +37,9 @@ _ADVICE = "check that the limits and the money have no narrow spikes, or use cer
 
 
 def is_solvable(problem: StorageProblem) -> bool:
-    return has_one_price(problem) and bool(problem.start_state.any() or require_one_price(problem).curve)
+    return has_one_price(problem) and bool(
+        problem.start_state.any() or require_one_price(problem).curve
+    )
 
 
 class StorageSolution:
@@ -58,7 +60,9 @@ class StorageSolution:
         self.problem, self._contract = problem, problem.contract
         self._price = price = require_one_price(problem)
         self._tolerance = checked_tolerance(tolerance)
-        self._plan = Plan(self._contract, price.motion, price.origin, self._tolerance, curve=price.curve)
+        self._plan = Plan(
+            self._contract, price.motion, price.origin, self._tolerance, curve=price.curve
+        )
         self._spread = price.motion.sd(float(self._contract.dates[-1]))
         self._levels = [LevelGrid.of(self._contract, _FIRST_CELLS, _MOST_EXACT)]
         self._solved: dict[tuple[float, int, int], tuple[Lattice, Floats]] = {}
@@ -72,14 +76,18 @@ class StorageSolution:
     def _states(self, k: int, x: ArrayLike | None, level: ArrayLike | None) -> tuple[Floats, ...]:
         """Return the prices and the levels before date k's move, in one shape."""
         given = self.problem.start if level is None else level
-        return tuple(np.broadcast_arrays(self._price.of(x), self._contract.checked_levels(k, given)))
+        return tuple(
+            np.broadcast_arrays(self._price.of(x), self._contract.checked_levels(k, given))
+        )
 
     def _grid(self, halvings: int) -> LevelGrid:
         while len(self._levels) <= halvings:
             self._levels.append(self._levels[-1].finer(2))
         return self._levels[halvings]
 
-    def _answers(self, u: Floats, start: Floats, refinement: int, halvings: int) -> tuple[Floats, Lattice]:
+    def _answers(
+        self, u: Floats, start: Floats, refinement: int, halvings: int
+    ) -> tuple[Floats, Lattice]:
         """Return the values on each grid of prices; with halved levels, on the coarsest alone."""
         window = window_for(u, max(self._spread, 0.1)) if u.any() else 0.0
         levels, key = self._grid(halvings), (window, refinement, halvings)
