@@ -45,4 +45,6 @@ def check_sample(name):
     path = ROOT / "tests" / "samples" / "v2" / f"{name}.json"
     agent = load(path)
     assert agent.predict([[33, 1, 0.5], [39, 1, 0.5]])[0].ravel().tolist() == [-1, 1]
-    assert agent.to_saved()["state"] == json.loads(path.read_text())["state"]
+    assert agent.to_saved()["state"] == json.loads(path.read_text())["state"] | {
+        "order_statistics": 0
+    }

@@ -2,7 +2,8 @@
 
 Money is discounted to time 0, and counted in a unit of the problem's own: the root mean square of
 what one more date adds to a path's money. A network has two hidden layers of d + 40, and sees the
-standard scores of the state and of the payoff. Each method stops where its output is at most 0.
+standard scores of the state, of its five largest entries in order, and of the payoff. Each method
+stops where its output is at most 0.
 """
 
 import math
@@ -17,7 +18,14 @@ from torch import Tensor
 
 from agents.base import Callback, Saved
 from agents.path_based.base import PathAgent, untrained
-from agents.path_based.scores import Scores, inputs_of, payoff_in, varying
+from agents.path_based.scores import (
+    Scores,
+    inputs_of,
+    order_statistics_for,
+    order_statistics_in,
+    payoff_in,
+    varying,
+)
 from agents.randomness import PrivateRandomness
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
@@ -100,6 +108,9 @@ def minimize(
 class DeepStoppingAgent(PathAgent):
     """A subclass trains the networks."""
 
+    #: How many order statistics are inputs. A pickle of version 0.2 has none.
+    _largest = 0
+
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
         if not self.contract.is_stopping:
@@ -107,6 +118,7 @@ class DeepStoppingAgent(PathAgent):
         self._networks: Networks | None = None
         self._scores: list[Scores] = []
         self._floors: list[float] = []
+        self._largest = order_statistics_for(self.paths.dimension)
 
     @abstractmethod
     def _train(self, networks: Networks, sample: Sample, rng: np.random.Generator) -> None: ...
@@ -147,16 +159,17 @@ class DeepStoppingAgent(PathAgent):
     def _sample(self, x: Floats) -> tuple[Sample, list[Scores], list[float]]:
         contract = self.contract
         dates, (_, n, d) = range(contract.first_decision, contract.last + 1), x.shape
-        inputs = torch.empty(len(dates) - 1, n, d + len(varying(contract)))
+        inputs = torch.empty(len(dates) - 1, n, d + self._largest + len(varying(contract)))
         payoffs, rates, scores = np.empty((len(dates), n)), np.empty((len(dates), n)), []
         for row, k in enumerate(dates):
             cash = contract.cash(k, x[k])
             payoffs[row], rates[row] = payoff_in(contract, cash), contract.profits(cash)[0]
             if k < contract.last:
-                seen = inputs_of(contract, x[k], cash)
+                seen = inputs_of(contract, x[k], cash, self._largest)
                 scores.append(Scores.of(seen))
                 # Many prices must not drown the payoff.
-                scores[-1].factor[:d] /= math.sqrt(d)
+                scores[-1].factor[:d] /= d
+                scores[-1].factor[d : d + self._largest] /= math.sqrt(self._largest)
                 inputs[row] = torch.from_numpy(scores[-1](seen))
         w0, w1, gamma = np.reshape(contract.weights[dates.start :], (-1, 3)).T[:, :, None]
         profits = w0 * rates[:-1] + w1 * rates[1:]
@@ -182,7 +195,8 @@ class DeepStoppingAgent(PathAgent):
         if k == contract.last:
             return np.zeros(len(x))
         row, cash = k - contract.first_decision, contract.cash(k, x)
-        inputs = torch.tensor(self._scores[row](inputs_of(contract, x, cash)), dtype=torch.float32)
+        seen = inputs_of(contract, x, cash, self._largest)
+        inputs = torch.tensor(self._scores[row](seen), dtype=torch.float32)
         output = outputs([layer[row, None] for layer in self._networks], inputs[None])[0].numpy()
         return np.where((output <= 0.0) & (payoff_in(contract, cash) > self._floors[row]), 0.0, 1.0)
 
@@ -191,9 +205,11 @@ class DeepStoppingAgent(PathAgent):
             "networks": self._networks and [layer.tolist() for layer in self._networks],
             "scores": [scores.to_saved() for scores in self._scores],
             "floors": self._floors,
+            "order_statistics": self._largest,
         }
 
     def restore(self, state: Saved) -> None:
+        self._largest = order_statistics_in(state, self.observer.dimension)
         self._scores = [Scores.from_saved(saved) for saved in state["scores"]]
         self._floors = [checks.number("floor", floor) for floor in state["floors"]]
         self._networks = state["networks"] and [

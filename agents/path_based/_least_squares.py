@@ -15,8 +15,9 @@ the least R_k of any path. The others go on. For an option the floor is 0.
 
 Over long horizons a few paths reach prices that would decide a plain fit alone. So an input's
 score is u = (input - median) / mean |input - median|, and the basis takes z = 2 asinh(u / 2). The
-money's own u is added to the basis, as a value grows in step with it. A path has the weight
-1 / (1 + mean u^2), as its noise grows with u. A small ridge steadies the fit of few paths.
+u of the money and of the order statistics is added to the basis, as a value grows in step with
+them. A path has the weight 1 / (1 + mean u^2), as its noise grows with u. A small ridge steadies
+the fit of few paths.
 """
 
 from abc import abstractmethod
@@ -26,7 +27,13 @@ import numpy as np
 
 from agents.base import Callback, Saved
 from agents.path_based.base import PathAgent, untrained
-from agents.path_based.scores import Scores, inputs_of, payoff_in
+from agents.path_based.scores import (
+    Scores,
+    inputs_of,
+    order_statistics_for,
+    order_statistics_in,
+    payoff_in,
+)
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.threads import Workers, slices, workers
@@ -59,9 +66,13 @@ def _robust_scores(inputs: Floats) -> Scores:
 class LeastSquaresAgent(PathAgent):
     """A subclass gives the basis."""
 
+    #: How many order statistics are inputs. A pickle of version 0.2 has none.
+    _largest = 0
+
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
         self._fits: dict[int, _Fit] | None = None
+        self._largest = order_statistics_for(self.paths.dimension)
 
     @abstractmethod
     def _basis(self, z: Floats) -> Floats:
@@ -96,7 +107,7 @@ class LeastSquaresAgent(PathAgent):
             for k in range(contract.last - 1, contract.first_decision - 1, -1):
                 arrival, cash = contract.arrival(k, cash, carried), contract.cash(k, x[k])
                 realized = contract.holding(k, cash, arrival)
-                inputs = inputs_of(contract, x[k], cash)
+                inputs = inputs_of(contract, x[k], cash, self._largest)
                 fits[k] = self._fitted(inputs, cash, realized, pool)
                 carried = self._carried(k, cash, self._holding(fits[k], inputs, cash), realized)
         self._fits, self.calls = fits, self.calls + n
@@ -153,23 +164,22 @@ class LeastSquaresAgent(PathAgent):
         if k == contract.last:
             holding = contract.finals(x, cash)
         else:
-            holding = self._holding(self._fits[k], inputs_of(contract, x, cash), cash)
+            inputs = inputs_of(contract, x, cash, self._largest)
+            holding = self._holding(self._fits[k], inputs, cash)
         modes = np.zeros(len(x), np.intp) if contract.is_stopping else status.astype(np.intp)
         actions: Indices = contract.offers(k, cash, holding, modes).argmax(axis=0)
         return np.where(actions, 0.0, 1.0) if contract.is_stopping else actions
 
     def saved_state(self) -> Saved:
-        if self._fits is None:
-            return {"fits": None}
         fits = [
             {"date": k, "coefficients": fit.coefficients.tolist(), "floor": fit.floor}
             | fit.scores.to_saved()
-            for k, fit in self._fits.items()
+            for k, fit in (self._fits or {}).items()
         ]
-        return {"fits": fits}
+        return {"fits": None if self._fits is None else fits, "order_statistics": self._largest}
 
     def restore(self, state: Saved) -> None:
-        self._fits = None
+        self._fits, self._largest = None, order_statistics_in(state, self.observer.dimension)
         if state["fits"] is None:
             return
         self._fits = {}

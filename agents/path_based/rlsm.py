@@ -1,13 +1,14 @@
 """Herrera, Krach, Ruyssen and Teichmann, *Optimal stopping via randomized neural networks*.
 
 The backward pass of Longstaff and Schwartz (`_least_squares.py`), on one hidden layer whose
-weights are drawn once and never trained. With z the state and the payoff, as it scales them,
+weights are drawn once and never trained. With z the state, its m largest entries (up to five) and
+the payoff, as it scales them,
 
     basis = 1,  and leaky_relu(A z + b).
 
-A and b are standard normal, and the same at every date. The d columns of A for the state are then
-divided by sqrt(d), so that many prices do not drown the payoff. There are 50 units: the authors'
-20 lose about half a percent more on five assets.
+A and b are standard normal, and the same at every date. So that many prices do not drown the
+payoff, the d columns of A for the state are divided by d, and those for its largest entries by
+sqrt(m). There are 50 units: the authors' 20 lose about half a percent more on five assets.
 """
 
 import numpy as np
@@ -40,10 +41,12 @@ class RLSM(LeastSquaresAgent):
 
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
-        d, width = self.paths.dimension, self.paths.dimension + len(varying(self.contract))
+        d, m = self.paths.dimension, self._largest
+        width = d + m + len(varying(self.contract))
         #: A, with b as its last column.
         self._layer = self.new_stream().standard_normal((_UNITS, width + 1))
-        self._layer[:, :d] /= np.sqrt(d)
+        self._layer[:, :d] /= d
+        self._layer[:, d : d + m] /= np.sqrt(m)
 
     def _basis(self, z: Floats) -> Floats:
         hidden = self._layer[:, :-1] @ z + self._layer[:, -1:]

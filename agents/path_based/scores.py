@@ -1,4 +1,4 @@
-"""What the field's methods take as input: the state and the money on offer, as standard scores."""
+"""What the field's methods take as input: the state, its largest entries and the money on offer."""
 
 from typing import NamedTuple, Self
 
@@ -8,6 +8,20 @@ from agents.base import Saved
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract
+
+#: Longstaff and Schwartz sort the prices of their five assets. With more, the rest matter little.
+_MOST_ORDER_STATISTICS = 5
+
+
+def order_statistics_for(dimension: int) -> int:
+    """Return how many of a state's largest entries are inputs."""
+    return min(dimension, _MOST_ORDER_STATISTICS) if dimension > 1 else 0
+
+
+def order_statistics_in(state: Saved, dimension: int) -> int:
+    """Return that number for a saved agent. Files of version 2 have none."""
+    saved = state.get("order_statistics", 0)
+    return checks.count("order_statistics", saved, at_least=0, at_most=dimension)
 
 
 def varying(contract: Contract) -> list[int]:
@@ -20,9 +34,10 @@ def payoff_in(contract: Contract, cash: Floats) -> Floats:
     return np.asarray(cash[contract.money_rows[1, 0]])
 
 
-def inputs_of(contract: Contract, x: Floats, cash: Floats) -> Floats:
-    """Return each state, then each of the contract's amounts there that is not a constant."""
-    return np.column_stack([x, cash[varying(contract)].T])
+def inputs_of(contract: Contract, x: Floats, cash: Floats, largest: int) -> Floats:
+    """Return each state, its `largest` entries in falling order, and each amount that varies."""
+    ranked = np.sort(x, axis=1)[:, : -largest - 1 : -1] if largest else x[:, :0]
+    return np.column_stack([x, ranked, cash[varying(contract)].T])
 
 
 class Scores(NamedTuple):

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from dated import own_gbm, short_put
 from field_methods import CASES, check_round_trip, check_sample, share_lost
-from known import ID
+from known import ID, ROOT
 
 from agents import LSM, RLSM, load
+from agents.path_based.scores import inputs_of
 from gym_realoption import GBM, Call, Put, Scenarios, StoppingProblem, make_problem
 
 BOTH = pytest.mark.parametrize("kind", [LSM, RLSM])
@@ -51,7 +52,7 @@ def test_a_process_and_a_payoff_may_be_opaque(kind):
 @BOTH
 def test_a_hundred_assets_keep_the_basis_small(kind):
     agent = kind(make_problem("max-call-100"), seed=0).learn(500)
-    assert len(agent.saved_state()["fits"][0]["coefficients"][0]) <= 105
+    assert len(agent.saved_state()["fits"][0]["coefficients"][0]) <= 130
 
 
 @BOTH
@@ -69,6 +70,21 @@ def test_it_repeats_and_round_trips(kind, tmp_path):
 @pytest.mark.parametrize("name", ["lsm", "rlsm"])
 def test_its_saved_sample_opens(name):
     check_sample(name)
+
+
+@pytest.mark.parametrize(("name", "ranked"), [("v2/lsm-two-assets.json", 0), ("v3/lsm.json", 2)])
+def test_a_file_opens_with_or_without_order_statistics(name, ranked):
+    """Each learned `max-call-2` on the dates 1.5 and 3."""
+    agent = load(ROOT / "tests" / "samples" / name)
+    seen = [[190, 90, 1, 0.5], [90, 190, 1, 0.5], [108, 108, 1, 0.5]]
+    assert agent.predict(seen)[0].ravel().tolist() == [-1, -1, 1]
+    assert agent.saved_state()["order_statistics"] == ranked
+
+
+def test_the_inputs_hold_the_largest_entries_in_falling_order():
+    contract, x = make_problem("max-call-5").contract, np.array([[90.0, 120, 80, 130, 100]])
+    inputs = inputs_of(contract, x, contract.cash(1, x), largest=3)
+    assert inputs.tolist() == [[*x[0], 130, 120, 100, 30]]
 
 
 @BOTH
