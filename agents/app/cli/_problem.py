@@ -1,14 +1,12 @@
 """The flags that describe a problem, shared by `learn`, `solve` and `compare`."""
 
-import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+from agents.app.cli._flag_groups import Command, flag, with_group
 
 _PANEL = "Problem (the paper's example unless you change it)"
 _PROBLEM = (
@@ -76,25 +74,10 @@ class ProblemFlags:
         raise ValueError("--problem is empty; give a name from `realoption problems`, or a file")
 
 
-def _flag(name: str, kind: Any, text: str, metavar: str) -> inspect.Parameter:
-    option = typer.Option(help=text, metavar=metavar, rich_help_panel=_PANEL, show_default=False)
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
-    )
-
-
-def with_problem(command: Callable[..., None]) -> Callable[..., None]:
+def with_problem(command: Command) -> Command:
     """Give a command the problem's flags. It gets them as its first argument, `ProblemFlags`."""
-
-    @wraps(command)
-    def wrapped(problem: str | None, **options: Any) -> None:
-        command(ProblemFlags(problem, {name: options.pop(name) for name in _NUMBERS}), **options)
-
-    parameters = [
-        *list(inspect.signature(command).parameters.values())[1:],
-        _flag("problem", str | None, _PROBLEM, "NAME|FILE"),
-        *(_flag(name, float | None, text, "NUMBER") for name, text in _NUMBERS.items()),
+    flags = [
+        flag("problem", str | None, _PROBLEM, _PANEL, "NAME|FILE"),
+        *(flag(name, float | None, text, _PANEL, "NUMBER") for name, text in _NUMBERS.items()),
     ]
-    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapped.__annotations__ = {one.name: one.annotation for one in parameters}
-    return wrapped
+    return with_group(command, flags, lambda problem, **values: ProblemFlags(problem, values))

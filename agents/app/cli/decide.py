@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from agents.app.cli import _terminal
+from agents.app.cli._price_file import ReadingFlags, with_reading
 
 if TYPE_CHECKING:
     from agents.app.decide.decision import Decision
@@ -22,11 +23,9 @@ def _fitting(text: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The fit")
 
 
-def _reading(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Reading the file (needed only if asked for)")
-
-
+@with_reading
 def decide(
+    reading: ReadingFlags,
     prices: Annotated[Path, typer.Argument(help="A text or .xlsx file of dates and prices.")],
     slope: Annotated[float, typer.Option(help="The asset earns slope × price − cost a year.")],
     cost: Annotated[float, typer.Option(help="See --slope.")],
@@ -73,16 +72,6 @@ def decide(
     drop_nonpositive: Annotated[
         bool, typer.Option("--drop-nonpositive", help="Leave out prices at or below 0.")
     ] = False,
-    column: Annotated[str | None, _reading("The price column, by name or number.")] = None,
-    where: Annotated[
-        list[str] | None, _reading("COLUMN=VALUE: the rows of one series. May be repeated.")
-    ] = None,
-    date_column: Annotated[str | None, _reading("The date column, by name or number.")] = None,
-    date_order: Annotated[str | None, _reading("dmy, mdy or ymd.")] = None,
-    decimal: Annotated[str | None, _reading("The decimal mark: point or comma.")] = None,
-    duplicates: Annotated[str | None, _reading("For a repeated date: first, last or mean.")] = None,
-    sheet: Annotated[str | None, _reading("The worksheet, by name or number.")] = None,
-    encoding: Annotated[str | None, _reading("Of a text file, such as cp1251.")] = None,
 ) -> None:
     """Invest, stay, mothball or exit? Fit three models to a price history, and ask each one."""
     from agents.app.decide import decision
@@ -111,17 +100,7 @@ def decide(
     overrides = Overrides(drift, sigma, price)
     if out is not None:
         files.require_writable(out, _FILES)
-    series = read_prices(
-        prices,
-        column,
-        date_column=date_column,
-        date_order=date_order,
-        decimal=decimal,
-        duplicates=duplicates,
-        sheet=sheet,
-        encoding=encoding,
-        where=where,
-    )
+    series = read_prices(prices, **reading)
     history = History.of(series, first, last, frequency, drop_nonpositive)
     (_terminal.note if as_json else _terminal.say)(history.series.describe())
     answer = decision.decide(history, terms, overrides, seed)
