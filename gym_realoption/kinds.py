@@ -48,6 +48,7 @@ class Kind:
         solver: `solver(problem, dt)` is that solution.
         scorer: its `Scorer`, which gives a policy its regret.
         play: with dates, `play(task, states)` is its `PathEpisodes`, on which a policy is scored.
+        bounds: with dates, `bounds(actor, task, seed)` is its `Bounds`, which `certify` samples.
         learner: the agent of `realoption learn`, if none is named.
         learning: its `LearningRun`: the scores, tables and pictures of `realoption learn`.
         solution: `solution(specification, prices)` is the `Report` of `realoption solve`.
@@ -69,6 +70,7 @@ class Kind:
     solver: Part
     scorer: Part
     play: Part | None
+    bounds: Part | None
     learner: str
     learning: Part
     solution: Part
@@ -110,6 +112,7 @@ _EXIT = Kind(
     solver=_world("reference.exit.solution:Solution"),
     scorer=_agents("scoring.exit_scoring:ExitScorer"),
     play=None,
+    bounds=None,
     learner="spi",
     learning=_agents("app.kinds.exit.learning:ExitLearning"),
     solution=_agents("app.kinds.exit.solution:report"),
@@ -131,6 +134,7 @@ _STOPPING = Kind(
     solver=_world("reference.modes.solution:solve"),
     scorer=_agents("scoring.dated_scoring:DatedScorer"),
     play=_agents("scoring.dated_play:StoppingEpisodes"),
+    bounds=_agents("scoring.duality:ModeBounds"),
     learner="regression",
     learning=_agents("app.kinds.modes.learning:ModesLearning"),
     solution=_agents("app.kinds.modes.solution:report"),

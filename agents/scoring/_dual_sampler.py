@@ -4,101 +4,99 @@ import math
 
 import numpy as np
 
-from agents.path_based.regression.value_function import ValueFunction
-from agents.scoring.dated_play import CERTIFYING, played
-from agents.scoring.duality import DualPaths, dual_paths
+from agents.scoring.bounds import Bounds, DualPaths
+from agents.scoring.dated_play import CERTIFYING
 from agents.scoring.estimates import ROUNDING
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
-from gym_realoption.core.protocols import Policy
 from gym_realoption.core.threads import workers
-from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.sampled_paths import MAX_NUMBERS
 
-FEWEST_PATHS = 512
-_FEWEST_BRANCHES, _MOST_BRANCHES, _MOST_PATHS = 32, 4096, 2**21
+#: Fewer paths leave the standard errors themselves too uncertain. The most bound the memory.
+FEWEST_PATHS, _MOST_PATHS = 512, 2**21
+#: Stratifying gains little on fewer branches, and more would leave each stratum under four cells.
+_FEWEST_BRANCHES, _MOST_BRANCHES = 32, 4096
+#: The branches' noise raises the upper bound. With this many over sqrt(tolerance), it does so by
+#: about the tolerance on the named problems. More than the limit wait for `rebalance`.
+_BRANCH_SCALE, _MOST_FIRST_BRANCHES = 6.0, 1024
+#: A block has about this many branches at a date, which pays for its NumPy calls; but it has
+#: paths enough for the policy's calls too, and leaves work for a second core.
+_BLOCK_BRANCHES, _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**14, 64, FEWEST_PATHS // 2
+#: The numbers that one round holds, which leaves room for their copies.
+_ROUND_NUMBERS = MAX_NUMBERS // 8
+#: The paths' own variance is a difference of two estimates, so it is taken as at least this share.
+_LEAST_OWN_VARIANCE = 1 / 16
 
 
 class DualSampler:
     """A block of paths is one piece of work, with its own stream.
 
     Args:
-        tolerance: the branches' noise raises the upper bound, so a tighter one takes more of them.
-        work: the most to spend, in branches times the entries and modes of each.
+        tolerance: a tighter one takes more branches.
+        work: the most to spend, in branches times the width of each.
 
     Attributes:
-        samples: for each path, the policy's return and the upper bound.
+        lower, upper: for each path, the policy's return less the martingale, and the dual bound.
         counts: how many paths hold each mode at each date.
-        spread: the standard deviation of the policy's plain returns, on the first paths.
+        branches: of each path, at each date.
+        most_paths: that the work allows.
     """
 
-    def __init__(
-        self,
-        policy: Policy,
-        function: ValueFunction,
-        task: DatedTask,
-        seed: int,
-        tolerance: float,
-        work: float,
-    ) -> None:
-        self._policy, self._function, self._task, self._seed = policy, function, task, seed
-        steps, modes = max(task.contract.last, 1), len(function.contract.modes)
-        width = steps * (task.paths.dimension + 2 * modes + 12)
-        self._all_branches = work / width
-        self._round = max(MAX_NUMBERS // 8 // width, 2)
-        self._blocks, self.spread = 0, 0.0
-        self._start(min(6.0 / math.sqrt(tolerance), 1024))
+    def __init__(self, bounds: Bounds, seed: int, tolerance: float, work: float) -> None:
+        self._bounds, self._seed, self._blocks = bounds, seed, 0
+        self._all_branches = work / bounds.width
+        self._round = max(_ROUND_NUMBERS // bounds.width, 2)
+        self._start(min(_BRANCH_SCALE / math.sqrt(tolerance), _MOST_FIRST_BRANCHES))
 
     def _start(self, branches: float) -> None:
-        wanted = min(branches, self._all_branches / FEWEST_PATHS / 2.0, _MOST_BRANCHES)
-        self._branches = 2 ** round(math.log2(max(wanted, _FEWEST_BRANCHES)))
-        self.most_paths = int(
-            np.clip(self._all_branches / self._branches, FEWEST_PATHS, _MOST_PATHS)
-        )
-        self._block = min(max(16384 // self._branches, 64), FEWEST_PATHS // 2, self._round // 2)
-        self.samples = np.empty((2, 0))
-        self.counts = np.zeros((len(self._task.contract.dates), len(self._task.contract.modes)))
+        wanted = min(branches, self._all_branches / (2 * FEWEST_PATHS), _MOST_BRANCHES)
+        self.branches: int = 2 ** round(math.log2(max(wanted, _FEWEST_BRANCHES)))
+        affordable = self._all_branches / self.branches
+        self.most_paths = int(np.clip(affordable, FEWEST_PATHS, _MOST_PATHS))
+        block = max(_BLOCK_BRANCHES // self.branches, _SMALLEST_BLOCK)
+        self._block = min(block, _LARGEST_BLOCK, self._round // 2)
+        self.lower: Floats = np.empty(0)
+        self.upper: Floats = np.empty(0)
+        self.counts: Floats = np.zeros(())
 
-    def _bounded(self, states: Floats | None, block: int) -> DualPaths:
-        paths, rng = self._task.paths, stream(self._seed, CERTIFYING, block)
+    def _bounded(self, block: int, states: Floats | None = None) -> tuple[Floats, DualPaths]:
+        rng = stream(self._seed, CERTIFYING, block)
         if states is None:
-            states = paths.walk(self._block, rng)
-        return dual_paths(self._function, paths, states, self._branches, rng)
+            states = self._bounds.paths.walk(self._block, rng)
+        return states, self._bounds.dual_paths(states, self.branches, rng)
 
     def add(self, wanted: int) -> None:
         """Add one round, of about `wanted` paths if they fit in memory."""
         first = self._blocks
         self._blocks += math.ceil(min(wanted, self._round) / self._block)
         with workers() as pool:
-            blocks = pool.map(lambda block: self._bounded(None, block), range(first, self._blocks))
-            states = np.concatenate([block.states for block in blocks], axis=1)
-            increments = np.concatenate([block.increments for block in blocks], axis=2)
-            upper, self._latest = np.hstack([block.bounds for block in blocks]), blocks[-2:]
+            blocks = pool.map(self._bounded, range(first, self._blocks))
+            states = np.concatenate([states for states, _ in blocks], axis=1)
+            increments = np.concatenate([dual.increments for _, dual in blocks], axis=-1)
+            upper, self._latest = np.hstack([dual.bounds for _, dual in blocks]), blocks[-2:]
             del blocks
-            lower, counts = played(self._policy, self._task, states, increments)
-            if not first:
-                self.spread = float(played(self._policy, self._task, states)[0].std())
+            lower, counts = self._bounds.played(states, increments)
         # Where the policy is the best with hindsight, the two sums differ by their rounding alone.
         is_equal = (upper < lower) & (lower - upper < ROUNDING * np.abs(lower).max())
         upper[is_equal] = lower[is_equal]
-        self.samples = np.hstack([self.samples, [lower, upper]])
-        self.counts += counts
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self.counts = self.counts + counts
 
     def rebalance(self, needed: int) -> None:
-        """Start again with more branches, if `needed` paths are mostly for their noise.
+        """Start again with more branches, if `needed` paths are mostly for the branches' noise.
 
-        That costs about the same as more paths would, and it also lowers the upper bound.
+        That costs about the same as more paths would, and it also lowers the upper bound. The noise
+        is measured by branching the latest paths a second time.
         """
         first, self._blocks = self._blocks, self._blocks + len(self._latest)
+
+        def change(place: int) -> Floats:
+            states, dual = self._latest[place]
+            return dual.bounds - self._bounded(first + place, states)[1].bounds
+
         with workers() as pool:
-            again = pool.map(
-                lambda i: (
-                    self._latest[i].bounds - self._bounded(self._latest[i].states, first + i).bounds
-                ),
-                range(len(self._latest)),
-            )
-        noise = np.square(again).mean() / 2.0
-        rest = max(self.samples[1].var() - noise, noise / 16.0)
-        room = min(needed, self.most_paths) / FEWEST_PATHS / 2.0
-        if noise and (factor := min(2.0 * noise / rest, room)) >= 2.0:
-            self._start(self._branches * factor)
+            noise = np.square(pool.map(change, range(len(self._latest)))).mean() / 2.0
+        own = max(self.upper.var() - noise, _LEAST_OWN_VARIANCE * noise)
+        room = min(needed, self.most_paths) / (2 * FEWEST_PATHS)
+        if noise and (factor := min(2.0 * noise / own, room)) >= 2.0:
+            self._start(self.branches * factor)

@@ -2,20 +2,18 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.path_based.base import require_same_shape
-from agents.path_based.regression import BackwardRegression
-from agents.path_based.regression.value_function import ValueFunction
 from agents.scoring._dual_sampler import FEWEST_PATHS, DualSampler
+from agents.scoring._plain_paths import RARE, PlainCheck, RareMoney
+from agents.scoring.actor import Actor
+from agents.scoring.bounds import Bounds
 from agents.scoring.dated_play import dated_task_of, played
 from agents.scoring.estimates import ROUNDING, errors_within, mean_and_error, samples_for_skew
-from agents.scoring.policies import owner_of
-from agents.scoring.tails import has_heavy_tail
-from agents.scoring.wrappers import require_bare
+from agents.scoring.tails import has_heavy_tail, rests_on_a_few
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
@@ -27,13 +25,33 @@ from gym_realoption.envs.path_source import PathSource
 Progress = Callable[["Certificate", float], object]
 
 DEFAULT_TOLERANCE = 5e-4
-#: The most work at the default tolerance: 15 to 30 seconds of one core. A tighter one may take
-#: up to 25 times as much.
-_WORK = 2e9
+#: The most work at the default tolerance: 15 to 30 seconds of one core. A tighter tolerance may
+#: take more, as its square, up to `_MORE_WORK` times as much.
+_WORK, _MORE_WORK = 2e9, 25.0
 #: The most paths, and the largest share of the work, that skewed returns alone may ask for.
 _MOST_FOR_SKEW, _SHARE_FOR_SKEW = 2**15, 1 / 8
+#: The tail is in doubt if the skewness still asks for this many times the paths drawn.
+_SKEW_LEFT = 4
 #: The fits are taken to be off by this share of the returns' spread at states that no path met.
 _UNSEEN = 3e-3
+#: Rare money under this share of the value is not worth more paths.
+_NEGLIGIBLE = 1e-4
+#: A value near 0 can be the small difference of large sums. So the tolerance is a share of the
+#: value, or of this much of the samples' spread if that is more.
+_LEAST_VALUE = 1 / 20
+#: A round adds at least this share of the paths, so that the last few take no round each.
+_LEAST_GROWTH = 1 / 8
+#: More branches in place of more paths are worth a new start from this many paths.
+_WORTH_REBALANCING = 4 * FEWEST_PATHS
+
+_HEAVY_TAILS = (
+    "the returns have heavy tails: a few rare paths carry the mean, so the value may be many "
+    "standard errors off"
+)
+_NOTHING_SEEN = (
+    "nothing was seen: no path paid anything, so the value of 0 says only that a payment is "
+    "rarer than about one in {:,}"
+)
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,8 @@ class Certificate:
                 f"{value} on {self.n_paths:,} held-out paths. There is no upper bound, as "
                 "Scenarios cannot be restarted."
             )
+        if self.lower == self.upper == self.upper_error == 0.0:
+            return f"Nothing was seen: none of {self.n_paths:,} paths paid anything."
         low, high = self.interval()
         return f"{value}. The optimum lies from {low:.6g} to {high:.6g}, with 95% confidence."
 
@@ -100,49 +120,86 @@ def _summed_up(lower: Floats, upper: Floats | None, counts: Floats) -> Certifica
     )
 
 
-def _sampled(sampler: DualSampler) -> Certificate:
-    """Sum up the samples, with errors no smaller than one more path could bring.
+class _Sampling:
+    """The rounds of one certificate: how many paths it wants, and what is in doubt at the end."""
 
-    On a tree, the branches' means are exact and the fits nearly so at the common nodes. The
-    samples then agree to seven digits, and say nothing of the rare nodes.
-    """
-    lower, upper = sampler.samples
-    found, least = _summed_up(lower, upper, sampler.counts), _UNSEEN * sampler.spread / lower.size
-    below, above = (max(error or 0.0, least) for error in (found.lower_error, found.upper_error))
-    return replace(found, lower_error=below, upper_error=above)
+    def __init__(self, bounds: Bounds, seed: int, tolerance: float) -> None:
+        work = _WORK * float(np.clip((DEFAULT_TOLERANCE / tolerance) ** 2, 1.0, _MORE_WORK))
+        self._tolerance, self._sampler = tolerance, DualSampler(bounds, seed, tolerance, work)
+        self._plain, self._rare = PlainCheck(bounds, seed), RareMoney(bounds, seed)
+        self._resolution = _UNSEEN * self._plain.spread
 
+    def run(self, progress: Progress | None) -> Certificate:
+        sampler, wanted, may_rebalance = self._sampler, FEWEST_PATHS, True
+        while (done := sampler.lower.size) < wanted:
+            # The paths at most double, so that one wild early estimate does not set their number.
+            more = max(wanted - done, int(_LEAST_GROWTH * done))
+            sampler.add(min(more, max(done, FEWEST_PATHS)))
+            certificate = self._certificate()
+            wanted = self._wanted(certificate)
+            if progress is not None:
+                progress(certificate, min(certificate.n_paths / wanted, 1.0))
+            is_long = min(self.for_tolerance(), wanted) >= _WORTH_REBALANCING
+            if may_rebalance and is_long and certificate.n_paths < wanted:
+                sampler.rebalance(self.for_tolerance())
+                wanted, may_rebalance = min(wanted, sampler.most_paths), False
+        return certificate
 
-def _warn_of_heavy_tails(samples: Floats, depth: int, resolution: float = 0.0) -> None:
-    if has_heavy_tail(samples, resolution):
-        warnings.warn(
-            "the returns have heavy tails: a few rare paths carry the mean, so the value may be "
-            "many standard errors off",
-            stacklevel=depth,
+    def _certificate(self) -> Certificate:
+        """Sum up the samples, with errors no smaller than one more path could bring.
+
+        On a tree, the branches' means are exact and the fits nearly so at the common nodes. The
+        samples then agree to seven digits, and say nothing of the rare nodes.
+        """
+        found = _summed_up(self._sampler.lower, self._sampler.upper, self._sampler.counts)
+        least = self._resolution / found.n_paths
+        below, above = (max(one or 0.0, least) for one in (found.lower_error, found.upper_error))
+        return replace(found, lower_error=below, upper_error=above)
+
+    def _wanted(self, certificate: Certificate) -> int:
+        """Return the paths that the tolerance, the skewness and rare events ask for."""
+        sampler, done = self._sampler, certificate.n_paths
+        for_skew = min(self._for_skew(), _MOST_FOR_SKEW, int(_SHARE_FOR_SKEW * sampler.most_paths))
+        for_a_payment = RARE // sampler.branches if self._has_seen_nothing() else 0
+        wanted = max(FEWEST_PATHS, self.for_tolerance(), for_skew, for_a_payment)
+        noticeable = max(certificate.lower_error, _NEGLIGIBLE * abs(certificate.lower))
+        if wanted <= done and self._rare.unmet(done * sampler.branches) > noticeable:
+            wanted = 2 * done
+        return min(wanted, sampler.most_paths)
+
+    def for_tolerance(self) -> int:
+        """Return the paths at which the errors add the tolerance's share to the 95% interval."""
+        lower, upper = self._sampler.lower, self._sampler.upper
+        margin = 1.96 * (lower.std() + upper.std())
+        size = max(abs(lower.mean()), abs(upper.mean()), _LEAST_VALUE * margin)
+        return math.ceil(min((margin / size / self._tolerance) ** 2, 1e18)) if size else 0
+
+    def _for_skew(self) -> int:
+        return samples_for_skew(self._sampler.lower, self._resolution)
+
+    def _has_seen_nothing(self) -> bool:
+        return self._plain.is_random and not (
+            self._sampler.lower.any() or self._sampler.upper.any()
         )
 
-
-def _on_held_out(policy: Policy, task: DatedTask, states: Floats) -> Certificate:
-    lower, counts = played(policy, task, states)
-    _warn_of_heavy_tails(lower, depth=4)
-    return _summed_up(lower, None, counts)
-
-
-def _value_function(policy: Policy, task: DatedTask, seed: int) -> ValueFunction:
-    """Return the policy's own fits, on this task's contract; or learn some, if it has none."""
-    agent = owner_of(policy)
-    if isinstance(agent, BackwardRegression):
-        require_same_shape(agent.observer, task.observer)
-        if agent.has_fits_for(task.contract):
-            return ValueFunction(task.contract, agent.continuations)
-    return BackwardRegression(task.problem, seed).learn().value_function
+    def doubts(self) -> Iterator[str]:
+        """Yield each reason for which the interval may miss."""
+        lower, branches = self._sampler.lower, self._sampler.branches
+        if disagreement := self._plain.disagreement(lower, branches):
+            yield disagreement
+        elif self._has_seen_nothing():
+            yield _NOTHING_SEEN.format(lower.size * branches)
+        is_skewed = self._for_skew() > _SKEW_LEFT * lower.size
+        if rests_on_a_few(lower) or (is_skewed and has_heavy_tail(lower, self._resolution)):
+            yield _HEAVY_TAILS
 
 
-def _needed(lower: Floats, upper: Floats, tolerance: float) -> int:
-    """Return the paths at which the errors add `tolerance` times the value to the 95% interval."""
-    margin = 1.96 * (lower.std() + upper.std())
-    # A value near 0 can be the small difference of large sums, or a rare payoff.
-    size = max(abs(lower.mean()), abs(upper.mean()), margin / 20.0)
-    return math.ceil(min((margin / size / tolerance) ** 2, 1e18)) if size else 0
+def _on_held_out(actor: Actor, task: DatedTask, states: Floats) -> tuple[Certificate, list[str]]:
+    lower, counts = played(actor, task, states)
+    doubts = [_HEAVY_TAILS] if has_heavy_tail(lower) or rests_on_a_few(lower) else []
+    if not lower.any():
+        doubts.append(_NOTHING_SEEN.format(lower.size))
+    return _summed_up(lower, None, counts), doubts
 
 
 def certify(
@@ -168,44 +225,32 @@ def certify(
 
     Returns:
         The `Certificate`. For `Scenarios` it has the value on the held-out paths alone. A warning
-        says if heavy tails make its errors unreliable.
+        says if plain, independent paths disagree with it, if heavy tails make its errors
+        unreliable, or if no path paid anything.
 
     Raises:
         TypeError: the source has no dates, or `agent` is no policy.
         ValueError: the agent has not learned, or learned on other dates, states or modes.
     """
     task, entropy = dated_task_of(source), checks.entropy_from(seed)
-    if task.problem is not source:
-        require_bare(source)
+    actor = Actor(agent, task, source)
     share = DEFAULT_TOLERANCE
     if tolerance is not None:
         share = checks.number("tolerance", tolerance, above=0.0)
     if task.paths.held_out is not None:
-        return _on_held_out(agent, task, task.paths.held_out)
-    # A policy that cannot play shows it here, before any work.
-    played(agent, task, task.paths.walk(2, stream(0)))
-    work = _WORK * float(np.clip((DEFAULT_TOLERANCE / share) ** 2, 1.0, 25.0))
-    sampler = DualSampler(agent, _value_function(agent, task, entropy), task, entropy, share, work)
-    wanted, is_balanced = FEWEST_PATHS, False
-    while (done := sampler.samples.shape[1]) < wanted:
-        # The paths at most double, so that one wild early estimate does not set their number.
-        sampler.add(min(max(wanted - done, done // 8), max(done, FEWEST_PATHS)))
-        lower, upper = sampler.samples
-        certificate, needed = _sampled(sampler), _needed(lower, upper, share)
-        most_for_skew = min(_MOST_FOR_SKEW, int(_SHARE_FOR_SKEW * sampler.most_paths))
-        for_skew = min(samples_for_skew(lower), most_for_skew)
-        wanted = min(max(needed, for_skew, FEWEST_PATHS), sampler.most_paths)
-        if progress is not None:
-            progress(certificate, min(lower.size / wanted, 1.0))
-        if not is_balanced and min(needed, wanted) >= 4 * FEWEST_PATHS and lower.size < wanted:
-            sampler.rebalance(needed)
-            wanted, is_balanced = min(wanted, sampler.most_paths), True
-    if samples_for_skew(lower) > 4 * lower.size:
-        _warn_of_heavy_tails(lower, depth=3, resolution=_UNSEEN * sampler.spread)
-    if tolerance is not None and needed > lower.size:
-        warnings.warn(
-            f"the tolerance {share:g} would take about {needed:.1e} paths, so sampling ended at "
-            f"{lower.size:,}. The interval holds, but is wider; learn from more paths to narrow it",
-            stacklevel=2,
-        )
+        certificate, doubts = _on_held_out(actor, task, task.paths.held_out)
+    else:
+        # A policy that cannot play shows it here, before any work.
+        played(actor, task, task.paths.walk(2, stream(0)))
+        assert task.kind.bounds is not None
+        sampling = _Sampling(task.kind.bounds(actor, task, entropy), entropy, share)
+        certificate, doubts = sampling.run(progress), list(sampling.doubts())
+        if tolerance is not None and (needed := sampling.for_tolerance()) > certificate.n_paths:
+            doubts.append(
+                f"the tolerance {share:g} would take about {needed:.1e} paths, so sampling ended "
+                f"at {certificate.n_paths:,} with a wider interval; learn from more paths to "
+                "narrow it"
+            )
+    if doubts:
+        warnings.warn("; and ".join(doubts), stacklevel=2)
     return certificate
