@@ -1,12 +1,12 @@
 """Turn a table whose dates run across a row into one whose dates run down a column."""
 
 from dataclasses import replace
-from itertools import islice, pairwise, zip_longest
+from itertools import islice, pairwise
 
-from gym_realoption.prices.reader._dates import Form, is_date, parse_date
-from gym_realoption.prices.reader._layout import Layout, dated_rows
+from gym_realoption.prices.reader._dates import Form, is_contract, is_date, parse_date
+from gym_realoption.prices.reader._layout import Layout, dated_rows, month_run
 from gym_realoption.prices.reader._numbers import is_number
-from gym_realoption.prices.reader._table import Row, Table
+from gym_realoption.prices.reader._table import Row, Table, swapped
 from gym_realoption.prices.series import MIN_PRICES
 
 MAX_SERIES = 1_000
@@ -27,9 +27,11 @@ def find_dates_across(rows: list[Row], date_column: str | None) -> Layout | None
 
 
 def _dates_in(row: Row) -> list[int]:
-    """Return the columns of dates. Plain numbers count only as years that follow each other."""
-    if written := [column for column, cell in enumerate(row.cells) if is_date(cell)]:
+    """Return the columns of dates. Plain numbers count only as years or months in a run."""
+    if written := [c for c, cell in enumerate(row.cells) if is_date(cell) or is_contract(cell)]:
         return written
+    if len(months := month_run(row.cells)) >= MIN_PRICES:
+        return months
     stamps = enumerate(parse_date(cell, bare=True) for cell in row.cells)
     years = {column: s.first for column, s in stamps if s and s.form == Form.YEAR}
     steps = {(b - a, years[b] - years[a]) for a, b in pairwise(years)}
@@ -54,8 +56,7 @@ def transpose(table: Table, layout: Layout) -> Table:
                 f"line {row.line} has {len(row.cells)} cells but the dates on line {header.line} "
                 f"end at cell {width}. Put quotation marks around numbers that hold a comma."
             )
-    columns = zip_longest(header.cells, *(row.cells[:width] for row in rows), fillvalue="")
-    turned = [Row(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)]
+    turned = swapped(row.cells[:width] for row in [header, *rows])
     return replace(table, rows=turned.__iter__, notes=[*table.notes, across_note(layout)])
 
 

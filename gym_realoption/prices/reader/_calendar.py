@@ -1,17 +1,20 @@
 """Turn a column of parsed dates into calendar dates, in one order of day and month."""
 
 from array import array
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._dates import NO_OFFSET, Form, Stamp
+from gym_realoption.prices.reader._clock import Dates, on_the_clock
+from gym_realoption.prices.reader._dates import DAY, HOUR, MONTHS_IN, NO_OFFSET, Form, Stamp
 from gym_realoption.prices.reader._table import quote
 
-Dates = NDArray[np.datetime64]
-
 DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
-FIRST_SHORT_YEAR = 1950
+#: The first of the hundred years that two digits can name: in a history, and in what lies ahead.
+PAST_CENTURY, COMING_CENTURY = 1950, 1980
+#: Daily prices may pause this long, over a weekend with a holiday.
+_LONGEST_PAUSE = np.timedelta64(4, "D")
 _FORM_NAMES = {
     Form.YEAR_FIRST: DATE_ORDERS["ymd"],
     Form.DAY_FIRST: DATE_ORDERS["dmy"],
@@ -20,60 +23,112 @@ _FORM_NAMES = {
     Form.MONTH_YEAR: "month/year",
     Form.MONTH_NUMBER: "month/year",
     Form.QUARTER: "year/quarter",
+    Form.HALF: "half-years",
+    Form.SEASON: "seasons",
     Form.YEAR: "years",
     Form.SERIAL: "spreadsheet day numbers",
     Form.UNIX: "Unix times",
 }
-_PERIODS = (Form.YEAR_MONTH, Form.MONTH_YEAR, Form.MONTH_NUMBER, Form.QUARTER, Form.YEAR)
+
+
+class Calendar(NamedTuple):
+    """A column's dates, in the file's order.
+
+    `dates` are in UTC if they have offsets, and `clock` has them as written. `days` has each row's
+    own day, which 24:00 does not change.
+    """
+
+    dates: Dates
+    clock: Dates
+    days: Dates
+    order: str
+    notes: list[str]
 
 
 class DateColumn:
     """Collects a column's dates, packed because a file can hold millions."""
 
-    def __init__(self) -> None:
+    def __init__(self, century: int) -> None:
         self.lines = array("q")
-        self._cells: list[str] = []
+        self.cells: list[str] = []
         self._stamps = array("i")
+        self._century = century
 
     def append(self, line: int, cell: str, stamp: Stamp) -> None:
         self.lines.append(line)
-        self._cells.append(cell)
+        self.cells.append(cell)
         self._stamps.extend(stamp)
 
-    def resolve(self, order: str | None) -> tuple[Dates, str, list[str]]:
-        """Return the dates in file order, the name of their order, and notes."""
-        table = np.asarray(self._stamps, dtype=np.int32).reshape(-1, len(Stamp._fields)).T
-        forms, numbers, seconds, offsets = table[0], table[1:4], table[4], table[5]
-        ranges = table[6] == 1
+    @property
+    def _fields(self) -> NDArray[np.int32]:
+        return np.asarray(self._stamps, dtype=np.int32).reshape(-1, len(Stamp._fields)).T
+
+    def resolve(self, order: str | None) -> Calendar:
+        """Read the dates of a history, which are all of one precision."""
+        forms, _, _, _, seconds, offsets, ranges = self._fields
+        ranges = ranges == 1
         if _are_range_ends(seconds, offsets, ranges):
             ranges, offsets = ranges | (offsets != NO_OFFSET), np.full_like(offsets, NO_OFFSET)
         self._require_one_precision(forms, ranges)
-        self._require_years(np.flatnonzero(forms == Form.MONTH_NUMBER), numbers)
-        unsettled = forms == Form.UNSETTLED
-        orders = [order] if order else list(DATE_ORDERS) if unsettled.any() else ["ymd"]
-        parts = {
-            name: np.where(unsettled, numbers[[name.index(part) for part in "ymd"]], numbers)
-            for name in orders
-        }
-        readings = {name: _days(*parts[name]) for name in orders}
-        order = self._choose(readings, unsettled)
+        self._require_years(np.flatnonzero(forms == Form.MONTH_NUMBER), self._fields[1:4])
+        order, days = self.settle(self.readings(order))
+        name, notes = self.described(order)
+        dates, clock, time_notes = self._with_times(days, seconds, offsets)
+        time_notes += ["each range was read as its start"] * bool(ranges.any())
+        return Calendar(dates, clock, days, name, time_notes + notes)
 
+    def readings(self, order: str | None) -> dict[str, Dates]:
+        """Return the days under each order of day, month and year in which they all exist."""
+        unsettled = self._fields[0] == Form.UNSETTLED
+        orders = [order] if order else list(DATE_ORDERS) if unsettled.any() else ["ymd"]
+        readings = {name: _days(self._parts(name), self._century) for name in orders}
+        faults = {name: np.isnat(days) for name, days in readings.items()}
+        if all(fault.any() for fault in faults.values()):
+            raise ValueError(self._explain_faults(faults, unsettled))
+        return {name: days for name, days in readings.items() if not faults[name].any()}
+
+    def settle(self, readings: dict[str, Dates]) -> tuple[str, Dates]:
+        """Choose among the readings, or refuse to."""
+        possible = list(readings)
+        # Nearly every dd/mm/yy date is a valid yy/mm/dd date too. Only the right reading keeps
+        # the rows in sequence. Day against month gets no such help, as both often do.
+        in_sequence = [order for order in possible if is_in_sequence(readings[order])]
+        monthly = [order for order in possible if _is_monthly(readings[order])]
+        if len(monthly) == 1 and not any(_is_daily(readings[order]) for order in possible):
+            possible = monthly
+        elif in_sequence == ["ymd"]:
+            possible = in_sequence
+        elif in_sequence and "ymd" not in in_sequence:
+            possible = [order for order in possible if order != "ymd"]
+        one, *others = possible
+        for other in others:
+            if (differs := readings[one] != readings[other]).any():
+                first = differs.argmax()
+                raise ValueError(
+                    f"the order of day, month and year cannot be told: {self._place(first)} may "
+                    f"be {readings[one][first]} or {readings[other][first]}, and no other date "
+                    f"settles it. Pass {' or '.join(f'--date-order {o}' for o in possible)}."
+                )
+        return one, readings[one]
+
+    def described(self, order: str) -> tuple[str, list[str]]:
+        """Return the name of the dates' forms, and a note on any years of two digits."""
         names = {**_FORM_NAMES, Form.UNSETTLED: DATE_ORDERS[order]}
-        used = dict.fromkeys(names[Form(form)] for form in np.unique(forms).tolist())
-        dates, notes = self._with_times(readings[order], seconds, offsets)
-        if ranges.any():
-            notes.append("each range was read as its start")
-        if (parts[order][0] < 100).any():
-            span = f"{FIRST_SHORT_YEAR} to {FIRST_SHORT_YEAR + 99}"
-            notes.append(f"two-digit years were read as {span}")
-        return dates, " and ".join(used), notes
+        used = dict.fromkeys(names[Form(form)] for form in np.unique(self._fields[0]).tolist())
+        note = f"two-digit years were read as {self._century} to {self._century + 99}"
+        return " and ".join(used), [note] * bool((self._parts(order)[0] < 100).any())
+
+    def _parts(self, order: str) -> NDArray[np.int32]:
+        """Return the rows of years, months and days."""
+        forms, numbers = self._fields[0], self._fields[1:4]
+        return np.where(forms == Form.UNSETTLED, numbers[[*map(order.index, "ymd")]], numbers)
 
     def _place(self, index: int | np.intp) -> str:
-        return f"{quote(self._cells[index])} on line {self.lines[index]}"
+        return f"{quote(self.cells[index])} on line {self.lines[index]}"
 
     def _require_one_precision(self, forms: NDArray[np.int32], ranges: NDArray[np.bool_]) -> None:
         """Refuse a month, year or range among days: it is a date cut short, or a subtotal."""
-        for coarse in (np.isin(forms, _PERIODS), forms == Form.YEAR, ranges):
+        for coarse in (np.isin(forms, list(MONTHS_IN)), forms == Form.YEAR, ranges):
             if coarse.any() and not coarse.all():
                 raise ValueError(
                     f"the date {self._place(coarse.argmax())} is less precise than "
@@ -92,29 +147,6 @@ class DateColumn:
                 "Write the year in full, as in 2024-01-31 or Jan 2024."
             )
 
-    def _choose(self, readings: dict[str, Dates], unsettled: NDArray[np.bool_]) -> str:
-        faults = {order: np.isnat(days) for order, days in readings.items()}
-        possible = [order for order in readings if not faults[order].any()]
-        if not possible:
-            raise ValueError(self._explain_faults(faults, unsettled))
-        # Nearly every dd/mm/yy date is a valid yy/mm/dd date too. Only the right reading keeps
-        # the rows in sequence. Day against month gets no such help, as both often do.
-        in_sequence = [order for order in possible if _in_sequence(readings[order])]
-        if in_sequence == ["ymd"]:
-            return "ymd"
-        if in_sequence and "ymd" not in in_sequence:
-            possible = [order for order in possible if order != "ymd"]
-        one, *others = possible
-        for other in others:
-            if (differs := readings[one] != readings[other]).any():
-                first = differs.argmax()
-                raise ValueError(
-                    f"the order of day, month and year cannot be told: {self._place(first)} may "
-                    f"be {readings[one][first]} or {readings[other][first]}, and no other date "
-                    f"settles it. Pass {' or '.join(f'--date-order {o}' for o in possible)}."
-                )
-        return one
-
     def _explain_faults(
         self, faults: dict[str, NDArray[np.bool_]], unsettled: NDArray[np.bool_]
     ) -> str:
@@ -131,23 +163,29 @@ class DateColumn:
 
     def _with_times(
         self, days: Dates, seconds: NDArray[np.int32], offsets: NDArray[np.int32]
-    ) -> tuple[Dates, list[str]]:
+    ) -> tuple[Dates, Dates, list[str]]:
         """Keep the times of day only if they tell prices of the same day apart."""
         if not seconds.any():
-            return days, []
+            return days, days, []
+        seconds = on_the_clock(days, seconds)
+        if (late := seconds > DAY).any():
+            raise ValueError(
+                f"the time {self._place(late.argmax())} lies past the end of its day, on which no "
+                "clock goes back. Correct it, or delete the row."
+            )
         moments = days + seconds.astype("timedelta64[s]")
-        rank = np.argsort(moments)
+        rank = np.lexsort((seconds, days))
         if not ((np.diff(days[rank].astype(np.int64)) == 0) & (np.diff(seconds[rank]) != 0)).any():
-            return days, ["times of day were ignored, as no day has two"]
+            return days, days, ["times of day were ignored, as no day has two"]
         zoned = offsets != NO_OFFSET
         if not zoned.any():
-            return moments, []
+            return moments, moments, ["24:00 is the next midnight"] * bool((seconds == DAY).any())
         if not zoned.all():
             raise ValueError(
                 f"the time {self._place(zoned.argmax())} has a UTC offset, but "
                 f"{self._place(zoned.argmin())} has none. Write every time alike."
             )
-        return moments - offsets.astype("timedelta64[s]"), ["times are in UTC"]
+        return moments - offsets.astype("timedelta64[s]"), moments, ["times are in UTC"]
 
 
 def _are_range_ends(
@@ -155,19 +193,30 @@ def _are_range_ends(
 ) -> bool:
     """Tell "03:00-04:00", an hour, from 03:00 at UTC-4: an end moves with its start."""
     zoned = (offsets != NO_OFFSET) & ~ranges
-    lengths = (-offsets[zoned] - seconds[zoned]) % 86_400
+    lengths = (-offsets[zoned] - seconds[zoned]) % DAY
     moves = np.unique(offsets[zoned]).size > 2 or (ranges.any() and zoned.any())
-    return bool(moves and (offsets[zoned] <= 0).all() and np.ptp(lengths) <= 3600)
+    return bool(moves and (offsets[zoned] <= 0).all() and np.ptp(lengths) <= HOUR)
 
 
-def _days(year: NDArray[np.int32], month: NDArray[np.int32], day: NDArray[np.int32]) -> Dates:
+def _days(parts: NDArray[np.int32], century: int) -> Dates:
     """Return the dates, with NaT for each that does not exist."""
-    year = np.where(year < 100, FIRST_SHORT_YEAR + (year - FIRST_SHORT_YEAR) % 100, year)
+    year, month, day = parts
+    year = np.where(year < 100, century + (year - century) % 100, year)
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     exists = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
     return np.where(exists, days, np.datetime64("NaT", "D"))
 
 
-def _in_sequence(days: Dates) -> bool:
+def _is_monthly(days: Dates) -> bool:
+    """Whether no month has two of the days, and most lie a month, or most a quarter, apart."""
+    steps = np.diff(np.unique(days).astype("datetime64[M]").astype(np.int64))
+    return bool(steps.size > 1 and steps.all() and np.median(steps) in (1, 3))
+
+
+def _is_daily(days: Dates) -> bool:
+    return bool((np.diff(np.unique(days)) <= _LONGEST_PAUSE).all())
+
+
+def is_in_sequence(days: Dates) -> bool:
     return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())

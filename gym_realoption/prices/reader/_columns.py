@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from gym_realoption.prices.reader._blocks import (
     Block,
@@ -12,23 +13,26 @@ from gym_realoption.prices.reader._blocks import (
     is_plainly_own,
     rival_dates,
 )
-from gym_realoption.prices.reader._dates import is_date
+from gym_realoption.prices.reader._clock import CLOCK, Clock, find_clock
+from gym_realoption.prices.reader._dates import Stamp, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import (
     DATE_NAMES,
+    END_NAME,
     NOT_A_PRICE,
     PRICE_NAMES,
     SIDE_PRICE,
+    START_NAME,
     best_named,
     stem,
     words,
 )
 from gym_realoption.prices.reader._numbers import is_missing
-from gym_realoption.prices.reader._table import Row, Table, quote
+from gym_realoption.prices.reader._table import Row, Table, head, quote
 
 SAMPLE_SIZE = 20
-_TIME_NAMES = ("time", "zeit", "uhrzeit", "heure", "hora", "hour", "hours", "interval", "时间")
-_CLOCK = re.compile(r"\d\d?:\d\d")
+# A tenor or a zone, such as 10Y or 1A, which would pass for a number and its unit.
+_SHORT_CODE = re.compile(r"\d{1,2}[A-Z]{1,2}")
 
 
 @dataclass(frozen=True)
@@ -39,21 +43,39 @@ class Columns:
     """
 
     date: list[int]
+    clock: Clock | None
     price: int
     block: range
     samples: Samples
     notes: list[str]
 
-    def date_cell(self, row: Row) -> str:
-        if len(self.date) == 1:
-            return row.cell(self.date[0])
-        return " ".join(map(row.cell, self.date)).strip()
+    @property
+    def time_parts(self) -> list[int]:
+        return [*self.date, self.clock.column] if self.clock else self.date
+
+    def moment(self, row: Row) -> tuple[str, Stamp | None]:
+        """Return a row's date and time as they are written, and as they are read."""
+        day = " ".join(map(row.cell, self.date)).strip()
+        stamp = parse_date(day, bare=True)
+        if self.clock is None or not (cell := row.cell(self.clock.column)):
+            return day, stamp
+        time = self.clock.time(cell)
+        return f"{day} {cell}".strip(), stamp and time and stamp.at(time)
 
 
 def choose_columns(
-    table: Table, layout: Layout, column: str | None, date_column: str | None, keys: Collection[int]
+    table: Table,
+    layout: Layout,
+    column: str | None,
+    date_column: str | None,
+    keys: Collection[int],
+    *,
+    counts_hours: bool,
 ) -> Columns:
-    """Choose the price, and the dates of its own block. The `keys` are the columns of --where."""
+    """Choose the price, and the dates of its own block. The `keys` are columns in other use.
+
+    With `counts_hours`, a column of numbered hours completes dates that repeat.
+    """
     samples = _samples(table, layout)
     blocks = find_blocks(layout, samples)
     given = None if date_column is None else _given_date(layout, samples, date_column)
@@ -61,13 +83,18 @@ def choose_columns(
     def block_of(index: int) -> Block:
         return next(block for block in blocks if index in block.columns)
 
-    def date_in(block: Block) -> list[int]:
-        return _date_parts(layout, block, _date_column(layout, samples, block.dates))
+    def dated_by(first: int) -> tuple[list[int], Clock | None]:
+        block = block_of(first)
+        parts = _date_parts(layout, block, first)
+        return parts, _clock(table, layout, block, parts, counts_hours)
 
     # With several blocks and no --date-column, the date has to wait for the price.
-    date = date_in(blocks[0]) if len(blocks) == 1 and given is None else []
+    date: list[int] = []
+    clock = None
     if given is not None:
-        date = _date_parts(layout, block_of(given), given)
+        date, clock = dated_by(given)
+    elif len(blocks) == 1:
+        date, clock = dated_by(_date_column(layout, samples, blocks[0].dates))
     notes: list[str] = []
     if column is not None:
         price = layout.find(column, "--column")
@@ -75,12 +102,15 @@ def choose_columns(
         own = given is not None and is_plainly_own(layout, samples, blocks, given)
         span = block_of(date[0]).columns if own else range(len(layout.names))
         taken = {*keys, *(date or (index for block in blocks for index in block.dates))}
+        taken |= {clock.column} if clock else set()
         price, notes = _price_column(layout, samples, span, taken)
     block = block_of(price)
     if not date:
         if not is_plainly_own(layout, samples, blocks, price):
             raise _several_dates(layout, [index for each in blocks for index in each.dates])
-        date = date_in(block)
+        date, clock = dated_by(_date_column(layout, samples, block.dates))
+    columns = Columns(date, clock, price, block.columns, samples, notes)
+    date = columns.time_parts
     if price in date:
         raise ValueError(
             f"column {quote(layout.labels[price])} holds the dates. "
@@ -92,7 +122,7 @@ def choose_columns(
         notes.insert(0, f"the prices stand beside other dates, in {layout.choices(block.dates)}")
     if len(date) > 1 or len(layout.date_columns) > 1 or len(blocks) > 1:
         notes.insert(0, f"dates are from {layout.choices(date)}")
-    return Columns(date, price, block.columns, samples, notes)
+    return columns
 
 
 def _price_column(
@@ -135,9 +165,24 @@ def _date_column(layout: Layout, samples: Samples, columns: list[int]) -> int:
     # Dates written out beat a helper column of years or day numbers.
     found = [column for column in columns if any(map(is_date, samples[column]))] or columns
     found = best_named(found, [*map(stem, layout.names)], DATE_NAMES[:1]) or found
+    if len(found) == 2:
+        found = [a for a, b in (found, found[::-1]) if are_ends(layout, a, b)] or found
     if len(found) > 1:
         raise _several_dates(layout, found)
     return found[0]
+
+
+def are_ends(layout: Layout, start: int, end: int) -> bool:
+    """Whether two columns bound each row's period: by name, or as one starts where another ends."""
+    starts, ends = ([row.cell(column) for row in layout.body] for column in (start, end))
+    if len(set(starts)) < min(len(set(ends)), 2):
+        return False
+    names = [words(layout.names[column]) for column in (start, end)]
+    if START_NAME.search(names[0]) or END_NAME.search(names[1]):
+        return not END_NAME.search(names[0]) and not START_NAME.search(names[1])
+    # Unnamed, the start stands on the left. Rows may run either way in time.
+    links = [a[1] == b[0] or a[0] == b[1] for a, b in pairwise(zip(starts, ends, strict=True))]
+    return start < end and 2 * sum(links) > len(links) and any(map(CLOCK.search, starts))
 
 
 def _several_dates(layout: Layout, columns: list[int]) -> ValueError:
@@ -148,16 +193,26 @@ def _several_dates(layout: Layout, columns: list[int]) -> ValueError:
 
 
 def _date_parts(layout: Layout, block: Block, date: int) -> list[int]:
-    """Add the columns that complete a date: month and day to a year, then a time of day."""
+    """Add the columns that complete a date: month and day to a year."""
     named = {stem(layout.names[column]): column for column in block.columns}
     parts = [date]
     if named.get("year") == date and "month" in named:
         parts += [named[name] for name in ("month", "day") if name in named]
-    first = next((row for row in layout.body if row.cell(date)), layout.body[0])
-    clocks = [named[name] for name in _TIME_NAMES if name in named]
-    if not _CLOCK.search(first.cell(date)):
-        parts += [column for column in clocks if _CLOCK.match(first.cell(column))][:1]
     return parts
+
+
+def _clock(
+    table: Table, layout: Layout, block: Block, date: list[int], counts: bool
+) -> Clock | None:
+    body = head(row for row in table.rows() if row.line >= layout.body[0].line)
+    days = [" ".join(map(row.cell, date)) for row in body]
+    stamps = [parse_date(day, bare=True) for day in days]
+    dated = [place for place, stamp in enumerate(stamps) if stamp]
+    # A workbook gives midnight to a plain day. Any other time is the row's own.
+    if not dated or any(stamp and stamp.seconds for stamp in stamps):
+        return None
+    names = {column: layout.names[column] for column in block.columns if column not in date}
+    return find_clock(names, [body[i] for i in dated], [days[i] for i in dated], counts=counts)
 
 
 def _samples(table: Table, layout: Layout) -> Samples:
@@ -191,7 +246,9 @@ def _likely(layout: Layout, numeric: list[int], samples: Samples) -> list[int]:
     main = [
         column
         for column in prices
-        if not SIDE_PRICE.search(keys[column]) and not _counts_rows(samples[column])
+        if not SIDE_PRICE.search(keys[column])
+        and not _counts_rows(samples[column])
+        and not all(map(_SHORT_CODE.fullmatch, samples[column]))
     ]
     return main or prices
 

@@ -4,10 +4,14 @@ import re
 import unicodedata
 from datetime import datetime, timedelta
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 LONGEST_DATE = 80
 NO_OFFSET = 10**6
+HOUR, DAY = 3600, 86_400
+#: Enough for every minute of a day, and for the days that neighbouring rows share.
+_REMEMBERED = 2048
 
 
 class Form(IntEnum):
@@ -23,6 +27,20 @@ class Form(IntEnum):
     UNSETTLED = 9
     # "May 21": a month and its year, or a day without its year.
     MONTH_NUMBER = 10
+    HALF = 11
+    SEASON = 12
+
+
+#: The months in a period that is named in each form.
+MONTHS_IN = {
+    Form.YEAR_MONTH: 1,
+    Form.MONTH_YEAR: 1,
+    Form.MONTH_NUMBER: 1,
+    Form.QUARTER: 3,
+    Form.HALF: 6,
+    Form.SEASON: 6,
+    Form.YEAR: 12,
+}
 
 
 class Stamp(NamedTuple):
@@ -39,6 +57,10 @@ class Stamp(NamedTuple):
     utc_offset: int = NO_OFFSET
     is_range: bool = False
 
+    def at(self, time: "Stamp") -> "Stamp":
+        """Return this day, at another's time of day."""
+        return Stamp(*self[:4], time.seconds, time.utc_offset, time.is_range)
+
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTH_NAMES = (
@@ -48,7 +70,7 @@ _MONTH_NAMES = (
     "april avril abril aprile",
     "may mai mayo maggio maio mei",
     "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
+    "july jly juli juillet julio luglio julho",
     "august aout agosto augustus",
     "september septembre septiembre settembre setembro",
     "october oktober octobre octubre ottobre outubro",
@@ -69,7 +91,7 @@ _FILLER = re.compile(
 )
 _ISO_DAY = re.compile(r"([12]\d{3})-(\d\d)-(\d\d)")
 _TIME = re.compile(
-    r"(?:[ ,]+|t)(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
+    r"(?:[ ,]+|t)(?P<hour>[01]?\d|2[0-5]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:(?P<utc>z|utc|gmt)|[a-z]{1,3}t|uhr)?"
     r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?$"
 )
@@ -83,6 +105,13 @@ _RANGE_END = re.compile(r"\d\d?:\d\d(?::\d\d)? ?(?:[ap]\.?m\.?|[a-z]{1,3}t|utc|u
 _ZONE_IN_BRACKETS = re.compile(r"\(([a-z]{1,3}t|utc)\)")
 _CALENDAR_WORD = re.compile(r"(?:[qhwm]|fy|kw|week) ?\d+")
 _DIGITS_ONLY = re.compile(r"[\d.,]+")
+_YEAR = r"(?P<year>(?:19|20)?\d\d)"
+_PART = r"(?P<part>[qh] ?[1-4]|[1-4] ?[qh]|cal(?:endar)?|cy|yr|sum(?:mer)?|win(?:ter)?)"
+_CONTRACTS = (
+    # A winter may be named by both of its years.
+    re.compile(rf"{_PART}[-/ ._']*{_YEAR}(?P<second>[-/](?:20)?\d\d)?"),
+    re.compile(rf"{_YEAR}[-/ ._]*{_PART}(?P<second>)"),
+)
 _SERIAL_EPOCH = datetime(1899, 12, 30)
 _UNIX_EPOCH = datetime(1970, 1, 1)
 
@@ -94,32 +123,66 @@ def is_date(cell: str, *, bare: bool = False) -> bool:
 def parse_date(cell: str, *, bare: bool) -> Stamp | None:
     """Return the parts of a date, which need not exist in the calendar, or None.
 
-    `bare` admits dates that are plain numbers (2023, 44929), for a column known to hold dates.
+    `bare` is for a column known to hold dates. It admits plain numbers (2023, 44929), and the
+    names of contracts (Q3 26, Cal-28), which elsewhere label a series.
     """
     if iso := _ISO_DAY.fullmatch(cell):
         return Stamp(Form.YEAR_FIRST, int(iso[1]), int(iso[2]), int(iso[3]))
     if len(cell) > LONGEST_DATE:
         return None
-    text = _ZONE_IN_BRACKETS.sub(r"\1", _plain(cell))
-    return _from_text(text, bare=bare) or _range_start(text)
+    text = _ZONE_IN_BRACKETS.sub(r"\1", plain(cell))
+    if stamp := _from_text(text, bare=bare) or (_contract(text) if bare else None):
+        return stamp
+    return ends[0]._replace(is_range=True) if (ends := _range(text)) else None
+
+
+@lru_cache(_REMEMBERED)
+def parse_time(cell: str) -> Stamp | None:
+    """Return a time of day, or the start of a range of them, on a day of no meaning."""
+    return parse_date(f"2000-01-01 {cell}", bare=False) if ":" in cell else None
+
+
+def range_end(cell: str) -> Stamp | None:
+    """Return the end of a range of days or months, such as "Apr-27 to Sep-27"."""
+    return ends[1] if (ends := _range(plain(cell))) else None
+
+
+def is_contract(cell: str) -> bool:
+    return _contract(plain(cell[:LONGEST_DATE])) is not None
 
 
 def is_calendar_word(cell: str) -> bool:
     """Tell a weekday, a month, a quarter or a time of day from the name of a series."""
-    text = _plain(cell[:LONGEST_DATE]).rstrip(".")
+    text = plain(cell[:LONGEST_DATE]).rstrip(".")
     return text in _MONTHS or any(
         test(text) for test in (_FILLER.fullmatch, _CALENDAR_WORD.fullmatch, _RANGE_END.match)
     )
 
 
-def _range_start(text: str) -> Stamp | None:
+def _contract(text: str) -> Stamp | None:
+    """Read a quarter, a half, a calendar year, or a season, which starts in April or October."""
+    match = _CONTRACTS[0].fullmatch(text) or _CONTRACTS[1].fullmatch(text)
+    if match is None or (match["second"] and not match["part"].startswith("win")):
+        return None
+    year, part = int(match["year"]), match["part"]
+    if (number := part.strip("qh ")).isdecimal():
+        form = Form.QUARTER if "q" in part else Form.HALF
+        return Stamp(form, year, 1 + MONTHS_IN[form] * (int(number) - 1))
+    if part.startswith(("sum", "win")):
+        return Stamp(Form.SEASON, year, 4 if part.startswith("sum") else 10)
+    return Stamp(Form.YEAR, year)
+
+
+def _range(text: str) -> tuple[Stamp, Stamp | None] | None:
+    """Return a range's start, and its end unless that is only a time of day."""
     for mark in _RANGE_MARK.finditer(text):
-        start, end = _from_text(text[: mark.start()], bare=False), text[mark.end() :]
-        if start and start.form != Form.MONTH_NUMBER:
-            # An end may leave out what it shares with the start: the day, or the year.
-            clock = ":" in text[: mark.start()] and _RANGE_END.fullmatch(end)
-            if clock or _from_text(end, bare=False):
-                return start._replace(is_range=True)
+        start, rest = _from_text(text[: mark.start()], bare=False), text[mark.end() :]
+        end = _from_text(rest, bare=False)
+        # "May 21 - May 27" may start on a day without its year.
+        if start is None or start.form == Form.MONTH_NUMBER:
+            continue
+        if end or (":" in text[: mark.start()] and _RANGE_END.fullmatch(rest)):
+            return start, end
     return None
 
 
@@ -134,7 +197,8 @@ def _from_text(text: str, *, bare: bool) -> Stamp | None:
     return _with_time(stamp, time) if stamp and time else stamp
 
 
-def _plain(cell: str) -> str:
+def plain(cell: str) -> str:
+    """Return a cell in lower case, without accents, hard spaces or typeset dashes."""
     text = cell.lower().removeprefix("'")
     if text.isascii():
         return text
@@ -143,6 +207,7 @@ def _plain(cell: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+@lru_cache(_REMEMBERED)
 def _from_words(text: str) -> Stamp | None:
     if not _DATE_CHARACTERS.fullmatch(text):
         return None
@@ -190,7 +255,7 @@ def _from_number(text: str) -> Stamp | None:
     if month := re.fullmatch(r"(\d\d)\.((?:1[89]|20)\d\d)", text):
         return Stamp(Form.MONTH_YEAR, int(month[2]), int(month[1]))
     if re.fullmatch(r"[1-6]\d{4}(?:[.,]\d+)?", text):
-        seconds = round(float(text.replace(",", ".")) * 86_400)
+        seconds = round(float(text.replace(",", ".")) * DAY)
         return _from_moment(Form.SERIAL, _SERIAL_EPOCH + timedelta(seconds=seconds))
     # Seconds, or milliseconds with three more digits.
     if unix := re.fullmatch(r"(\d{9,10})(?:\d{3}|\.\d+)?", text):

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
-from gym_realoption.prices.reader._dates import is_date
+from gym_realoption.prices.reader._dates import is_contract, is_date
 from gym_realoption.prices.reader._names import (
     DATE_NAMES,
     PRICE_NAMES,
@@ -18,9 +19,10 @@ from gym_realoption.prices.reader._names import (
 )
 from gym_realoption.prices.reader._numbers import is_number
 from gym_realoption.prices.reader._table import Row, quote, quote_name
-from gym_realoption.prices.series import MOST_LISTED
+from gym_realoption.prices.series import MIN_PRICES, MOST_LISTED
 
 MAX_HEADER_ROWS = 20
+_YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 _SUMMARY = re.compile(r"total|sum|average|avg|mean|median|min|max|high|low|rows", re.IGNORECASE)
 
 
@@ -71,7 +73,7 @@ class Layout:
             if found := [column for column in columns if same_name(keys[column], wanted)]:
                 break
         else:
-            found = self._under(wanted, prices=flag == "--column") or [
+            found = self._under(wanted, prices=flag in ("--column", "--forecast")) or [
                 column for column in columns if words(self.names[column]) == folded(wanted) != ""
             ]
         if len(found) == 1:
@@ -149,7 +151,25 @@ def dated_rows(rows: list[Row], date_column: str | None) -> dict[int, list[int]]
                 dated.setdefault(column, []).append(position)
             elif rank(cell, DATE_NAMES) is not None or same_name(cell, date_column or ""):
                 announced.add(column)
+    if max(map(len, dated.values()), default=0) < max(MIN_PRICES, len(rows) // 2):
+        # Without other dates, contracts and a run of months need no name above them.
+        for column in range(max((len(row.cells) for row in rows), default=0)):
+            cells = [row.cell(column) for row in rows]
+            found = month_run(cells) or [i for i, cell in enumerate(cells) if is_contract(cell)]
+            if found:
+                dated[column] = sorted({*found, *dated.get(column, ())})
     return dated
+
+
+def month_run(cells: list[str]) -> list[int]:
+    """Return the places of cells such as 202401, if most of them follow each other by a month."""
+    months = {
+        place: 12 * int(cell[:4]) + int(cell[4:])
+        for place, cell in enumerate(cells)
+        if _YEAR_AND_MONTH.fullmatch(cell)
+    }
+    steps = [abs(later - earlier) == 1 for earlier, later in pairwise(months.values())]
+    return list(months) if 2 * sum(steps) > len(months) else []
 
 
 def _first_row(rows: list[Row], column: int, dated: list[int]) -> int:

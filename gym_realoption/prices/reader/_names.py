@@ -12,8 +12,14 @@ DATE_NAMES = (
     re.compile(
         r"(?:.* )?(?:date|datum|time ?stamp)(?: .*)?|day|week|month|quarter|period|tag|monat"
     ),
-    re.compile(r"time|year|jahr"),
+    re.compile(r"time|year|jahr|yyyy ?mm(?: ?dd)?|year ?mo(?:nth)?"),
 )
+TIME_NAME = re.compile(r"time|zeit|uhrzeit|heure|hora|hours?|interval|时间")
+HOUR_NAME = re.compile(r"\b(?:hour(?:s|ending)?|hr|he|stunde|heure|hora|ora|uur|time|godzina)\b")
+PERIOD_NAME = re.compile(r"(?:settlement|trading|delivery)? ?(?:period[eo]?|interval)")
+START_NAME = re.compile(r"start|begin|\b(?:from|von|anfang|d[eé]but|desde|inicio|van|fra)\b")
+END_NAME = re.compile(r"\b(?:\w*end|end(?:e|ing|date|time)|to|until|bis|fin|hasta|tot|till?)\b")
+DELIVERY_NAME = re.compile(r"contract|deliver|expir|maturity|month|period|product|strip|tenor")
 PRICE_NAMES = (
     re.compile(
         r"price|close(?: last| price)?|closing(?: price)?|preis|kurs|schluss(?:kurs)?"
@@ -49,7 +55,10 @@ SERIES_NAME = re.compile(
     r"|location|indicator|variable|currency|units?|secid|wkn|sedol|figi|company|tenor)$"
     r"|代[码碼]|名[称稱]|銘柄|종목"
 )
-CALENDAR_NAME = re.compile(r"\b(?:weekday|day|week|month|quarter|year|period|season)\b")
+CALENDAR_NAME = re.compile(
+    r"\b(?:weekday|day|week|month|quarter|year|period|season|time ?zone|dst ?(?:flag)?"
+    r"|repeated ?hour ?(?:flag)?)\b"
+)
 REMARK_NAME = re.compile(
     r"\b(?:notes?|footnotes?|comments?|remarks?|status|flags?|quality|source|bemerkung|kommentar)\b"
     f"|{CALENDAR_NAME.pattern}"

@@ -1,6 +1,9 @@
-"""Read a column of prices, settling its decimal mark from the whole column."""
+"""Read cells as numbers, settling their decimal mark from all of them together."""
 
+import math
 import re
+from array import array
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +22,12 @@ _MISSING = re.compile(
 
 _SIGN = r"[$¢£¤¥\u20a0-\u20c0]"
 _CURRENCY = re.compile(rf"[A-Z]{{0,3}}{_SIGN}|[A-Z]{{3}}")
+# Three capitals joined to a whole number are a code, as VIC1 is, unless they are one of these.
+_CODE = re.compile(
+    r"(?!AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CN[HY]|COP|CZK|DKK|EGP|EUR|GB[PX]|HKD|HUF|IDR|ILS|INR|ISK"
+    r"|JPY|KRW|KZT|MXN|MYR|NGN|NOK|NZD|PEN|PHP|PKR|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD"
+    r"|VND|ZAR)[A-Z]{3}-?\d+[A-Z]*"
+)
 _DECORATED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY.pattern}|kr\.?|Rs\.?|Fr\.)? ?(?P<inner_sign>[-+]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?(?:[eE][-+]?\d+)?)(?P<last_sign>-?)"
@@ -37,6 +46,11 @@ _WITH_POINT = re.compile(
     r"(?:\d*|(?!0)\d{1,3}([,' ])(?:\d{2,3}\1)*\d{3})(?:\.\d*)?(?:[eE][-+]?\d+)?"
 )
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
+# Cells joined by tabs, each finite and as `float` reads it but for the mark.
+_PLAIN_CELLS = {
+    mark: re.compile(rf"(?:-?\d{{1,30}}+(?:{sign}\d{{1,30}}+)?(?:[eE][-+]?\d\d?)?\t)*+", re.ASCII)
+    for mark, sign in zip(DECIMAL_MARKS, (r"\.", ","), strict=True)
+}
 
 
 def is_missing(cell: str) -> bool:
@@ -45,68 +59,108 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     parts = _split(cell)
-    return parts is not None and not all(np.isnan(_value(parts[0], mark)) for mark in DECIMAL_MARKS)
+    return parts is not None and not all(
+        math.isnan(_value(parts[0], mark)) for mark in DECIMAL_MARKS
+    )
 
 
-def read_numbers(
-    cells: list[str], lines: NDArray[np.int64], decimal: str | None, separator: str | None
-) -> tuple[NDArray[np.float64], list[str]]:
-    """Return the finite value of each cell, and notes on what was inferred."""
+class Numbers:
+    """Collects numbers under both decimal marks, until a cell rules one of them out.
 
-    def place(index: int | np.intp) -> str:
-        return f"{quote(cells[index])} on line {lines[index]}"
+    Messages call a cell a `noun`, and give the `advice` for one that is no number.
+    """
 
-    point, comma = np.full((2, len(cells)), np.nan)
-    first_with_unit: dict[str, int] = {}
-    for index, cell in enumerate(cells):
-        if isinstance(cell, StoredNumber):
-            point[index] = comma[index] = float(cell)
-            first_with_unit.setdefault("", index)
+    def __init__(self, noun: str, advice: str) -> None:
+        self._noun, self._advice = noun, advice
+        self._values = {mark: array("d") for mark in DECIMAL_MARKS}
+        self._has_comma = False
+        # The first cell that does not fit each mark, that has each unit, and that reads two ways.
+        self._misfits: dict[str, str] = {}
+        self._units: dict[str, str] = {}
+        self._doubt = ""
+
+    def extend(self, cells: Sequence[str], line: int) -> None:
+        if len(self._values) == 1 and "" in self._units:
+            # Once the mark is settled, a row of plain numbers is taken whole.
+            ((mark, values),) = self._values.items()
+            text = "\t".join(cells) + "\t"
+            if _PLAIN_CELLS[mark].fullmatch(text) and text.count("\t") == len(cells):
+                values.extend(map(float, text.replace(",", ".").split()))
+                return
+        for cell in cells:
+            self._append(cell, line)
+
+    def _append(self, cell: str, line: int) -> None:
+        def place() -> str:
+            return f"{quote(cell)} on line {line}"
+
+        point, comma, unit = math.nan, math.nan, ""
+        if isinstance(cell, StoredNumber) or (cell.isdecimal() and len(cell) <= LONGEST_NUMBER):
+            point = comma = float(cell)
         elif parts := _split(cell):
-            point[index], comma[index] = _value(parts[0], "point"), _value(parts[0], "comma")
-            first_with_unit.setdefault(parts[1], index)
+            point, comma, unit = _value(parts[0], "point"), _value(parts[0], "comma"), parts[1]
+        if not (math.isfinite(point) or math.isfinite(comma)):
+            raise ValueError(f"the {self._noun} {place()} is not a finite number. {self._advice}")
+        for mark, value in (("point", point), ("comma", comma)):
+            if mark in self._values and math.isfinite(value):
+                self._values[mark].append(value)
+            elif mark in self._values:
+                del self._values[mark]
+                self._misfits[mark] = place()
+        if unit not in self._units:
+            self._units[unit] = place()
+        if point != comma and not self._doubt:
+            self._doubt = (
+                f"{place()} is {point:g} with a decimal point and {comma:g} with a decimal comma"
+            )
+        self._has_comma |= "," in cell
 
-    fits = {"point": np.isfinite(point), "comma": np.isfinite(comma)}
-    if not (readable := fits["point"] | fits["comma"]).all():
-        raise ValueError(
-            f"the price {place(readable.argmin())} is not a finite number. Correct it, "
-            "empty the cell to skip the row, or pass --column to take another column."
-        )
-    # A currency sign is often on some cells only. Any other word must be on all of them, or
-    # it may be a remark that changes the meaning.
-    if len(first_with_unit) > 1 and any(map(_CURRENCY.fullmatch, first_with_unit)):
-        first_with_unit.pop("", None)
-    if len(first_with_unit) > 1:
-        one, other, *_ = first_with_unit.values()
-        raise ValueError(
-            f"the prices {place(one)} and {place(other)} differ in their unit or currency. "
-            "Write every price in the same unit."
-        )
+    def resolve(
+        self, decimal: str | None, *, trust_point: bool, trust_comma: bool = False
+    ) -> tuple[NDArray[np.float64], list[str]]:
+        """Return the values, and notes on what was inferred.
 
-    notes = [f"the unit {quote(unit)} was left off the prices" for unit in first_with_unit if unit]
-    marks = [mark for mark in DECIMAL_MARKS if fits[mark].all() and decimal in (None, mark)]
-    if not marks and decimal:
-        raise ValueError(
-            f"the price {place(fits[decimal].argmin())} does not fit --decimal {decimal}. "
-            "Correct it, or change the flag."
-        )
-    if not marks:
-        raise ValueError(
-            f"the price {place(fits['comma'].argmin())} has a decimal point, but "
-            f"{place(fits['point'].argmin())} has a decimal comma. Write every price one way."
-        )
-    has_comma = any("," in cell for cell in cells)
-    # Where commas separate the cells and no price has one, 1.234 is an ordinary decimal.
-    if len(marks) > 1 and (has_comma or separator != ",") and (differs := point != comma).any():
-        first = differs.argmax()
-        raise ValueError(
-            f"the price {place(first)} is {point[first]:g} with a decimal point and "
-            f"{comma[first]:g} with a decimal comma, and no other price settles it. "
-            "Pass --decimal point or --decimal comma."
-        )
-    if marks == ["comma"]:
-        return comma, [*notes, "prices have a decimal comma"]
-    return point, [*notes, "commas in prices separate thousands"] if has_comma else notes
+        If every cell fits both marks, as 1.234 does, the mark that they have is taken as decimal
+        only if it is trusted.
+        """
+        noun, notes = self._noun, self._unit_notes()
+        marks = [mark for mark in self._values if decimal in (None, mark)]
+        if not marks and decimal:
+            raise ValueError(
+                f"the {noun} {self._misfits[decimal]} does not fit --decimal {decimal}. "
+                "Correct it, or change the flag."
+            )
+        if not marks:
+            raise ValueError(
+                f"the {noun} {self._misfits['comma']} has a decimal point, but "
+                f"{self._misfits['point']} has a decimal comma. Write every {noun} one way."
+            )
+        if len(marks) > 1 and self._doubt:
+            if not (trust_comma if self._has_comma else trust_point):
+                raise ValueError(
+                    f"the {noun} {self._doubt}, and no other {noun} settles it. "
+                    "Pass --decimal point or --decimal comma."
+                )
+            marks = ["comma" if self._has_comma else "point"]
+        if marks[0] == "comma":
+            notes.append(f"{noun}s have a decimal comma")
+        elif self._has_comma:
+            notes.append(f"commas in {noun}s separate thousands")
+        return np.array(self._values[marks[0]], dtype=np.float64), notes
+
+    def _unit_notes(self) -> list[str]:
+        units = dict(self._units)
+        # A currency sign is often on some cells only. Any other word must be on all of them, or
+        # it may be a remark that changes the meaning.
+        if any(map(_CURRENCY.fullmatch, units)):
+            units.pop("", None)
+        if len(units) > 1:
+            one, other, *_ = units.values()
+            raise ValueError(
+                f"the {self._noun}s {one} and {other} differ in their unit or currency. "
+                f"Write every {self._noun} in the same unit."
+            )
+        return [f"the unit {quote(unit)} was left off the {self._noun}s" for unit in units if unit]
 
 
 def _split(cell: str) -> tuple[str, str] | None:
@@ -120,7 +174,7 @@ def _split(cell: str) -> tuple[str, str] | None:
     if bracketed := _IN_BRACKETS.fullmatch(text):
         text = "-" + "".join(bracketed.groups())
     match = _DECORATED.fullmatch(text)
-    if match is None or _MULTIPLIER.match(match["after"] or ""):
+    if match is None or _MULTIPLIER.match(match["after"] or "") or _CODE.fullmatch(text):
         return None
     sign = match["sign"] + match["inner_sign"] + match["last_sign"]
     if len(sign) > 1:
@@ -135,5 +189,5 @@ def _value(digits: str, mark: str) -> float:
         digits = digits.translate(_SWAP_MARKS)
     match = _WITH_POINT.fullmatch(digits.removeprefix("-"))
     if match is None:
-        return np.nan
+        return math.nan
     return float(digits.translate(_NO_GROUPING) if match[1] else digits)

@@ -1,27 +1,64 @@
-"""Read a price history from a text file or an .xlsx workbook, as people export them."""
+"""Read a price history from a text file or a workbook, as people export them."""
 
 import logging
 import os
-from collections.abc import Collection
-from pathlib import Path
+from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._across import across_note, find_dates_across, transpose
-from gym_realoption.prices.reader._calendar import DATE_ORDERS, Dates
+from gym_realoption.prices.reader._calendar import PAST_CENTURY
+from gym_realoption.prices.reader._clock import Dates, changing_hours, with_repeats_apart
 from gym_realoption.prices.reader._columns import choose_columns
-from gym_realoption.prices.reader._files import read_table
-from gym_realoption.prices.reader._layout import find_layout
-from gym_realoption.prices.reader._numbers import DECIMAL_MARKS, read_numbers
 from gym_realoption.prices.reader._records import collect_records
-from gym_realoption.prices.reader._table import head, quote
-from gym_realoption.prices.reader._where import Where, keep_rows, parse_conditions
-from gym_realoption.prices.series import MIN_PRICES, PriceSeries, count
-
-DUPLICATE_RULES = ("first", "last", "mean")
+from gym_realoption.prices.reader._source import (
+    Lines,
+    Options,
+    Prices,
+    Source,
+    one_price_a_date,
+    opened,
+    require_enough,
+)
+from gym_realoption.prices.reader._table import quote
+from gym_realoption.prices.reader._where import Where
+from gym_realoption.prices.series import MIN_PRICES, PriceSeries
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class PriceRows:
+    """Every dated row of a file, in the order of time, whether or not it has a price.
+
+    Attributes:
+        times: The local clock as it is written, so an hour appears twice when clocks go back.
+        days: The day that each row belongs to. The hour ending at 24:00 is the day's last.
+        prices: NaN where a price is missing.
+        forecast: The second column, if one was asked for, with NaN where it is missing.
+        lines: The line of each row.
+        series: The rows that have a price.
+    """
+
+    times: Dates
+    days: Dates
+    prices: Prices
+    forecast: Prices | None
+    lines: Lines
+    series: PriceSeries
+
+    @property
+    def column(self) -> str:
+        return self.series.column
+
+    @property
+    def step(self) -> np.timedelta64:
+        """The usual length of a row."""
+        gaps, uses = np.unique(np.diff(np.unique(self.times)), return_counts=True)
+        return np.timedelta64(gaps[uses.argmax()], "s")
+
+    def describe(self) -> str:
+        return self.series.describe()
 
 
 def read_prices(
@@ -36,7 +73,7 @@ def read_prices(
     encoding: str | None = None,
     where: Where | None = None,
 ) -> PriceSeries:
-    """Read dates and prices from a delimited text file or an .xlsx workbook of up to 50 MB.
+    """Read dates and prices from a text file, or an .xlsx or .xls workbook, of up to 50 MB.
 
     Whatever is left as None is inferred from the file and reported by `PriceSeries.describe`.
     Zero and negative prices are kept. Messages name each argument by its command-line flag.
@@ -62,85 +99,85 @@ def read_prices(
         ValueError: The file is ambiguous or faulty, or has fewer than three prices.
         OSError: The file cannot be opened.
     """
-    _check_option("--date-order", date_order, DATE_ORDERS)
-    _check_option("--decimal", decimal, DECIMAL_MARKS)
-    _check_option("--duplicates", duplicates, DUPLICATE_RULES)
-    conditions = parse_conditions(where)
-    swapped = ""
-    try:
-        table = read_table(Path(path), sheet=sheet, encoding=encoding)
-        rows = head(table.rows())
-        if across := find_dates_across(rows, date_column):
-            table = transpose(keep_rows(table, across, conditions)[0], across)
-            layout, keys = find_layout(head(table.rows()), "1"), set[int]()
-            swapped = f" Note that {across_note(across)}."
-        else:
-            layout = find_layout(rows, date_column)
-            table, keys = keep_rows(table, layout, conditions)
-        columns = choose_columns(table, layout, column, date_column, keys)
-        label = layout.labels[columns.price]
-        records = collect_records(table, layout, columns, keys)
-        # Checked early too, so that nobody is asked for a flag that cannot save the file.
-        _require_enough(len(records.price_cells), label, records.notes)
-        lines = np.array(records.dates.lines, dtype=np.int64)
-        prices, number_notes = read_numbers(records.price_cells, lines, decimal, table.separator)
-        dates, order, date_notes = records.dates.resolve(date_order)
-        records.labels.require_one_series(dates, prices)
-        records.headings.require_one_series(dates, prices)
-        kept, prices, merge_notes = _one_price_a_date(dates, prices, lines, duplicates)
-        _require_enough(len(kept), label, records.notes + merge_notes)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}{swapped}") from error.__cause__
-    notes = [*records.notes, *merge_notes, *table.notes, *number_notes, *date_notes]
-    if (first_line := layout.body[0].line) > 2 and not swapped:
-        notes.append(f"the data start on line {first_line}")
-    series = PriceSeries(
-        dates[kept], prices, lines[kept], label, order, records.skipped, (*notes, *columns.notes)
+    options = Options(
+        date_column=date_column,
+        date_order=date_order,
+        decimal=decimal,
+        duplicates=duplicates,
+        sheet=sheet,
+        encoding=encoding,
+        where=where,
     )
+    with opened(path, options) as source:
+        series = _history(source, column, None, options, every_row=False).series
     logger.info("%s", series.describe())
     return series
 
 
-def _check_option(flag: str, value: str | None, allowed: Collection[str]) -> None:
-    if value is not None and value not in allowed:
-        raise ValueError(f"{flag} must be one of {', '.join(allowed)}, not {value!r}.")
+def read_rows(
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    forecast: str | None = None,
+    **options: Unpack[Options],
+) -> PriceRows:
+    """Read a file as `read_prices` does, with a second column, and the rows that lack a price."""
+    with opened(path, options) as source:
+        return _history(source, column, forecast, options, every_row=True)
 
 
-def _require_enough(number: int, label: str, reasons: list[str]) -> None:
-    if number < MIN_PRICES:
-        why = f" ({'; '.join(reasons)})" if reasons else ""
-        raise ValueError(
-            f"too few rows: column {quote(label)} has {count(number, 'dated price')}{why}, and "
-            f"at least {MIN_PRICES} are needed. Use a longer history, or pass --column or "
-            "--date-column if the wrong column was taken."
-        )
-
-
-def _one_price_a_date(
-    dates: Dates, prices: NDArray[np.float64], lines: NDArray[np.int64], rule: str | None
-) -> tuple[NDArray[np.intp], NDArray[np.float64], list[str]]:
-    """Return the row kept for each date, oldest first, its price, and a note on any merging."""
-    _, first, group, sizes = np.unique(
-        dates, return_index=True, return_inverse=True, return_counts=True
+def _history(
+    source: Source, column: str | None, forecast: str | None, options: Options, *, every_row: bool
+) -> PriceRows:
+    table, layout, rule = source.table, source.layout, options.get("duplicates")
+    beside = [] if forecast is None else [layout.find(forecast, "--forecast")]
+    # To `read_prices`, --duplicates says how to merge a date's rows, numbered hours among them.
+    merges = rule is not None and not every_row
+    taken = {*source.keys, *beside}
+    columns = choose_columns(
+        table, layout, column, source.date_column, taken, counts_hours=not merges
     )
-    if len(first) == len(dates):
-        return first, prices[first], []
-    merged = f"merged {count(len(dates) - len(first), 'row')} with a repeated date"
-    conflicts = np.flatnonzero(prices != prices[first[group]])
-    if not conflicts.size:
-        return first, prices[first], [f"{merged} and the same price"]
-    if rule is None:
-        later = conflicts[0]
-        earlier = first[group[later]]
+    label = layout.labels[columns.price]
+    if beside and beside[0] not in {*columns.block} - {*columns.time_parts, columns.price}:
         raise ValueError(
-            f"the duplicate date {dates[later]} has different prices: {prices[earlier]} on line "
-            f"{lines[earlier]} and {prices[later]} on line {lines[later]}. Pass --duplicates "
-            "first, last or mean, or --where COLUMN=VALUE if the file holds several series."
+            f"the forecast {quote(layout.labels[beside[0]])} is not a second column of prices with "
+            f"the dates of {quote(label)}. Pass --forecast with one, and --column with the price."
         )
-    notes = [f"{merged}, taking the {rule} price"]
-    if rule == "mean":
-        # Dividing before adding keeps the sum finite.
-        means = np.bincount(group, weights=prices / sizes[group])
-        return first, np.asarray(means, dtype=np.float64), notes
-    kept = first if rule == "first" else np.argsort(group, kind="stable")[np.cumsum(sizes) - 1]
-    return kept, prices[kept], notes
+    records = collect_records(
+        table, layout, columns, source.keys, beside, century=PAST_CENTURY, keeps_missing=every_row
+    )
+    # Checked early too, so that nobody is asked for a flag that cannot save the file.
+    require_enough(sum(map(bool, records.cells[0])), MIN_PRICES, label, records.notes)
+    lines = np.array(records.dates.lines, dtype=np.int64)
+    (prices, number_notes), *others = (
+        source.numbers(c, records.dates.lines) for c in records.cells
+    )
+    calendar = records.dates.resolve(options.get("date_order"))
+    dates, clock_notes = with_repeats_apart(calendar.dates)
+    if not every_row and (merges or _repeats_agree(calendar.dates, prices)):
+        dates, clock_notes = calendar.dates, []
+    priced = ~np.isnan(prices)
+    records.labels.require_one_series(dates[priced], prices[priced])
+    records.headings.require_one_series(dates[priced], prices[priced])
+    kept, prices, merge_notes = one_price_a_date(dates, prices, lines, rule)
+    seconds = [one_price_a_date(dates, values, lines, rule)[1] for values, _ in others]
+    priced = ~np.isnan(prices)
+    require_enough(int(priced.sum()), MIN_PRICES, label, records.notes + merge_notes)
+    notes = [*records.notes, *merge_notes, *table.notes, *number_notes, *calendar.notes]
+    notes += [*clock_notes, *source.notes, *columns.notes]
+    notes += [f"the forecast is {quote(layout.labels[index])}" for index in beside]
+    found = dates[kept][priced], prices[priced], lines[kept][priced]
+    series = PriceSeries(*found, label, calendar.order, records.skipped, tuple(notes))
+
+    # Some exports list, without prices, the hour that is left out when the clocks go forward.
+    times, real = calendar.clock[kept].astype("datetime64[s]"), np.ones_like(priced)
+    for rows in changing_hours(times, ~priced & (np.isnan(seconds[0]) if seconds else True)):
+        real[rows] = False
+    second = seconds[0][real] if seconds else None
+    kept = kept[real]
+    return PriceRows(times[real], calendar.days[kept], prices[real], second, lines[kept], series)
+
+
+def _repeats_agree(dates: Dates, prices: Prices) -> bool:
+    """Whether each repeated date is a copied row, with the price of the first."""
+    _, first, group = np.unique(dates, return_index=True, return_inverse=True)
+    return bool((prices == prices[first[group]]).all())

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._calendar import Dates
+from gym_realoption.prices.reader._clock import Dates
 from gym_realoption.prices.reader._dates import is_calendar_word, is_date
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 from gym_realoption.prices.series import listing
@@ -34,6 +35,24 @@ class Table:
     rows: Callable[[], Iterator[Row]]
     separator: str | None
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a table is expected to hold, by which its separator and its sheet are recognised."""
+
+    noun: str
+    megabytes: int
+    #: The advice for a file that is over a limit.
+    too_large: str
+    is_row: Callable[[list[str]], bool]
+    is_sheet: Callable[[list[Row]], bool]
+
+
+def swapped(rows: Iterable[list[str]]) -> list[Row]:
+    """Make each column a row. The new rows are numbered as the columns were."""
+    columns = enumerate(zip_longest(*rows, fillvalue=""), 1)
+    return [Row(number, list(cells)) for number, cells in columns if any(cells)]
 
 
 def head(rows: Iterable[Row]) -> list[Row]:

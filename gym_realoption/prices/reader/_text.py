@@ -9,7 +9,7 @@ from functools import partial
 
 from gym_realoption.core.encodings import BYTE_ORDER_MARKS, FALLBACK_ENCODING
 from gym_realoption.prices.reader._dates import is_date
-from gym_realoption.prices.reader._table import Row, Table, head
+from gym_realoption.prices.reader._table import Content, Row, Table, head
 
 # The comma is last because it loses ties: it also occurs inside numbers and dates.
 SEPARATORS = "\t;|,"
@@ -20,22 +20,22 @@ CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 MARKUP = re.compile(r'\s*+(?:<(?:!doctype|html|\?xml|table)|\[?\s*\{\s*"|\[\s*\[)', re.IGNORECASE)
 
 
-def read_text(data: bytes, encoding: str | None) -> Table:
+def read_text(data: bytes, content: Content, encoding: str | None) -> Table:
     text, notes = _decode(data, encoding)
     # Joined files have a byte-order mark in the middle, and DOS tools end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a\r\n")
     if control := CONTROL_CHARACTER.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise ValueError(
-            f"line {line} holds binary data ({control[0]!r}), not text. Save the prices as .csv "
+            f"line {line} holds binary data ({control[0]!r}), not text. Save the table as .csv "
             "or .xlsx, or pass --encoding if the file is text in an unusual encoding."
         )
     if MARKUP.match(text):
-        raise ValueError("this is a web page, XML or JSON. Save the prices as .csv or .xlsx.")
+        raise ValueError("this is a web page, XML or JSON. Save the table as .csv or .xlsx.")
     # Kept as UTF-8, because StringIO would take four bytes a character on every pass.
-    content = text.encode(errors="replace")
-    separator = max(SEPARATORS, key=partial(_fitness, content[:SAMPLE_BYTES]))
-    return Table(partial(_rows, content, separator), separator, notes)
+    data = text.encode(errors="replace")
+    separator = _separator(data[:SAMPLE_BYTES], content)
+    return Table(partial(_rows, data, separator), separator, notes)
 
 
 def _decode(data: bytes, given: str | None) -> tuple[str, list[str]]:
@@ -72,20 +72,28 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _fitness(content: bytes, separator: str) -> tuple[int, int]:
-    """Count the first rows in which the separator sets off a date, then those it splits at all."""
+def _separator(sample: bytes, content: Content) -> str:
+    """Choose by the first rows that a separator makes into data, then by those it splits at all."""
 
-    def until_fault() -> Iterator[Row]:
+    def until_fault(separator: str) -> Iterator[Row]:
         # A fault may come from the wrong separator. A real one is met again on the next pass.
         with suppress(ValueError):
-            yield from _rows(content, separator)
+            yield from _rows(sample, separator)
 
-    split = [row.cells for row in head(until_fault()) if len(row.cells) > 1]
-    return sum(any(map(is_date, cells)) for cells in split), len(split)
+    def fitness(separator: str) -> tuple[int, int, int]:
+        rows = head(until_fault(separator))
+        split = [row.cells for row in rows if len(row.cells) > 1]
+        return sum(map(content.is_row, split)), len(split), len(rows)
+
+    scores = {separator: fitness(separator) for separator in SEPARATORS}
+    best = max(scores, key=lambda separator: scores[separator][:2])
+    # Spaces are in titles and dates too, so they separate only where nothing else does.
+    _, split, rows = scores[best]
+    return " " if 2 * split <= rows < 2 * fitness(" ")[0] else best
 
 
-def _rows(content: bytes, separator: str) -> Iterator[Row]:
-    reader = csv.reader(_lines(content), delimiter=separator, skipinitialspace=True)
+def _rows(data: bytes, separator: str) -> Iterator[Row]:
+    reader = csv.reader(_lines(data), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
@@ -104,13 +112,13 @@ def _rows(content: bytes, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _lines(content: bytes) -> Iterator[str]:
-    for number, line in enumerate(io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"), 1):
+def _lines(data: bytes) -> Iterator[str]:
+    for number, line in enumerate(io.TextIOWrapper(io.BytesIO(data), encoding="utf-8"), 1):
         too_wide = len(line) >= MAX_COLUMNS and max(map(line.count, SEPARATORS)) >= MAX_COLUMNS
         if too_wide or len(line) > MAX_LINE_LENGTH:
             raise ValueError(
                 f"line {number} has over {MAX_LINE_LENGTH:,} characters or {MAX_COLUMNS:,} "
-                "columns. Keep only the date and price columns, with one date a line."
+                "columns. Keep only the columns that are needed, or swap rows and columns."
             )
         yield line
 
