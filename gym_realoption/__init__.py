@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from gym_realoption.problems.storage.problem import StorageProblem
     from gym_realoption.problems.switching import Mode, OnDates, SwitchingProblem
     from gym_realoption.simulator.black_box import Simulator
+    from gym_realoption.simulator.dated import DatedSimulator
 
 __version__ = "0.2.0"
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "Call",
     "ChangingDrift",
     "CorrelatedGBM",
+    "DatedSimulator",
     "ForwardCurve",
     "FractionalBM",
     "Heston",
@@ -72,6 +74,7 @@ __all__ = [
 #: The module of each name that is loaded on first use, to keep the import quick.
 _LAZY = {
     "Call": "problems.payoffs",
+    "DatedSimulator": "simulator.dated",
     "Mode": "problems.switching",
     "OnDates": "problems.switching",
     "Put": "problems.payoffs",

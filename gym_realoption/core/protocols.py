@@ -77,6 +77,43 @@ class SimulatorFunction(Protocol):
         ...
 
 
+#: A boundary g(t, x): the time in years and n states, of shape (n, d), to n levels in [0, 1].
+DatedBoundary = Callable[[float, Floats], ArrayLike]
+
+
+class DatedSimulatorFunction(Protocol):
+    """Sampled returns of a boundary g(t, x) on a stopping problem with dates.
+
+    Rows are independent. For one seed, date and n, row i has the same noise whatever g, x and y
+    are. Returns are discounted to time 0, and include the payoff and the entropy.
+    """
+
+    @property
+    def dates(self) -> ArrayLike:
+        """The rising times in years. At the last, all that is left stops."""
+        ...
+
+    @property
+    def x0(self) -> ArrayLike:
+        """The state at the first date."""
+        ...
+
+    def __call__(self, g: DatedBoundary, date: int, x: Floats, y: float, seed: int) -> Floats:
+        """Play `Y <- min(Y, g(t, X))` from one date to the last.
+
+        Args:
+            g: is called once at each of those dates, with all n rows, stopped or not.
+            date: the index in `dates` at which every row starts.
+            x: the starting states, of shape `(n, d)`.
+            y: the starting chance of not having stopped.
+            seed: picks the rows' noise.
+
+        Returns:
+            Finite returns, of shape `(n,)`.
+        """
+        ...
+
+
 class Environment(Protocol):
     """One of this package's environments: single, batched or wrapped."""
 

@@ -43,7 +43,12 @@ class BaseTask(ABC):
         """The problem's black box."""
         if self.kind.simulator is None:
             raise AttributeError(f"a {self.kind.name} problem has no simulator; use reset and step")
-        return self.kind.simulator(self.problem)
+        try:
+            simulator = self.kind.simulator(self.problem)
+        except ValueError as error:
+            raise AttributeError(str(error)) from None
+        simulator.action_space, simulator.scaling = self.action_space(), self.scaling
+        return simulator
 
     @property
     @abstractmethod

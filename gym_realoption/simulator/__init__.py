@@ -1,8 +1,9 @@
-"""The black box G of the paper, and the protocol that model-free agents see.
+"""The black box G of the paper, and the protocols that model-free agents see.
 
-`Simulator` itself is exported by `gym_realoption`: this package's import stays free of models.
+`Simulator` and `DatedSimulator` are exported by `gym_realoption`, so that importing this package
+loads no model.
 """
 
-from gym_realoption.core.protocols import SimulatorFunction
+from gym_realoption.core.protocols import DatedSimulatorFunction, SimulatorFunction
 
-__all__ = ["SimulatorFunction"]
+__all__ = ["DatedSimulatorFunction", "SimulatorFunction"]
