@@ -13,6 +13,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.observations import Observer
+from gym_realoption.envs.observations import require_same_shape as require_same_shape
 from gym_realoption.envs.path_source import PathSource, observer_of, paths_of
 from gym_realoption.envs.unwrapping import scaling_of
 from gym_realoption.problems.contract import Contract, Indices
@@ -135,21 +136,6 @@ class PathAgent(Agent):
     @abstractmethod
     def restore(self, state: Saved) -> None:
         """Take back what `saved_state` gave. The contract may be missing."""
-
-
-def require_same_shape(learned: Observer, given: Observer) -> None:
-    """Refuse a problem whose dates, state or modes are not those that an agent learned on."""
-    same_dates = len(learned.dates) == len(given.dates) and np.allclose(learned.dates, given.dates)
-    same = {
-        "dates": same_dates,
-        "entries of the state": learned.dimension == given.dimension,
-        "modes": learned.modes == given.modes,
-        "switches": not learned.modes or learned.choices == given.choices,
-    }
-    if differing := [name for name, is_same in same.items() if not is_same]:
-        raise ValueError(
-            f"the agent learned on a problem with other {differing[0]}; give it its own problem"
-        )
 
 
 def untrained() -> ValueError:

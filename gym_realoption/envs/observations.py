@@ -6,17 +6,19 @@ the level for a stopping problem, and the action's number for a switching one.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
-from gym_realoption.core.checks import MAX_MODES, MAX_PRICE, Floats
+from gym_realoption.core.checks import MAX_MODES, MAX_PRICE, Floats, Indices
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.actions import action_for, action_space, level_of
-from gym_realoption.problems.contract import Contract, Indices
+
+if TYPE_CHECKING:
+    from gym_realoption.problems.contract import Contract
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Observer:
     choices: int
 
     @classmethod
-    def of(cls, contract: Contract, dimension: int, discrete: bool = False) -> Self:
+    def of(cls, contract: "Contract", dimension: int, discrete: bool = False) -> Self:
         dates = tuple(contract.dates.tolist())
         if contract.is_stopping:
             return cls(dates, dimension, 0, 2 if discrete else 0)
@@ -55,6 +57,9 @@ class Observer:
         least, most = (1, modes + 1) if modes else (0, 2)
         choices = checks.count("choices", saved["choices"], at_least=least, at_most=most)
         return cls(tuple(dates.tolist()), dimension, modes, choices)
+
+    def has_dates_of(self, other: "Observer") -> bool:
+        return len(self.dates) == len(other.dates) and np.allclose(self.dates, other.dates)
 
     def at_each_date(self, x: Floats) -> Observations:
         """Return an observation of the state x at each date, with y = 1 or in the first mode."""
@@ -115,3 +120,17 @@ class Observer:
         if self.modes:
             return actions.astype(np.intp)
         return np.asarray(level_of(actions, discrete=bool(self.choices)))
+
+
+def require_same_shape(learned: Observer, given: Observer) -> None:
+    """Refuse a problem whose dates, state or modes are not those that an agent learned on."""
+    same = {
+        "dates": learned.has_dates_of(given),
+        "entries of the state": learned.dimension == given.dimension,
+        "modes": learned.modes == given.modes,
+        "switches": not learned.modes or learned.choices == given.choices,
+    }
+    if differing := [name for name, is_same in same.items() if not is_same]:
+        raise ValueError(
+            f"the agent learned on a problem with other {differing[0]}; give it its own problem"
+        )

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.layers import LAYERS as LAYERS
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.step_rule import step_weights
 
@@ -29,8 +30,6 @@ Indices = NDArray[np.intp]
 
 #: The modes of a stopping problem.
 GOING, STOPPED = "going", "stopped"
-#: The values of y at which the layers are solved. They crowd towards 0, where log y moves fastest.
-LAYERS: Floats = np.linspace(0.0, 1.0, 33)[1:] ** 3
 _TERMS = ("rho", "first_decision", "start", "lam", "is_stopping")
 
 
