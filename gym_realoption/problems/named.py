@@ -12,7 +12,16 @@ from gym_realoption.problems.money import Amount
 from gym_realoption.problems.payoffs import Affine, Call, Put
 from gym_realoption.problems.stopping import StoppingProblem
 from gym_realoption.problems.switching import Mode, SwitchingProblem
-from gym_realoption.processes import GBM, CorrelatedGBM, Heston, KnockOut, TwoFactor
+from gym_realoption.processes import (
+    GBM,
+    Average,
+    ChangingDrift,
+    CorrelatedGBM,
+    FractionalBM,
+    Heston,
+    KnockOut,
+    TwoFactor,
+)
 
 Switches = dict[tuple[str, str], Amount]
 
@@ -66,6 +75,22 @@ def _asymmetric_max_call(d: int) -> StoppingProblem:
 def _knock_out() -> StoppingProblem:
     process = KnockOut(GBM(0.05, 0.2), 170)
     return StoppingProblem(process, Call(100, "max"), [90] * 8, _even(3, 54), 0.05)
+
+
+def _bubble() -> StoppingProblem:
+    process = ChangingDrift(0.25, -0.25, 0.2, 0.7)
+    return StoppingProblem(process, Affine(1), 1.0, _even(3, 72), 0.05, visible=[0])
+
+
+def _fbm(hurst: float) -> StoppingProblem:
+    process = FractionalBM(hurst, 100)
+    return StoppingProblem(process, Affine(1), 0.0, _even(1, 100), 0.0, visible=[0])
+
+
+def _moving_average() -> StoppingProblem:
+    """A year has 250 trading days."""
+    process = Average(GBM(0.05, 0.3), window=10)
+    return StoppingProblem(process, Call(100), 100, _even(0.2, 50), 0.05, visible=[0])
 
 
 def _firm(modes: dict[str, Mode], switches: Switches) -> SwitchingProblem:
@@ -183,6 +208,24 @@ NAMED: dict[str, Named] = {
         "A call on the best of 8 assets, void once one reaches 170",
         (45.4, None),
         "Ciocan and Mišić, Interpretable optimal stopping, lower bound",
+    ),
+    "bubble": Named(
+        _bubble,
+        "Sell before an unseen fall in the drift",
+        (1.135524, 1.135524),
+        "Dynamic programming on a grid of the filter",
+    ),
+    **{
+        f"fbm-{hurst}": Named(
+            partial(_fbm, hurst), f"Stop a fractional Brownian motion, H = {hurst}", known, _DEEP
+        )
+        for hurst, known in ((0.3, (0.368, 0.371)), (0.7, (0.205, 0.208)))
+    },
+    "moving-average": Named(
+        _moving_average,
+        "A call on the mean of the last ten daily prices",
+        (6.607, 6.615),
+        _CERTIFIED,
     ),
     "invest": _exact(_invest, "McDonald and Siegel's option to invest, over 30 years", 0.238592),
     "entry-exit": _exact(_entry_exit, "Dixit and Pindyck's copper mine, over 30 years", 41.18745),
