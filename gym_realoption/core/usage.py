@@ -1,4 +1,4 @@
-"""Who takes samples. Environments and path samplers say so here, for as long as someone listens.
+"""Who takes samples. Environments, simulators and path samplers say so here, while someone listens.
 
 A comparison listens while a user's factory runs, since a factory may copy its environment, unwrap
 it, make a batch of it or make another.
@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
-#: An environment was made or stepped; whole paths were drawn; paths were started.
-Event = Literal["made", "steps", "paths", "starts"]
+#: An environment was made or stepped; a simulator was called; paths were drawn whole, or started.
+Event = Literal["made", "steps", "calls", "paths", "starts"]
 #: Takes the source of the samples, the event, and how many there were.
 Listener = Callable[[Any, Event, int], None]
 

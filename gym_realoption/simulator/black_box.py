@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gym_realoption.core import checks
+from gym_realoption.core import checks, usage
 from gym_realoption.core.boundary import Boundary, BoundaryFunction, levels_of, require_rising
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.exit import Problem
@@ -118,6 +118,7 @@ class Simulator:
         if not np.isfinite(returns.sum()):
             raise ValueError("the returns overflow; use smaller units of price and money")
         self._tally["calls"] += returns.size
+        usage.announce(self, "calls", returns.size)
         return returns.reshape(*shape, n_paths)
 
     def _paths(self) -> Continuous | Stepped:

@@ -100,7 +100,7 @@ class DatedSimulator:
         if not np.isfinite(returns.sum()):
             raise ValueError("the returns overflow; use larger units of money")
         self.calls += returns.size
-        usage.announce(self, "paths", returns.size)
+        usage.announce(self, "calls", returns.size)
         return returns
 
     def _checked_start(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:

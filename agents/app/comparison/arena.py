@@ -1,7 +1,6 @@
 """A problem as a comparison sees it. This class serves any problem with dates."""
 
 import json
-from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, ClassVar
@@ -12,12 +11,13 @@ from agents.app.reports.report import Panel
 from agents.registry import AGENTS, PATHS, ROWS, Row, row_for
 from agents.scoring.result import Evaluation
 from gym_realoption.core import checks
-from gym_realoption.core.protocols import Policy, SimulatorFunction
+from gym_realoption.core.protocols import Environment, Policy, SimulatorFunction
 from gym_realoption.envs.task import any_task_of
 from gym_realoption.kinds import KINDS
 from gym_realoption.processes.states import price_count
 
-Score = Callable[[Policy], Evaluation]
+#: Takes a policy, and the environment whose observations and actions it is written for.
+Score = Callable[[Policy, Environment], Evaluation]
 
 #: Replicates draw their seeds from streams with one key, so this one is none of theirs.
 _CERTIFYING = (0, 0)
@@ -78,11 +78,6 @@ class Arena:
         """A black box that is watched once a step, where the environment's own is not."""
         return None
 
-    def episodes_taken(self, tally: Counter[str]) -> int:
-        """Return the whole episodes among a factory's samples."""
-        # An environment starts paths too, and those are counted by their steps.
-        return tally["paths"] + (0 if tally["steps"] else tally["starts"])
-
     @property
     def needs_certificate(self) -> bool:
         """Whether the optimum is not exact, but can be bounded. That of scenarios cannot."""
@@ -92,7 +87,9 @@ class Arena:
         """Return what scores a policy, given the JSON text of `certificate_of`, or `{}`."""
         return partial(self._scorer(certificate), n_lanes=episodes, seed=seed)
 
-    def extras(self, policy: Policy, certificate: str, episodes: int, seed: int) -> Record:
+    def extras(
+        self, policy: Policy, env: Environment, certificate: str, episodes: int, seed: int
+    ) -> Record:
         """Return what a finished run records beside its score."""
         bounds = self._scorer(certificate).optimum_bounds
         return {"optimum_bounds": list(bounds)} if bounds else {}

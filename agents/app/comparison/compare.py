@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -19,6 +20,7 @@ from agents.app.comparison.run import run
 from agents.app.comparison.settings import Settings
 from agents.app.reports.comparison_page import comparison_page
 from agents.app.reports.report import write_all
+from agents.registry import DoesNotApply
 from gym_realoption.core import checks
 from gym_realoption.core.threads import core_count, thread_count
 
@@ -122,7 +124,8 @@ def _require_runnable(wanted: Settings, arenas: dict[str, Arena], runs_here: boo
         )
     for name, arena in product(wanted.agents, arenas.values()) if runs_here else ():
         if not arena.why_not(name):
-            training.load(name, arena)
+            with suppress(DoesNotApply):
+                training.trainer_for(name, arena)
 
 
 def _do(

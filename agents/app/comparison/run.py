@@ -3,10 +3,10 @@
 import time
 import warnings
 
-from agents.app.comparison import training
-from agents.app.comparison.arena import arena_of
+from agents.app.comparison.arena import Score, arena_of
 from agents.app.comparison.records import Key, Record
 from agents.app.comparison.settings import Settings
+from agents.app.comparison.training import Trainer, trainer_for
 from agents.base import Job
 from agents.registry import DoesNotApply
 from agents.scoring.result import Evaluation
@@ -30,49 +30,52 @@ def run(settings: Settings, key: Key, certificate: str) -> Record:
     return key._asdict() | record | {"warnings": sorted({str(one.message) for one in caught})}
 
 
+class _Curve:
+    """Scores policies as training goes on. Its clock stops while it does.
+
+    Attributes:
+        points: the samples, seconds and scores so far.
+    """
+
+    def __init__(self, trainer: Trainer, score: Score) -> None:
+        self._trainer, self._score = trainer, score
+        self.points: list[Record] = []
+        self._seconds, self._since = 0.0, time.perf_counter()
+
+    def note(self, policy: Policy) -> Evaluation:
+        self._seconds += time.perf_counter() - self._since
+        samples, result = (
+            self._trainer.samples_of(policy)[0],
+            self._trainer.scored(policy, self._score),
+        )
+        if self.points and self.points[-1]["samples"] == samples:
+            self.points.pop()
+        point: Record = {"samples": int(samples), "seconds": self._seconds}
+        point |= {"value": result.value, "regret": result.regret}
+        bounds = result.regret_bounds
+        self.points.append(point | ({"regret_bounds": list(bounds)} if bounds else {}))
+        self._since = time.perf_counter()
+        return result
+
+
 def _trained(settings: Settings, key: Key, certificate: str) -> Record:
     """Return the policy's scores, at the end and along the way."""
     learning_seed, scoring_seed = settings.seeds_of(key.replicate)
     arena = arena_of(settings.problems[key.problem])
-    score = arena.scorer(certificate, settings.episodes, scoring_seed)
-    training.warm_up(key.agent, arena)
-    curve: list[Record] = []
-    seconds = since = 0.0
-
-    def note(policy: Policy, samples: int) -> Evaluation:
-        # The clock stops while a policy is scored.
-        nonlocal seconds, since
-        seconds += time.perf_counter() - since
-        result = score(policy)
-        if curve and curve[-1]["samples"] == samples:
-            curve.pop()
-        point: Record = {"samples": int(samples), "seconds": seconds}
-        point |= {"value": result.value, "regret": result.regret}
-        bounds = result.regret_bounds
-        curve.append(point | ({"regret_bounds": list(bounds)} if bounds else {}))
-        since = time.perf_counter()
-        return result
-
-    job = Job(
-        arena.env,
-        arena.stepped_simulator,
-        arena.highest_start,
-        learning_seed,
-        settings.iterations,
-        settings.budget,
-        settings.steps,
-        lambda agent: note(agent, agent.calls),
-    )
-    since = time.perf_counter()
-    policy, samples, unit = training.train(key.agent, job, arena)
-    last = note(policy, samples)
-    record = curve[-1] | {
+    trainer, scoring = trainer_for(key.agent, arena), (certificate, settings.episodes, scoring_seed)
+    trainer.warm_up()
+    curve = _Curve(trainer, arena.scorer(*scoring))
+    limits = settings.iterations, settings.budget, settings.steps
+    task = trainer.env, arena.stepped_simulator, arena.highest_start
+    policy = trainer.train(Job(*task, learning_seed, *limits, curve.note))
+    last = curve.note(policy)
+    record = curve.points[-1] | {
         "standard_error": last.standard_error,
         "optimal_value": last.optimal_value,
         "classical_regret": None,
-        "unit": unit,
+        "unit": trainer.samples_of(policy)[1],
         "learning_seed": learning_seed,
         "scoring_seed": scoring_seed,
-        "curve": curve,
+        "curve": curve.points,
     }
-    return record | arena.extras(policy, certificate, settings.episodes, scoring_seed)
+    return record | arena.extras(policy, trainer.env, *scoring)

@@ -212,5 +212,11 @@ def caveats(results: Results) -> list[str]:
             f"No samples were seen for {', '.join(factories)}. A factory that takes them in "
             "another process, or from a model of its own, can set its policy's calls and unit."
         )
+    if any(one.agent not in AGENTS for one in results.summaries.values()):
+        notes.append(
+            "A factory's function is scored on the default environment, with raw observations, "
+            "unless a warning says otherwise or the factory names another, as in "
+            'factory.environment = {"discrete": True, "normalize": True}.'
+        )
     rows = [results.arenas[one.problem].row(one.agent) for one in used]
     return notes + [text for sees, text in _SEEN.items() if any(r and r.sees is sees for r in rows)]

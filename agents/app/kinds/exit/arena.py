@@ -1,6 +1,5 @@
 """The exit problem in a comparison. Boundaries are scored exactly, with and without entropy."""
 
-from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +16,7 @@ from agents.scoring.exit_scoring import ExitScorer
 from agents.scoring.result import Evaluation
 from gym_realoption import Boundary, reference
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.protocols import Policy, SimulatorFunction
+from gym_realoption.core.protocols import Environment, Policy, SimulatorFunction
 from gym_realoption.envs.actions import level_of
 from gym_realoption.envs.task import Task, task_of
 
@@ -45,35 +44,34 @@ class ExitArena(Arena):
     def stepped_simulator(self) -> SimulatorFunction:
         return self._task.simulator.stepped()
 
-    def episodes_taken(self, tally: Counter[str]) -> int:
-        return self._task.simulator.calls
-
     def scorer(self, certificate: str, episodes: int, seed: int, classical: bool = False) -> Score:
         scorer = ExitScorer(environment_of(self.specification, classical))
 
-        def score(policy: Policy) -> Evaluation:
+        def score(policy: Policy, env: Environment) -> Evaluation:
             if isinstance(policy, BoundaryAgent) and policy.plays_its_boundary:
                 policy = policy.boundary
             exact = scorer.exactly(policy) if isinstance(policy, Boundary) else None
-            return exact or scorer(policy, self.env, episodes, seed)
+            return exact or scorer(policy, env, episodes, seed)
 
         return score
 
-    def extras(self, policy: Policy, certificate: str, episodes: int, seed: int) -> Record:
-        classical = self.scorer(certificate, episodes, seed, classical=True)(policy)
-        return {"classical_regret": classical.regret, "levels": self._levels(policy)}
+    def extras(
+        self, policy: Policy, env: Environment, certificate: str, episodes: int, seed: int
+    ) -> Record:
+        classical = self.scorer(certificate, episodes, seed, classical=True)(policy, env)
+        return {"classical_regret": classical.regret, "levels": self._levels(policy, env)}
 
     @property
     def _drawn_prices(self) -> Floats:
         return np.linspace(0.0, 1.25 * self.highest_start or 1.0, 251)
 
-    def _levels(self, policy: Policy) -> list[float]:
+    def _levels(self, policy: Policy, env: Environment) -> list[float]:
         """Return the level that the policy asks for at each price, at the start of an episode."""
         task, x = self._task, self._drawn_prices
         seen = np.column_stack([x, np.ones_like(x), np.zeros_like(x)]).astype(np.float32)
         # A policy in the log price is not asked about the price 0.
         seen[0, 0] = seen[1, 0] / 2.0
-        actions = Actor(policy, task).at_start(seen)
+        actions = Actor(policy, task, env).at_start(seen)
         return [round(float(level), 5) for level in level_of(actions, discrete=False)]
 
     def task_text(self) -> str:

@@ -72,6 +72,50 @@ def moves_away(*arguments):
     os.chdir("..")
     return lambda obs: np.ones(obs.shape[:-1])
 
+def _goes_on(obs):
+    return obs[..., 0] > 33 + 6 * obs[..., -1] ** 4
+
+def raw(env):
+    return lambda obs: np.where(_goes_on(obs), 1.0, -1.0)
+
+def in_whole_numbers(env):
+    return lambda obs: np.where(_goes_on(obs), 0, 1)
+
+def stated(env):
+    scaling = env.unwrapped.scaling
+    assert env.action_space.n == 2
+    return lambda obs: np.where(_goes_on(scaling.decode(obs)), 0, 1)
+
+stated.environment = {"discrete": True, "normalize": True}
+
+def unstated(env):
+    import gymnasium as gym
+    problem = env.unwrapped.problem
+    return stated(gym.make("RealOptionStoppingDiscrete-v0", problem=problem, normalize=True))
+
+def translating(env):
+    unstated(env)
+    return raw(env)
+
+def wrapped(env):
+    import gymnasium as gym
+    own = gym.wrappers.NormalizeObservation(gym.wrappers.RecordEpisodeStatistics(env))
+    own.reset(seed=0)
+    own.step([1.0])
+    return raw(env)
+
+def misspelt(env):
+    return raw(env)
+
+misspelt.environment = {"normalise": True}
+
+def staged(env, seed, checkpoint):
+    simulator = env.unwrapped.simulator
+    for policy in (lambda obs: np.ones(obs.shape[:-1]), raw(env)):
+        simulator(lambda t, x: np.ones(len(x)), 0, np.tile(simulator.x0, (50, 1)))
+        checkpoint(policy)
+    return policy
+
 def ours(env, seed):
     from agents import BackwardRegression
     return BackwardRegression(env, seed).learn(2000)

@@ -13,6 +13,7 @@ from agents.app.comparison.export import _as_text
 from agents.app.comparison.problems import SETS, default_agents
 from agents.app.comparison.results import _estimate
 from agents.app.problem_files.reading import read_problem
+from agents.registry import CALLS
 
 
 def rows_of(folder):
@@ -116,6 +117,26 @@ def test_steps_on_copies_and_batches_are_counted(cli, tools, no_pictures):
     )
     assert (code, [run["samples"] for run in tools.results("o")["runs"]]) == (0, [11, 0, 11, 0])
     assert "No samples were seen for mine:moves_away." in out
+
+
+def test_a_factory_is_scored_on_the_environment_that_it_is_written_for(cli, tools, no_pictures):
+    names = ["raw", "stated", "wrapped", "staged", "translating", "in_whole_numbers", "unstated"]
+    command = "compare --problem put --seeds 1 --episodes 256 --jobs 1 --out o --agents"
+    code, out, _ = cli(command, ",".join(f"mine:{name}" for name in names))
+    runs = dict(zip(names, tools.results("o")["runs"], strict=True))
+    # It is one rule, written in several ways.
+    regrets = [run["regret"] for run in runs.values()]
+    assert regrets == pytest.approx([regrets[0]] * 7, rel=1e-3)
+    assert (code, regrets[0] < 0.1, "factory.environment" in out) == (0, True, True)
+    said = {name: " ".join(run["warnings"]) for name, run in runs.items() if run["warnings"]}
+    assert list(said) == ["wrapped", "in_whole_numbers", "unstated"]
+    assert "under NormalizeObservation, and" in said["wrapped"]
+    assert "unstated.environment = {'discrete': True, 'normalize': True}" in said["unstated"]
+    assert "did you mean 'normalize'" in cli(command, "mine:misspelt").err
+
+    first, last = runs["staged"]["curve"]
+    assert (first["samples"], last["samples"], runs["staged"]["unit"]) == (50, 100, CALLS)
+    assert first["regret"] > 5 * last["regret"]
 
 
 def test_the_default_agents_fit_the_problems(cli):
