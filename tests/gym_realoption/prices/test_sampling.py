@@ -36,3 +36,11 @@ def test_the_last_price_of_each_period_is_kept(frequency, ends):
 )
 def test_a_window_holds_both_of_its_ends_whole(first, last, ends):
     assert within(SERIES, first, last, 2).dates[[0, -1]].astype(str).tolist() == ends
+
+
+def test_a_mean_is_dated_on_its_last_day_and_a_stub_at_an_end_is_left_out():
+    means = sampled(SERIES, "monthly-mean")
+    # September has the prices 0 to 59, and October the next 62. May has 8 days.
+    assert means.prices[:2] == pytest.approx([29.5, 90.5])
+    assert means.dates[[0, -1]].astype(str).tolist() == ["1969-09-30", "1970-04-30"]
+    assert "left out 1 month at the ends" in means.describe()
