@@ -98,6 +98,10 @@ class StratifiedGenerator(np.random.Generator):
         inside = (self._plain.integers(2**36, size=picks.shape) + 0.5) / 2**36
         return np.asarray((_strata.cell_ranks(self._branches).take(picks) + inside) / CELLS)
 
+    def _chances(self, picks: Indices) -> Floats:
+        """Return the uniforms behind a count, a choice or a uniform. `rare_draws` warps them."""
+        return self._uniforms(picks)
+
     def _drawn(self, law: Law, picks: Indices, loc: float = 0.0, scale: float = 1.0) -> Floats:
         # One point of each cell serves the whole step, as a look-up is faster than a quantile.
         if law not in self._tables:
@@ -115,13 +119,13 @@ class StratifiedGenerator(np.random.Generator):
 
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         if out is None and dtype is np.float64 and (picks := self._picks(size)) is not None:
-            return self._uniforms(picks)
+            return self._chances(picks)
         return self._plain.random(size, dtype, out)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
         span = np.subtract(high, low)
         if _is_within(span, 0.0) and (picks := self._picks(_shape(size, span))) is not None:
-            return low + span * self._uniforms(picks)
+            return low + span * self._chances(picks)
         return self._plain.uniform(low, high, size)
 
     def integers(
@@ -136,7 +140,7 @@ class StratifiedGenerator(np.random.Generator):
         if np.ndim(first) == np.ndim(end) == 0 and np.dtype(dtype) == np.int64:
             span = int(end) - int(first) + endpoint
             if 0 < span <= 2**24 and (picks := self._picks(size)) is not None:
-                return int(first) + (span * self._uniforms(picks)).astype(np.int64)
+                return int(first) + (span * self._chances(picks)).astype(np.int64)
         return self._plain.integers(low, high, size, dtype, endpoint)
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from gym_realoption.core import usage
 from gym_realoption.core.checks import MAX_PRICE, Floats, Indices
 from gym_realoption.core.noise import StratifiedGenerator, stream
+from gym_realoption.core.rare_draws import RareDraw, Stratum, find_rare_draws, strata
 from gym_realoption.core.threads import slices, workers
 from gym_realoption.problems.contract import Contract
 
@@ -19,6 +20,17 @@ _INDEPENDENT_ROWS = 8
 #: The numbers in one piece of branches, which has more NumPy calls to pay for than one of paths;
 #: and the most that it grows to, so that it has that many states with all their branches.
 _BRANCHED_PIECE, _LARGEST_PIECE = 2**18, 2**22
+#: With fewer branches for each rare draw, a stratum would have too few to spread.
+_BRANCHES_PER_RARE_DRAW = 8
+
+
+def _layout(states: int, branches: int, ranks: Indices | None) -> tuple[int, int, Indices | None]:
+    """Take too few states each as several, with a share of the branches each."""
+    copies = 1
+    while states * copies < _INDEPENDENT_ROWS and branches > 2 * copies:
+        copies *= 2
+    ranks = None if ranks is None else np.tile(ranks, (copies, 1))
+    return states * copies, branches // copies, ranks
 
 
 class SampledPaths:
@@ -36,6 +48,7 @@ class SampledPaths:
 
     reads_time = False
     visible: tuple[int, ...] | None = None
+    _rare_draws: list[tuple[RareDraw, ...]] | None = None
 
     def __init__(
         self,
@@ -110,13 +123,52 @@ class SampledPaths:
 
         `ranks` says which entries of each state matter most; see `StratifiedGenerator`.
         """
-        rows, states = np.tile(x, (branches, 1)), len(x)
-        # Too few states are each taken as several, with a share of the branches each.
-        while states < _INDEPENDENT_ROWS and branches > 2:
-            states, branches = 2 * states, branches // 2
-        if ranks is not None:
-            ranks = np.tile(ranks, (states // len(x), 1))
-        return self.advance(k, rows, StratifiedGenerator(rng, states, branches, ranks))
+        generator = StratifiedGenerator(rng, *_layout(len(x), branches, ranks))
+        return self.advance(k, np.tile(x, (branches, 1)), generator)
+
+    def branch_mean(
+        self,
+        k: int,
+        x: Floats,
+        function: Callable[[Floats], Floats],
+        branches: int,
+        rng: np.random.Generator,
+        ranks: Indices | None = None,
+    ) -> Floats:
+        """Return an unbiased estimate of E function(X') for each state, from its branches.
+
+        `function` takes states of date k + 1, and gives values with the states on the last axis.
+        Rare, large moves get branches of their own; see `rare_draws`.
+        """
+        following, weights = self._branch_rare(k, x, branches, rng, ranks) or (
+            self.branch(k, x, branches, rng, ranks),
+            np.full(branches, 1.0 / branches),
+        )
+        values = function(following)
+        return np.asarray(weights @ values.reshape(*values.shape[:-1], -1, len(x)))
+
+    def _branch_rare(
+        self, k: int, x: Floats, branches: int, rng: np.random.Generator, ranks: Indices | None
+    ) -> tuple[Floats, Floats] | None:
+        """Return the branches of every stratum and their weights, if the step has rare draws."""
+        rare, following, weights = self.rare_draws[k], [], list[float]()
+        if not rare or branches < _BRANCHES_PER_RARE_DRAW * len(rare):
+            return None
+        for first, (chance, n) in enumerate(strata(rare, branches)):
+            stratum = Stratum(rare, first, rng, *_layout(len(x), n, ranks))
+            following.append(self.advance(k, np.tile(x, (n, 1)), stratum))
+            weights += [chance / n] * n
+            if not stratum.was_met:
+                return None
+        return np.vstack(following), np.array(weights)
+
+    @property
+    def rare_draws(self) -> list[tuple[RareDraw, ...]]:
+        """The draws of each step whose tails move the state far."""
+        # `cached_property` takes a lock before Python 3.12, and a step may wait for another thread.
+        if self._rare_draws is None:
+            self._rare_draws = find_rare_draws(self.advance, self.x0, self.contract.last)
+        return self._rare_draws
 
     def walk(self, n: int, rng: np.random.Generator) -> Floats:
         """Return n fresh paths, drawn on this thread."""
