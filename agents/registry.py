@@ -13,6 +13,7 @@ from typing import Any
 
 CALLS, STEPS, PATHS = "simulator calls", "environment steps", "paths"
 EXIT, STOPPING, MODES = ("exit",), ("stopping",), ("stopping", "switching")
+STORAGE = ("storage",)
 
 
 class DoesNotApply(ValueError):
@@ -106,7 +107,7 @@ ROWS = (
         "regression",
         "BackwardRegression",
         "path_based.regression:BackwardRegression",
-        MODES,
+        MODES + STORAGE,
         Sees.BRANCHES,
         is_quick=True,
     ),
@@ -132,11 +133,18 @@ ROWS = (
         "optimal",
         "The optimal rule",
         "model_based.rules:Optimal",
-        EXIT + MODES,
+        EXIT + MODES + STORAGE,
         Sees.MODEL,
         is_quick=True,
     ),
-    Row("never", "Never act", "model_based.rules:Never", EXIT + MODES, Sees.NOTHING, is_quick=True),
+    Row(
+        "never",
+        "Never act",
+        "model_based.rules:Never",
+        EXIT + MODES + STORAGE,
+        Sees.NOTHING,
+        is_quick=True,
+    ),
     Row("npv", "The NPV rule", "model_based.rules:NetPresentValue", EXIT, Sees.MODEL),
 )
 #: Every name, with its first row. `row_for` gives the row on a kind of problem.

@@ -153,7 +153,22 @@ _SWITCHING = replace(
     play=_agents("scoring.dated_play:SwitchingEpisodes"),
     simulator=None,
 )
-KINDS: dict[str, Kind] = {kind.name: kind for kind in (_EXIT, _STOPPING, _SWITCHING)}
+_STORAGE = replace(
+    _SWITCHING,
+    name="storage",
+    title="storage",
+    problem=_world("problems.storage.problem:StorageProblem"),
+    marks=("capacity", "inject", "withdraw"),
+    form=_world("problems.description._storage:StorageForm"),
+    environment=_environment("RealOptionStorage-v0", "RealOptionStorage"),
+    task=_world("envs.storage:StorageTask"),
+    lanes=_world("envs.storage:StorageLanes"),
+    is_solvable=_world("reference.storage.solution:is_solvable"),
+    solver=_world("reference.storage.solution:solve"),
+    play=_agents("scoring.storage:StorageEpisodes"),
+    bounds=_agents("scoring.storage:StorageBounds"),
+)
+KINDS: dict[str, Kind] = {kind.name: kind for kind in (_EXIT, _STOPPING, _SWITCHING, _STORAGE)}
 _BY_CLASS = {kind.problem.path: kind for kind in KINDS.values()}
 
 

@@ -18,7 +18,7 @@ def _exit_solution(job: Job) -> reference.Solution:
 
 def optimal_rule(task: DatedTask) -> Policy:
     """Return the exact solution's rule, as a function of the task's plain observations."""
-    solution, contract = reference.DatedSolution(task.problem), task.contract
+    solution, contract = task.kind.solver(task.problem), task.contract
     # The solving is done here, and not at the first decision.
     solution.value()
 
@@ -29,6 +29,8 @@ def optimal_rule(task: DatedTask) -> Policy:
             rows = np.flatnonzero(dates == k)
             if contract.is_stopping:
                 decisions[rows] = solution.level(k, x[rows])
+            elif task.observer.capacity:
+                decisions[rows] = solution.share(k, x[rows, 0], status[rows])
             else:
                 holding = solution.holding_values(k, x[rows])
                 best = contract.best_actions(k, contract.cash(k, x[rows]), holding)
@@ -39,7 +41,7 @@ def optimal_rule(task: DatedTask) -> Policy:
 
 
 def never_acting(task: DatedTask) -> Policy:
-    """Return the policy that goes on to the last date, or stays in its mode."""
+    """Return the policy that goes on to the last date, or stays in its mode or at its level."""
     go_on = float(task.contract.is_stopping and not task.discrete)
     return lambda observations: np.full(np.shape(observations)[:-1], go_on)
 
@@ -56,7 +58,7 @@ class Optimal:
 
 
 class Never:
-    """Never exit, never stop before the last date, or never switch."""
+    """Never exit, never stop before the last date, or never switch or trade."""
 
     @staticmethod
     def trained_for(job: Job) -> Policy:

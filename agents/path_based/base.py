@@ -18,6 +18,7 @@ from gym_realoption.envs.path_source import PathSource, observer_of, paths_of
 from gym_realoption.envs.unwrapping import scaling_of
 from gym_realoption.problems.contract import Contract, Indices
 from gym_realoption.problems.sampled_paths import SampledPaths
+from gym_realoption.problems.storage.contract import StorageContract
 
 #: The first key of every stream that an agent learns from. Scoring uses others, so that no bound
 #: is measured on a training path, whatever the seeds.
@@ -120,7 +121,8 @@ class PathAgent(Agent):
         saved = Observer.from_saved(body["observer"])
         if source is None:
             agent._paths, agent.observer, agent.action_space = None, saved, saved.action_space()
-            agent._contract = body["contract"] and Contract.from_saved(body["contract"])
+            terms = StorageContract if saved.capacity else Contract
+            agent._contract = body["contract"] and terms.from_saved(body["contract"])
             if agent._contract is not None:
                 require_same_shape(saved, Observer.of(agent._contract, saved.dimension))
         else:

@@ -21,8 +21,6 @@ from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.description.tables import AMOUNT, PROCESS
 from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.named import make_problem
-from gym_realoption.problems.stopping import StoppingProblem
-from gym_realoption.problems.switching import SwitchingProblem
 from gym_realoption.registration import ProblemSpec
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}
@@ -60,7 +58,7 @@ class BaseEnv(WatchesGenerator):
         return self._task
 
     @property
-    def problem(self) -> Problem | StoppingProblem | SwitchingProblem:
+    def problem(self) -> Problem | DatedProblem:
         """The problem, for scoring. A model-free agent must not read it."""
         return self._task.problem
 
@@ -131,7 +129,10 @@ class BaseEnv(WatchesGenerator):
             TypeError: the actions are continuous.
         """
         if not self._task.discrete:
-            raise TypeError("only discrete actions have masks; use RealOptionStoppingDiscrete-v0")
+            other = self._task.kind.discrete_environment
+            raise TypeError(
+                "only discrete actions have masks" + (f"; use {other.id}" if other else "")
+            )
         return self._dynamics.masks()
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -15,13 +15,13 @@ from gym_realoption.envs.dated_task import DatedTask
 
 
 class DatedLanes:
-    """The `Lanes` of a stopping or a switching problem. No noise is drawn ahead."""
+    """The `Lanes` of stopping and switching, which storage extends. No noise is drawn ahead."""
 
     def __init__(self, task: DatedTask, count: int) -> None:
         self.recording = False
         self._task, self._count, contract = task, count, task.contract
         self._rule, self._unit = DatedRule(contract), task.reward_unit
-        self._first_status = 1.0 if contract.is_stopping else contract.start
+        self._first_status = self._status_at_start()
         self._x, self._status = task.paths.start(count), np.full(count, self._first_status)
         self.steps, self._date, self._scenario = np.zeros((3, count), dtype=np.intp)
         self._over = np.zeros(count, dtype=bool)
@@ -33,6 +33,10 @@ class DatedLanes:
         _, firsts, kinds = np.unique(gaps, return_index=True, return_inverse=True)
         self._like: Indices = np.arange(contract.last) if task.paths.reads_time else firsts[kinds]
         self._even = firsts.size == 1 and not task.paths.reads_time
+
+    def _status_at_start(self) -> float:
+        contract = self._task.contract
+        return 1.0 if contract.is_stopping else contract.start
 
     def forget_noise(self) -> None:
         pass
@@ -61,7 +65,8 @@ class DatedLanes:
                 i: [(paths.seen(self._x[i]).copy(), self._status[i], 0.0)] for i in lanes
             }
 
-    def step(self, actions: object, rng: np.random.Generator) -> Floats:
+    def _act(self, actions: object, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Set each lane's status and whether it is over. Return the next states and the rewards."""
         task, k, x = self._task, self._date, self._x
         if task.contract.is_stopping:
             level = level_of(checked_actions(actions, self._count, task.discrete), task.discrete)
@@ -71,6 +76,10 @@ class DatedLanes:
             chosen = checked_switches(actions, self._count, task.observer.choices)
             moved = self._moved(rng)
             self._status, rewards, self._over = self._rule.switch(k, x, moved, self._status, chosen)
+        return moved, rewards
+
+    def step(self, actions: object, rng: np.random.Generator) -> Floats:
+        task, (moved, rewards) = self._task, self._act(actions, rng)
         self.steps += 1
         self._clock += 1
         self._x, self._date = moved, np.minimum(self.steps, task.contract.last)
@@ -87,16 +96,20 @@ class DatedLanes:
         return self._over.copy(), np.zeros(self._count, dtype=bool)
 
     def observe(self) -> Observations:
+        return self._observations(self._date)
+
+    def _observations(self, k: int | Indices) -> Observations:
         task = self._task
-        plain = task.observer.encode(self._date, task.paths.seen(self._x), self._status)
+        plain = task.observer.encode(k, task.paths.seen(self._x), self._status)
         return task.scaling.encode(plain) if task.scaling else plain
 
     def picture(self, lane: int) -> Picture:
         contract, record = self._task.contract, self._records.get(lane, [])
         times = contract.dates[np.minimum(np.arange(len(record)), contract.last)]
         years = contract.dates[-1] or 1.0
-        modes = () if contract.is_stopping else contract.names
-        return draw(record, times, (-0.02 * years, 1.02 * years), modes)
+        observer = self._task.observer
+        modes = contract.names if observer.modes else ()
+        return draw(record, times, (-0.02 * years, 1.02 * years), modes, observer.capacity)
 
     def _moved(self, rng: np.random.Generator) -> Floats:
         """Return the states at each lane's next date. One at the last date keeps its own."""
@@ -124,11 +137,12 @@ class DatedLanes:
 
 
 class DatedEpisode:
-    """The `Episode` of a stopping or a switching problem."""
+    """The `Episode` of a problem with dates."""
 
     def __init__(self, task: DatedTask) -> None:
         self.recording = False
-        self._lanes, self._running = DatedLanes(task, 1), False
+        self._lanes: DatedLanes = task.kind.lanes(task, 1)
+        self._running = False
 
     def forget_noise(self) -> None:
         pass

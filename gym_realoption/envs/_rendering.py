@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from gym_realoption.core.checks import Floats
 from gym_realoption.envs._dynamics import Picture
 
-#: The state, y (or the mode) and the reward, at the start and after each step.
+#: The state, y (or the mode, or the level) and the reward, at the start and after each step.
 Record = list[tuple[float | Floats, float, float]]
 
 _MOST_LINES = 100
@@ -20,9 +20,13 @@ def draw_exit(record: Record, dt: float) -> Picture:
 
 
 def draw(
-    record: Record, times: Floats, span: tuple[float, float], modes: Sequence[str] = ()
+    record: Record,
+    times: Floats,
+    span: tuple[float, float],
+    modes: Sequence[str] = (),
+    capacity: float = 0.0,
 ) -> Picture:
-    """Return the state, y or the mode, and the reward so far as an RGB image of 480 by 640."""
+    """Return the state, the status, and the reward so far as an RGB image of 480 by 640."""
     if not record:
         raise ResetNeeded("call reset() before render()")
     from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -45,6 +49,8 @@ def draw(
         shown = [int(tick) for tick in ticks if 0 <= tick < len(modes)]
         middle.set_yticks(shown, [modes[tick][:14] for tick in shown], parse_math=False)
         middle.set(ylim=(-0.5, len(modes) - 0.5))
+    elif capacity:
+        middle.set(ylabel="level", ylim=(-0.05 * capacity, 1.05 * capacity))
     else:
         middle.set(ylabel="still in, y", ylim=(-0.05, 1.05))
     bottom.plot(times, np.cumsum(rewards), "C2", **last)

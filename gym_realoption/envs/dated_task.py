@@ -12,18 +12,18 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.envs.base_task import EXIT_SETTINGS, BaseTask, checked_flag, unexpected
 from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.scaling import Scaling
+from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.stopping import StoppingProblem
-from gym_realoption.problems.switching import SwitchingProblem
 
 
 class DatedTask(BaseTask):
-    """A stopping or a switching problem, with one step for each date."""
+    """A problem with one step for each date."""
 
-    problem: StoppingProblem | SwitchingProblem
+    problem: DatedProblem
 
     def __init__(
         self,
-        problem: StoppingProblem | SwitchingProblem,
+        problem: DatedProblem,
         *,
         discrete: bool,
         normalize: bool = False,

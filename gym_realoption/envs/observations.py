@@ -1,7 +1,7 @@
 """Observations and actions of a problem with dates. It imports no process, so agents may use it.
 
-A *status* is y for a stopping problem, and the mode's index for a switching one. A *decision* is
-the level for a stopping problem, and the action's number for a switching one.
+A *status* is y for stopping, the mode's index for switching, and the level for storage. A
+*decision* is the level of y, the action's number, or the share of the store's limit.
 """
 
 from dataclasses import dataclass
@@ -30,16 +30,20 @@ class Observer:
         dimension: the entries of a state.
         modes: the length of the one-hot mode; 0 for a stopping problem, which shows y.
         choices: the number of discrete actions; 0 for the continuous level.
+        capacity: of a store, whose level is shown as a share of it; 0 for the other kinds.
     """
 
     dates: tuple[float, ...]
     dimension: int
     modes: int
     choices: int
+    capacity: float = 0.0
 
     @classmethod
     def of(cls, contract: "Contract", dimension: int, discrete: bool = False) -> Self:
         dates = tuple(contract.dates.tolist())
+        if capacity := getattr(contract, "capacity", 0.0):
+            return cls(dates, dimension, 0, 0, capacity)
         if contract.is_stopping:
             return cls(dates, dimension, 0, 2 if discrete else 0)
         return cls(dates, dimension, len(contract.modes), len(contract.exists))
@@ -56,15 +60,17 @@ class Observer:
         modes = checks.count("modes", saved["modes"], at_least=0, at_most=MAX_MODES)
         least, most = (1, modes + 1) if modes else (0, 2)
         choices = checks.count("choices", saved["choices"], at_least=least, at_most=most)
-        return cls(tuple(dates.tolist()), dimension, modes, choices)
+        capacity = checks.number("capacity", saved.get("capacity", 0.0), at_least=0.0)
+        return cls(tuple(dates.tolist()), dimension, modes, choices, capacity)
 
     def has_dates_of(self, other: "Observer") -> bool:
         return len(self.dates) == len(other.dates) and np.allclose(self.dates, other.dates)
 
     def at_each_date(self, x: Floats) -> Observations:
-        """Return an observation of the state x at each date, with y = 1 or in the first mode."""
+        """Return an observation of x at each date: with y = 1, in the first mode, or full."""
         n = len(self.dates)
-        return self.encode(np.arange(n), np.tile(x, (n, 1)), np.full(n, float(not self.modes)))
+        status = np.full(n, self.capacity or float(not self.modes))
+        return self.encode(np.arange(n), np.tile(x, (n, 1)), status)
 
     @property
     def width(self) -> int:
@@ -90,7 +96,7 @@ class Observer:
         if self.modes:
             observations[np.arange(len(x)), self.dimension + np.asarray(status, np.intp)] = 1.0
         else:
-            observations[:, -2] = status
+            observations[:, -2] = status / self.capacity if self.capacity else status
         observations[:, -1] = self._times[k]
         return observations
 
@@ -99,6 +105,7 @@ class Observer:
         observed = checks.floats("the observation", observations)
         if observed.shape[-1:] != (self.width,):
             status = f"{self.modes} for the mode" if self.modes else "y"
+            status = "the level" if self.capacity else status
             raise ValueError(
                 f"an observation has {self.width} entries here ({self.dimension} for the state, "
                 f"{status} and t / T), got shape {observed.shape}"
@@ -108,17 +115,23 @@ class Observer:
         rows = observed.reshape(-1, self.width)
         x = rows[:, : self.dimension]
         k = np.searchsorted((self._times[1:] + self._times[:-1]) / 2.0, rows[:, -1])
+        if self.capacity:
+            return k, x, rows[:, -2] * self.capacity
         return k, x, rows[:, self.dimension : -1].argmax(axis=1) if self.modes else rows[:, -2]
 
     def actions_for(self, decisions: Floats | Indices) -> Actions:
         if self.modes:
             return decisions.astype(np.int64)
+        if self.capacity:
+            return decisions.astype(np.float32)[..., None]
         return action_for(decisions.astype(np.float64), discrete=bool(self.choices))
 
     def decisions_of(self, actions: Floats) -> Floats | Indices:
         """Return what a flat array of valid actions decides."""
         if self.modes:
             return actions.astype(np.intp)
+        if self.capacity:
+            return actions
         return np.asarray(level_of(actions, discrete=bool(self.choices)))
 
 
@@ -127,6 +140,8 @@ def require_same_shape(learned: Observer, given: Observer) -> None:
     same = {
         "dates": learned.has_dates_of(given),
         "entries of the state": learned.dimension == given.dimension,
+        "actions": bool(learned.capacity) == bool(given.capacity),
+        "capacity": learned.capacity == given.capacity,
         "modes": learned.modes == given.modes,
         "switches": not learned.modes or learned.choices == given.choices,
     }

@@ -31,8 +31,8 @@ def paths_of(source: object) -> SampledPaths:
     if not isinstance(paths, SampledPaths):
         fix = "make_problem(name)" if isinstance(source, str) else "ThresholdSearch for a Problem"
         raise TypeError(
-            "source must be a StoppingProblem, a SwitchingProblem or an environment of one, got "
-            f"{source!r:.80}; use {fix}"
+            "source must be a StoppingProblem, a SwitchingProblem, a StorageProblem or an "
+            f"environment of one, got {source!r:.80}; use {fix}"
         )
     return paths
 

@@ -8,9 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.money import Amount
 from gym_realoption.problems.payoffs import Affine, Call, Put
 from gym_realoption.problems.stopping import StoppingProblem
+from gym_realoption.problems.storage.named import battery, gas_storage, take_or_pay
 from gym_realoption.problems.switching import Mode, SwitchingProblem
 from gym_realoption.processes import (
     GBM,
@@ -38,7 +40,7 @@ class Named:
         source: where `known` comes from.
     """
 
-    make: Callable[[], StoppingProblem | SwitchingProblem]
+    make: Callable[[], DatedProblem]
     description: str
     known: tuple[float, float | None]
     source: str
@@ -168,9 +170,7 @@ _MAX_CALLS = {
 }
 
 
-def _exact(
-    make: Callable[[], StoppingProblem | SwitchingProblem], text: str, value: float
-) -> Named:
+def _exact(make: Callable[[], DatedProblem], text: str, value: float) -> Named:
     return Named(make, text, (value, value), _LATTICE)
 
 
@@ -238,10 +238,23 @@ NAMED: dict[str, Named] = {
     "power-plant": Named(
         _power_plant, "Run a gas plant or not, week by week", (4.5252, 4.5276), _CERTIFIED
     ),
+    "battery": _exact(battery, "A four-hour battery, for a week of hourly prices", 710.89),
+    "take-or-pay": _exact(
+        take_or_pay, "Take up to 6 a day at 20, and 1,300 to 1,900 a year", 2697.8
+    ),
+    "gas-storage": Named(
+        gas_storage, "A gas cavern with ratchets, for a year", (77405, 77445), _LATTICE
+    ),
+    "gas-storage-3": Named(
+        partial(gas_storage, 3),
+        "The gas cavern, on a curve with three factors",
+        (78375, 78535),
+        _CERTIFIED,
+    ),
 }
 
 
-def make_problem(name: str) -> StoppingProblem | SwitchingProblem:
+def make_problem(name: str) -> DatedProblem:
     """Make a named problem. `realoption problems` lists them.
 
     Args:

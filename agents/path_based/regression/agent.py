@@ -1,7 +1,7 @@
-"""Backward regression, for stopping and for switching.
+"""Backward regression, for stopping, switching and storage.
 
 From the last date to the first, E A_k of the contract's Bellman equation is fitted on sampled
-states, for every mode at once. The target at a state is
+states, for every mode, or every level of a grid, at once. The target at a state is
 
     mean of A_k over its branches + (gamma / 2) (target - fit at the path's next state).
 
@@ -19,21 +19,34 @@ from agents.base import Callback, Saved
 from agents.fitting.continuation import Continuation, ContinuationFitter
 from agents.path_based.base import PathAgent, untrained
 from agents.path_based.regression._sizes import sizes_for
+from agents.path_based.regression.storage import StorageValueFunction
 from agents.path_based.regression.value_function import ValueFunction
+from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.core.threads import Workers, slices, workers
 from gym_realoption.envs.path_source import PathSource
-from gym_realoption.problems import layers
 from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.problems.storage.contract import StorageContract
 
 #: The weight of the next date's residual in a target. At 1 the target is the realized return, as
 #: in Longstaff and Schwartz; at 0 the fitted value, as in Tsitsiklis and Van Roy. Half beats both.
 _CARRIED = 0.5
+#: A saved grid of more levels than this is none that was learned on.
+_MOST_CELLS = 4096
+
+
+def value_function_on(
+    contract: Contract, fits: dict[int, Continuation], spacing: float | None = None
+) -> ValueFunction:
+    """Return the values that these fits give. `spacing` is that of a store's grid of levels."""
+    if isinstance(contract, StorageContract):
+        return StorageValueFunction(contract, fits, spacing)
+    return ValueFunction(contract, fits)
 
 
 class BackwardRegression(PathAgent):
-    """Learns when to stop or switch from sampled paths. It finds its own features and scale.
+    """Learns to stop, switch or store from sampled paths. It finds its own features and scale.
 
     It sees states, and the contract's money at each of them, but no parameter of the process.
     With `lam > 0` its level is the entropy-regularized boundary g(t, x).
@@ -53,6 +66,7 @@ class BackwardRegression(PathAgent):
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
         self._continuations: dict[int, Continuation] | None = None
+        self._spacing: float | None = None
         self.dates_left = 0
 
     def learn(self, n_paths: int | None = None, callback: Callback | None = None) -> Self:
@@ -70,16 +84,16 @@ class BackwardRegression(PathAgent):
         Raises:
             ValueError: the paths would not fit in memory, or a payoff or a step misbehaves.
         """
-        n_paths, outer, branches = sizes_for(self.paths, len(self.contract.layered.modes), n_paths)
-        rng, function = self.new_stream(), ValueFunction(self.contract, {})
-        contract, modes = function.contract, function.open_modes
+        function = value_function_on(self.contract, {})
+        n_paths, outer, branches = sizes_for(self.paths, function.rows, n_paths)
+        rng, contract, modes = self.new_stream(), function.contract, function.open_modes
         paths = self.paths.draw(outer, rng)
         fit = ContinuationFitter(paths, partial(contract.cash, contract.last), bool(branches), rng)
         cash = contract.cash(contract.last, paths[-1])
         holding = function.holding(contract.last, paths[-1], cash)
         missed = np.zeros_like(holding)
         with workers() as pool:
-            for k in reversed(range(contract.last if modes.size else 0)):
+            for k in reversed(range(contract.last if function.has_open_modes else 0)):
                 x = paths[k]
                 arrival = contract.arrival(k, cash, contract.values(k + 1, cash, holding))
                 if branches:
@@ -96,7 +110,7 @@ class BackwardRegression(PathAgent):
                 self.dates_left = k
                 if callback is not None and k:
                     callback(self)
-        self._continuations = function.continuations
+        self._continuations, self._spacing = function.continuations, function.spacing
         self.calls += n_paths
         if callback is not None:
             callback(self)
@@ -122,7 +136,7 @@ class BackwardRegression(PathAgent):
 
     @property
     def value_function(self) -> ValueFunction:
-        return ValueFunction(self.contract, self.continuations)
+        return value_function_on(self.contract, self.continuations, self._spacing)
 
     @property
     def continuations(self) -> dict[int, Continuation]:
@@ -132,30 +146,25 @@ class BackwardRegression(PathAgent):
 
     def has_fits_for(self, contract: Contract) -> bool:
         """Return whether the fits have a row for each of this contract's modes and amounts."""
-        own, other = self.contract.layered, contract.layered
-        same_modes = np.array_equal(own.finished, other.finished)
-        return same_modes and len(own.amounts) == len(other.amounts)
+        return self.value_function.has_rows_of(value_function_on(contract, {}))
 
     def decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
         function = self.value_function
-        contract = function.contract
-        if contract.is_stopping and k == contract.last:
-            return np.zeros(len(x))
-        cash = contract.cash(k, x)
-        holding = function.holding(k, x, cash)
-        if self.contract.lam:
-            return layers.level_of(holding[:-1] - cash[contract.money_rows[1, 0]])
-        if contract.is_stopping:
-            return np.asarray(1.0 - contract.best_actions(k, cash, holding)[0])
-        return np.asarray(contract.offers(k, cash, holding, status.astype(np.intp)).argmax(axis=0))
+        cash = function.contract.cash(k, x)
+        return function.decision(k, cash, function.holding(k, x, cash), status)
 
     def saved_state(self) -> Saved:
         fits = self._continuations
-        return {"dates": None if fits is None else [fits[k].to_saved() for k in sorted(fits)]}
+        dates = None if fits is None else [fits[k].to_saved() for k in sorted(fits)]
+        return {"dates": dates} | ({"spacing": self._spacing} if self._spacing else {})
 
     def restore(self, state: Saved) -> None:
         fits, self.dates_left = state["dates"], 0
-        self._continuations = None
+        self._continuations = self._spacing = None
+        if fits is not None and (capacity := self.observer.capacity):
+            self._spacing = checks.number(
+                "spacing", state["spacing"], at_least=capacity / _MOST_CELLS
+            )
         if fits is not None:
             self._continuations = dict(enumerate(map(Continuation.from_saved, fits)))
             if len(fits) not in (0, len(self.observer.dates) - 1):

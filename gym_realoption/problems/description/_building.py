@@ -36,6 +36,8 @@ def built(role: Role, table: Mapping[str, Any], find: Finder) -> Any:
     arguments = {key: value for key, value in table.items() if key != "type"}
     if "process" in arguments:
         arguments["process"] = built(role, arguments["process"], find)
+    if "sigma" in arguments:
+        arguments["sigma"] = users_object(arguments["sigma"], find)
     return role.types[table["type"]](**arguments)
 
 

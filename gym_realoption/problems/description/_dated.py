@@ -28,6 +28,8 @@ from gym_realoption.problems.description.tables import (
 
 #: The arguments that a description holds as they are.
 _PLAIN = ("x0", "dates", "rho", "visible")
+#: The types of process that need no x0.
+_OWN_START = ("scenarios", "forward-curve")
 
 
 class DatedForm(Form):
@@ -55,7 +57,7 @@ class DatedForm(Form):
             raise ValueError(f"a {kind} problem needs a process, headed [process]")
         process = PROCESS.completed(given["process"], self.keys)
         terms = self.completed_terms(given)
-        needed = ["rho", *["x0"] * (process["type"] != "scenarios"), *self.needs]
+        needed = ["rho", *["x0"] * (process["type"] not in _OWN_START), *self.needs]
         if missing := [key for key in needed if given.get(key) is None]:
             raise ValueError(f"a {kind} problem also needs {', '.join(missing)}")
         shared: Description = {"x0": _x0(given), "dates": _dates(given.get("dates"))}

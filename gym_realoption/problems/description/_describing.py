@@ -47,6 +47,9 @@ def table_for(role: Role, part: object) -> Any:
             values = {key: getattr(part, key) for key in role.keys_of(kind)}
             if "process" in values:
                 values["process"] = table_for(role, values["process"])
+            if "sigma" in values:
+                # That of a forward curve may be a user's function of t.
+                values["sigma"] = _users(values["sigma"])
             return {"type": kind} | plain_arguments(values)
     return _users(part)
 

@@ -141,7 +141,8 @@ class StorageContract(Contract):
     def moved(self, k: int, levels: Floats, shares: Floats) -> Floats:
         """Return the allowed levels nearest to a move of these shares of the limit, in above 0."""
         out, into = self.most_volumes(k, levels)
-        wanted = levels + shares * np.where(shares > 0.0, into, out)
+        wanted = np.maximum(shares, 0.0) * into + np.minimum(shares, 0.0) * out
+        wanted += levels
         after = self.allowed[k + 1]
         if len(after.edges) == 2:
             return after.nearest(wanted)
@@ -168,6 +169,15 @@ class StorageContract(Contract):
         """Return what a unit that is left brings, at the last date's states x."""
         money = self.modes[0].final
         return np.zeros(len(x)) if money is None else money(self.dates[-1], x)
+
+    def step(self, k: int, x: Floats, levels: Floats, shares: Floats) -> tuple[Floats, Floats]:
+        """Return the levels after date k's actions, and the rewards, discounted to time 0."""
+        after = self.moved(k, levels, shares)
+        money = money_of(after - levels, self.prices(k, x))
+        if k == self.last:
+            money += after * self.final(x)
+        money *= self.discounts[k]
+        return after, money
 
     def checked_levels(self, k: int, given: ArrayLike) -> Floats:
         """Return a user's levels before date k's move, if `end` can be reached from them."""
@@ -197,4 +207,5 @@ class StorageContract(Contract):
 
 def money_of(volumes: Floats, prices: Floats) -> Floats:
     """Return what moving these volumes into the store brings, at the unit prices."""
-    return np.asarray(-volumes * np.where(volumes > 0.0, prices[0], prices[1]))
+    added = np.maximum(volumes, 0.0)
+    return np.asarray((added - volumes) * prices[1] - added * prices[0])

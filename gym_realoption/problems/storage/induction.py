@@ -98,6 +98,9 @@ class LevelGrid:
         """The most nodes of a date."""
         return max(map(len, self.nodes))
 
+    def has_nodes_of(self, other: "LevelGrid") -> bool:
+        return all(map(np.array_equal, self.nodes, other.nodes))
+
     def _within(self, ranges: Ranges) -> Floats:
         edges, levels = np.unique(ranges.edges), self._levels[ranges.holds(self._levels)]
         levels = levels[np.diff(levels, prepend=-np.inf) > self.slack]

@@ -185,6 +185,11 @@ class StorageSolution:
         targets, _ = grid.best_levels(k, holding, money, levels.ravel())
         return (targets.reshape(levels.shape) - levels)[()]
 
+    def share(self, k: int, prices: Floats, levels: Floats) -> Floats:
+        """Return the optimal actions at levels that an observation has rounded."""
+        levels = self._contract.allowed[k].nearest(levels)
+        return self._contract.shares_for(k, levels, levels + self.volume(k, prices, levels))
+
     def __repr__(self) -> str:
         return f"<StorageSolution on {len(self._contract.dates)} dates>"
 
