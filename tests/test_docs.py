@@ -67,10 +67,11 @@ def test_links_and_named_tests_exist(page):
         assert f"def {name}(" in next((ROOT / "tests").rglob(file)).read_text()
 
 
-def test_the_synthetic_prices_come_from_their_script(tmp_path):
-    made = tmp_path / "examples" / "synthetic-prices.csv"
+@pytest.mark.parametrize("name", ["prices", "power"])
+def test_the_synthetic_prices_come_from_their_script(tmp_path, name):
+    made = tmp_path / "examples" / f"synthetic-{name}.csv"
     made.unlink()
-    subprocess.run([sys.executable, made.with_name("make_synthetic_prices.py")], check=True)
+    subprocess.run([sys.executable, made.with_name(f"make_synthetic_{name}.py")], check=True)
     assert made.read_text() == (ROOT / "examples" / made.name).read_text()
 
 

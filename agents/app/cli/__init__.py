@@ -6,18 +6,19 @@ import warnings
 
 import typer
 
-from agents.app.cli import _terminal, compare, decide, learn, problems, solve
+from agents.app.cli import _terminal, backtest, compare, decide, learn, problems, solve
 from agents.app.library_threads import hold_libraries_to_one_thread
 
 _app = typer.Typer(
-    help="When do I stop? Learn, solve and compare exit rules, or decide from a price file.",
+    help="When do I stop? Learn, solve and compare policies, or decide and backtest on prices.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (learn.learn, solve.solve, problems.problems, compare.compare, decide.decide):
+_COMMANDS = learn.learn, solve.solve, problems.problems, compare.compare, decide.decide
+for _command in (*_COMMANDS, backtest.backtest):
     _app.command()(_command)
 
 

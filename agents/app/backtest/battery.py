@@ -1,0 +1,124 @@
+"""A battery as a `StorageProblem`: its continuation values under a chain, and its best moves."""
+
+import math
+
+import numpy as np
+
+from agents.app.backtest.chain import Chain
+from agents.app.backtest.outlook import Outlook
+from agents.app.backtest.timeline import Timeline
+from gym_realoption import ForwardCurve, StorageProblem
+from gym_realoption.core import checks
+from gym_realoption.core.checks import Floats
+from gym_realoption.problems.storage.contract import money_of
+from gym_realoption.problems.storage.induction import LevelGrid
+
+_HOURS_A_YEAR = 365 * 24
+#: A plan runs past the end of its day for two fillings of the store, in whole days, up to this.
+_MOST_DAYS_AHEAD = 5
+#: Plans use a grid of about this many levels, unless the exact grid is hardly larger.
+_CELLS, _MOST_CELLS = 16, 24
+#: The exact grid has a level for each row that it takes to fill the store.
+_MOST_ROWS_TO_FILL = 5000
+
+
+class Battery:
+    """The terms, on rows of one length. They are the same at every row, and nothing is discounted.
+
+    Args:
+        power: the most that may move in an hour, as a volume in store.
+        efficiency: each way.
+        cost: paid on each unit taken out.
+    """
+
+    def __init__(
+        self, capacity: float, power: float, efficiency: float, cost: float, slots: int
+    ) -> None:
+        self.capacity = checks.number("--capacity", capacity, above=0.0)
+        self.power = checks.number("--power", power, above=0.0)
+        self.efficiency = checks.number("--efficiency", efficiency, above=0.0, at_most=1.0)
+        self.cost = checks.number("--cost", cost, at_least=0.0)
+        self._slots, hours = slots, 24.0 / slots
+        if capacity > _MOST_ROWS_TO_FILL * power * hours:
+            raise ValueError(
+                f"the store takes {capacity / power:,.0f} hours to fill, which is over "
+                f"{_MOST_ROWS_TO_FILL:,} rows; give --capacity and --power in the same units, such "
+                "as MWh and MW"
+            )
+        days = 1 + min(math.ceil(2.0 * capacity / power / 24.0), _MOST_DAYS_AHEAD)
+        # Prices come from the file, so the process only says that they may be negative.
+        self._contract = StorageProblem(
+            ForwardCurve([0.0], [0.0], speed=0.0, sigma=1.0, normal=True),
+            capacity,
+            inject=power * hours,
+            withdraw=power * hours,
+            x0=None,
+            dates=np.arange(days * slots) * hours / _HOURS_A_YEAR,
+            rho=0.0,
+            efficiency=efficiency,
+            cost=(0.0, cost),
+        ).contract
+        self._grid = LevelGrid.of(self._contract, _CELLS, _MOST_CELLS)
+
+    def _unit_prices(self, prices: Floats) -> Floats:
+        cash = self._contract.cash(0, prices.reshape(-1, 1))
+        return self._contract.unit_prices(cash).reshape(2, *prices.shape)
+
+    def continuation(
+        self, timeline: Timeline, rows: slice, outlook: Outlook, chain: Chain
+    ) -> Floats:
+        """Return the continuation value of each level (columns) after each of these rows' moves.
+
+        Each day is solved on its own outlook, and all of them side by side.
+        """
+        day, slot, size = timeline.day[rows], timeline.slot[rows], chain.gaps.size
+        base, scale = (table[day[0] : day[-1] + 1, :, None] for table in outlook)
+        columns = (day - day[0]) * size + chain.states[rows]
+
+        def prices(k: int) -> Floats:
+            now = k % self._slots
+            return self._unit_prices((base[:, now] + scale[:, now] * chain.gaps).ravel())
+
+        def expectation(k: int, values: Floats) -> Floats:
+            transitions = chain.transitions[k * 24 // self._slots % 24]
+            return (values.reshape(-1, size) @ transitions.T).reshape(values.shape)
+
+        found = np.empty((day.size, self._grid.size))
+        for k, holding in self._grid.backward(prices, expectation, np.zeros(len(base) * size)):
+            if k < self._slots:
+                found[slot == k] = holding[:, columns[slot == k]].T
+        return found
+
+    def moves(self, levels: Floats, continuations: Floats, prices: Floats) -> Floats:
+        """Return the levels of some rules (columns) after each row. At a NaN price all hold.
+
+        Args:
+            levels: each rule's, before the first row.
+            continuations: (rows, levels, rules).
+            prices: (rows, rules): those at which each rule chooses.
+        """
+        after, is_open = np.empty(prices.shape), np.isfinite(prices).all(axis=1)
+        units = self._unit_prices(np.nan_to_num(prices))
+        for row, holding in enumerate(continuations):
+            if is_open[row]:
+                levels = self._grid.best_levels(0, holding, units[:, row], levels)[0]
+            after[row] = levels
+        return after
+
+    def money(self, volumes: Floats, prices: Floats) -> Floats:
+        """Return what each row's volume into the store brings."""
+        return money_of(volumes, self._unit_prices(np.nan_to_num(prices)))
+
+    def foresight(self, prices: Floats) -> Floats:
+        """Return what each row adds to the most that an empty store could earn from there on.
+
+        The sum is the profit of perfect foresight. The grid is exact.
+        """
+        grid = LevelGrid.of(self._contract, _CELLS, 2 * _MOST_ROWS_TO_FILL + 2)
+        units, values = self._unit_prices(np.nan_to_num(prices)), np.zeros((grid.size, 1))
+        added = np.zeros(prices.size)
+        for row in np.flatnonzero(np.isfinite(prices))[::-1]:
+            values = grid.values(0, values, units[:, row, None])
+            added[row] = values[0, 0]
+            values = values - added[row]
+        return added
