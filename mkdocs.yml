@@ -9,6 +9,9 @@ use_directory_urls: false
 hooks: [scripts/docs_site/hooks.py]
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorial-agent.md
+      - tutorial-project.md
   - Problems:
       - dated-problems.md
       - problems.md
@@ -28,6 +31,7 @@ nav:
       - comparing.md
   - Deciding:
       - deciding.md
+      - backtest.md
       - price-files.md
   - Background:
       - paper.md
