@@ -1,6 +1,7 @@
 """A battery as a `StorageProblem`: its continuation values under a chain, and its best moves."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from agents.app.backtest.timeline import Timeline
 from gym_realoption import ForwardCurve, StorageProblem
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.storage.contract import money_of
+from gym_realoption.problems.storage.contract import StorageContract, money_of
 from gym_realoption.problems.storage.induction import LevelGrid
 
 _HOURS_A_YEAR = 365 * 24
@@ -47,7 +48,7 @@ class Battery:
             )
         days = 1 + min(math.ceil(2.0 * capacity / power / 24.0), _MOST_DAYS_AHEAD)
         # Prices come from the file, so the process only says that they may be negative.
-        self._contract = StorageProblem(
+        problem = StorageProblem(
             ForwardCurve([0.0], [0.0], speed=0.0, sigma=1.0, normal=True),
             capacity,
             inject=power * hours,
@@ -57,7 +58,8 @@ class Battery:
             rho=0.0,
             efficiency=efficiency,
             cost=(0.0, cost),
-        ).contract
+        )
+        self._contract = cast(StorageContract, problem.contract)
         self._grid = LevelGrid.of(self._contract, _CELLS, _MOST_CELLS)
 
     def _unit_prices(self, prices: Floats) -> Floats:
@@ -81,7 +83,7 @@ class Battery:
 
         def expectation(k: int, values: Floats) -> Floats:
             transitions = chain.transitions[k * 24 // self._slots % 24]
-            return (values.reshape(-1, size) @ transitions.T).reshape(values.shape)
+            return np.reshape(values.reshape(-1, size) @ transitions.T, values.shape)
 
         found = np.empty((day.size, self._grid.size))
         for k, holding in self._grid.backward(prices, expectation, np.zeros(len(base) * size)):
@@ -97,7 +99,7 @@ class Battery:
             continuations: (rows, levels, rules).
             prices: (rows, rules): those at which each rule chooses.
         """
-        after, is_open = np.empty(prices.shape), np.isfinite(prices).all(axis=1)
+        after, is_open = np.empty(prices.shape), np.isfinite(prices.sum(axis=1))
         units = self._unit_prices(np.nan_to_num(prices))
         for row, holding in enumerate(continuations):
             if is_open[row]:

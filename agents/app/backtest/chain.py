@@ -69,4 +69,4 @@ def _states(z: Floats, known: Indices, bands: int, decay: float) -> Indices:
     for one in np.unique(band[known]):
         cuts = np.quantile(recent[known][band[known] == one], _THIRDS)
         states[band == one] += np.searchsorted(cuts, recent[band == one])
-    return states
+    return np.asarray(states)

@@ -62,7 +62,7 @@ class _Planner:
         self._gaps = [one.gaps(timeline) for one in self._outlooks]
         self._capped = outlook.capped_prices(timeline)
         history = timeline.by_day(timeline.rows.prices)[: timeline.day[timeline.first]]
-        mean_day = np.nan_to_num(outlook.mean_of_known(history, 0), nan=np.nanmean(history))
+        mean_day = np.nan_to_num(outlook.mean_of_known(history, 0), nan=float(np.nanmean(history)))
         every_day = np.broadcast_to(mean_day, self._capped.shape)
         self._schedules = [Outlook(every_day, np.ones_like(every_day)), self._outlooks[-1]]
         self._certain = Chain(np.zeros(1), np.ones((24, 1, 1)), np.zeros_like(timeline.day))

@@ -43,8 +43,10 @@ class Summary:
         )
         money = result.learned.money[priced]
         names, starts = np.unique(days.astype("datetime64[M]"), return_index=True)
-        parts = zip(*(np.split(one, starts[1:]) for one in (money, foresight, days)), strict=True)
-        months = {str(name): share_of(*part, rng) for name, part in zip(names, parts, strict=True)}
+        months = {
+            str(name): share_of(money[rows], foresight[rows], days[rows], rng)
+            for name, rows in zip(names, np.split(np.arange(days.size), starts[1:]), strict=True)
+        }
         dates, day = np.unique(days, return_inverse=True)
         by_day = np.bincount(day, money)
         best = {

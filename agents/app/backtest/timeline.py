@@ -11,7 +11,7 @@ from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader import PriceRows
 from gym_realoption.prices.series import count
 
-_DAY, _HOUR, _MINUTE = (np.timedelta64(1, unit) for unit in "Dhm")
+_DAY, _HOUR, _MINUTE = (np.timedelta64(minutes, "m") for minutes in (1440, 60, 1))
 #: With fewer days of prices, most moves of a chain would never have been seen.
 FEWEST_DAYS = 14
 #: Above this share of absent rows, the rows are probably of two lengths.
