@@ -16,6 +16,7 @@ from gym_realoption.processes.base import bounded_exp
 from gym_realoption.processes.custom import advance, is_built_in
 
 _FLOAT32 = np.dtype(np.float32)
+_BOTH_EXIST = np.ones(2, dtype=bool)
 
 
 class ExitEpisode:
@@ -39,7 +40,7 @@ class ExitEpisode:
         return checked_start(options, 1)
 
     def masks(self) -> Flags:
-        return np.ones(2, dtype=bool)
+        return _BOTH_EXIST.copy()
 
     def start(self, start: Start, rng: np.random.Generator) -> Observations:
         (x, y), (low, high) = start, self._task.x0

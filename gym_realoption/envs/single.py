@@ -3,6 +3,7 @@
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from gym_realoption.core import usage
 from gym_realoption.core.protocols import Observations
@@ -37,7 +38,7 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
             options: where to start, in the problem's own units: `x`, and `y` or `mode`.
 
         Returns:
-            The first observation, and an empty info.
+            The first observation, and the info, as `step` gives it.
 
         Raises:
             ValueError: an option is unknown or out of range.
@@ -45,9 +46,9 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
         start = self._dynamics.checked_start(options) if options else (None, None)
         self._seed(seed)
         if self._left_at is None and self._generator is not None:
-            return self._dynamics.start(start, self._generator), {}
+            return self._dynamics.start(start, self._generator), self._info()
         with self._drawing() as rng:
-            return self._dynamics.start(start, rng), {}
+            return self._dynamics.start(start, rng), self._info()
 
     def step(self, action: Any) -> Step:
         """Take one decision, and move on to the next.
@@ -56,7 +57,8 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
             action: one of `action_space`. A finite level out of range is clipped.
 
         Returns:
-            The observation, the reward, terminated, truncated, and an empty info.
+            The observation, the reward, terminated, truncated, and the info. With discrete actions
+            that has `action_mask`: `action_masks()` as int8, which `action_space.sample` takes.
 
         Raises:
             ValueError: the action is not a valid one. Nothing has changed.
@@ -65,9 +67,14 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
         if usage.LISTENERS:
             usage.announce(self, "steps")
         if self._left_at is None and self._generator is not None:
-            return self._dynamics.step(action, self._generator)
-        with self._drawing() as rng:
-            return self._dynamics.step(action, rng)
+            step = self._dynamics.step(action, self._generator)
+        else:
+            with self._drawing() as rng:
+                step = self._dynamics.step(action, rng)
+        return (*step[:4], self._info()) if self._discrete else step
+
+    def _info(self) -> dict[str, Any]:
+        return {"action_mask": self._dynamics.masks().view(np.int8)} if self._discrete else {}
 
     def render(self) -> Any:
         """Draw the episode so far: the state, y or the mode, and the reward.

@@ -73,7 +73,7 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
                 the problem's own units: one value for all, or one for each lane.
 
         Returns:
-            Every lane's observation, and an empty info.
+            Every lane's observation, and the info, as `step` gives it.
 
         Raises:
             ValueError: an option is unknown or out of range.
@@ -93,7 +93,7 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
         with self._drawing() as rng:
             self._dynamics.start(mask.nonzero()[0], start, rng)
         self._ended, self._started = self._ended[~mask[self._ended]], True
-        return self._dynamics.observe(), {}
+        return self._dynamics.observe(), self._info()
 
     def step(self, actions: object) -> Steps:
         """Take one decision in every lane.
@@ -102,8 +102,9 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
             actions: one for each lane.
 
         Returns:
-            The observations, the rewards, terminated, truncated, and the info. Under same-step
-            autoreset the info has `final_obs`.
+            The observations, the rewards, terminated, truncated, and the info. With discrete
+            actions that has `action_mask`, a row of int8 for each lane, and under same-step
+            autoreset `final_obs`.
 
         Raises:
             ValueError: an action is not a valid one. Nothing has changed.
@@ -151,7 +152,13 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
             lanes.start(ended, (None, None), rng)
             ended = ended[:0]
         self._ended = ended
-        return lanes.observe(), rewards, terminated, truncated, info
+        return lanes.observe(), rewards, terminated, truncated, info | self._info()
+
+    def _info(self) -> dict[str, Any]:
+        if not self._discrete:
+            return {}
+        masks = self._dynamics.masks().view(np.int8)
+        return {"action_mask": masks, "_action_mask": np.ones(self.num_envs, dtype=bool)}
 
 
 def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:

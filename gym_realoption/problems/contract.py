@@ -135,7 +135,8 @@ class Contract:
         """Return which actions exist at the date or dates k, with a row for each of `modes`."""
         columns, is_open = self._calendar
         if isinstance(k, np.ndarray):
-            return np.asarray(is_open[k[:, None], columns.T[modes]])
+            places = columns.take(modes, axis=1) + k * is_open.shape[1]
+            return np.ascontiguousarray(is_open.take(places).T)
         return np.asarray(is_open[k, columns.T][modes])
 
     def taken(self, k: int | Indices, modes: Indices, actions: Indices) -> Indices:

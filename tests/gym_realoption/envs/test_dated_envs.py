@@ -306,3 +306,24 @@ def test_the_picture_follows_the_episode(name, problem):
     env.step(0)
     assert (first.shape, first.dtype) == ((480, 640, 3), np.uint8)
     assert not np.array_equal(first, env.render())
+
+
+@pytest.mark.parametrize(
+    ("name", "problem"),
+    [
+        (SWITCHING_ID, "mothball"),
+        (DISCRETE_ID, StoppingProblem(GBM(0, 0.2), Put(1), 1, DATES, RHO)),
+        (DISCRETE_ID, None),
+    ],
+)
+def test_the_info_has_the_mask_that_sample_takes(name, problem):
+    env, envs = gym.make(name, problem=problem), gym.make_vec(name, 3, problem=problem)
+    for one, as_mask in ((env, np.asarray), (envs, tuple)):
+        one.action_space.seed(0)
+        info, masks = one.reset(seed=0)[1], set()
+        for _ in range(20):
+            np.testing.assert_array_equal(info["action_mask"], one.unwrapped.action_masks())
+            masks.add(info["action_mask"].tobytes())
+            _, _, ended, _, info = one.step(one.action_space.sample(as_mask(info["action_mask"])))
+            info = one.reset()[1] if ended is True else info
+        assert (len(masks) > 1) == (problem is not None)
