@@ -27,6 +27,7 @@ class Sees(StrEnum):
     REWARDS = "rewards alone"
     PATHS = "paths and the contract"
     BRANCHES = "branches"
+    CURVE = "the forward curve"
     MODEL = "the model"
 
 
@@ -81,6 +82,11 @@ def _on_paths(
     is_quick: bool = False,
 ) -> Row:
     return Row(name, title, home, kinds, sees, PATHS, {"n_paths": None}, is_quick)
+
+
+def _on_curve(name: str, title: str, class_name: str) -> Row:
+    home = f"model_based.intrinsic:{class_name}"
+    return _on_paths(name, title, home, STORAGE, Sees.CURVE, is_quick=True)
 
 
 ROWS = (
@@ -145,6 +151,8 @@ ROWS = (
         Sees.NOTHING,
         is_quick=True,
     ),
+    _on_curve("intrinsic", "The intrinsic schedule", "Intrinsic"),
+    _on_curve("rolling-intrinsic", "Rolling intrinsic", "RollingIntrinsic"),
     Row("npv", "The NPV rule", "model_based.rules:NetPresentValue", EXIT, Sees.MODEL),
 )
 #: Every name, with its first row. `row_for` gives the row on a kind of problem.

@@ -167,6 +167,8 @@ _STORAGE = replace(
     solver=_world("reference.storage.solution:solve"),
     play=_agents("scoring.storage:StorageEpisodes"),
     bounds=_agents("scoring.storage:StorageBounds"),
+    learning=_agents("app.kinds.storage.learning:StorageLearning"),
+    solution=_agents("app.kinds.storage.solution:report"),
 )
 KINDS: dict[str, Kind] = {kind.name: kind for kind in (_EXIT, _STOPPING, _SWITCHING, _STORAGE)}
 _BY_CLASS = {kind.problem.path: kind for kind in KINDS.values()}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, ClassVar
 
+from agents.app.estimates import Estimate
 from agents.app.learning import LearningRun, Progress
 from agents.app.problem_files.specification import name_of
 from agents.app.reports.problems_report import known_text
@@ -18,8 +19,6 @@ from gym_realoption.core import checks
 from gym_realoption.envs.task import any_task_of
 from gym_realoption.problems.named import NAMED
 
-#: A figure and its standard error.
-Estimate = tuple[float, float]
 # The episodes behind the regret: as many as `MOST_NUMBERS` entries of states allow, within limits.
 MOST_NUMBERS, _FEWEST_EPISODES, _MOST_EPISODES = 20_000_000, 1024, 16_384
 

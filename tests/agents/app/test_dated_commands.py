@@ -13,7 +13,8 @@ from known import ROOT
 from scipy.special import ndtr
 
 from agents import load
-from agents.app.kinds.modes.labels import grouped_shares, regions_text
+from agents.app.kinds.modes.labels import grouped_shares
+from agents.app.reports.by_date import regions_text
 from agents.registry import AGENTS, PATHS
 from gym_realoption import make_problem
 from gym_realoption.problems.named import NAMED
@@ -99,7 +100,12 @@ def test_learn_gives_the_bounds_the_regret_and_the_chances(cli):
 
 
 @pytest.mark.parametrize(
-    "agent", [name for name, row in AGENTS.items() if row.unit == PATHS and name != "regression"]
+    "agent",
+    [
+        name
+        for name, row in AGENTS.items()
+        if row.unit == PATHS and "stopping" in row.kinds and name != "regression"
+    ],
 )
 def test_learn_takes_any_path_based_agent(cli, agent):
     if AGENTS[agent].home.startswith("baselines"):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.app.kinds.modes.labels import MOST_MODES, grouped_modes
+from agents.app.reports.by_date import REPORTING
 from agents.base import Agent
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats, Indices
@@ -18,8 +19,6 @@ Flags = NDArray[np.bool_]
 
 #: Enough paths for chances to half a percentage point, if their states fit in so many numbers.
 _MOST_PATHS, _MOST_NUMBERS = 16_384, 4_000_000
-#: The stream of the paths that reports are drawn from. Learning and scoring use 0 to 2.
-REPORTING = 3
 
 
 class Decisions(NamedTuple):

@@ -1,16 +1,17 @@
 """What `realoption learn` adds to the certificate of a stopping or a switching problem."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from agents.app.certified_learning import MOST_NUMBERS, CertifiedRun, Estimate, with_estimates
-from agents.app.kinds.modes.decisions import REPORTING, events_of, sampled_decisions
-from agents.app.kinds.modes.labels import grouped_shares, shown_dates
+from agents.app.certified_learning import MOST_NUMBERS, CertifiedRun, with_estimates
+from agents.app.estimates import Estimate, beside_known
+from agents.app.kinds.modes.decisions import events_of, sampled_decisions
+from agents.app.kinds.modes.labels import grouped_shares
 from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.solution import triggers_to_draw
+from agents.app.reports.by_date import REPORTING, shown_dates
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table
 from agents.model_based.rules import never_acting
@@ -78,7 +79,7 @@ class ModesLearning(CertifiedRun):
         n, rng = self.episodes(numbers), stream(self.seed, REPORTING)
         rounds = min(max(MOST_NUMBERS // (n * numbers), 1), _MOST_ROUNDS)
         own, passive, shares = self._play(paths.draw(n, rng) for _ in range(rounds))
-        return shares, *_beside(passive, own, (certificate.lower, certificate.lower_error))
+        return shares, *beside_known(passive, own, (certificate.lower, certificate.lower_error))
 
     def _play(self, rounds: Iterable[Floats]) -> tuple[Floats, Floats, Floats]:
         """Return the agent's returns, those of never acting, and the agent's mode shares."""
@@ -97,19 +98,3 @@ def _by_date(contract: Contract, corner: str, chances: Mapping[str, Floats]) -> 
         for k in shown_dates(contract)
     ]
     return Table([corner, *chances], rows)
-
-
-def _beside(passive: Floats, own: Floats, known: Estimate) -> tuple[Estimate, Estimate]:
-    """Return the mean of `passive`, and what `own`, whose mean is `known`, adds to it.
-
-    `own` is a control variate, so a rule that never acts adds exactly 0.
-    """
-    value, error = known
-    spread, slope = own - own.mean(), 1.0
-    if spread.std() > 1e-9 * abs(value):
-        slope = float(spread @ (passive - passive.mean()) / (spread @ spread))
-    rest, rest_error = mean_and_error(passive - slope * own)
-    return (
-        (slope * value + rest, math.hypot(rest_error, slope * error)),
-        ((1.0 - slope) * value - rest, math.hypot(rest_error, (1.0 - slope) * error)),
-    )

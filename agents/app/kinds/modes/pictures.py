@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from agents.app.kinds.modes.decisions import Decisions, Event, events_of
-from agents.app.kinds.modes.labels import Regions, grouped_shares
+from agents.app.kinds.modes.labels import grouped_shares
 from agents.app.reports import pictures
+from agents.app.reports.by_date import Regions
 from agents.app.reports.report import Panel
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract

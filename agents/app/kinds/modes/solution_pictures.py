@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from agents.app.kinds.modes.labels import Regions
 from agents.app.reports import pictures
+from agents.app.reports.by_date import Regions
 from agents.app.reports.report import Panel
 from gym_realoption.problems.contract import Contract
 

@@ -1,0 +1,1 @@
+"""Storage in `learn` and `solve`: what a trader reads."""

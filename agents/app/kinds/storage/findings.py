@@ -1,0 +1,132 @@
+"""A policy's `Trading`, as the sentences, tables and JSON of a report."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.app.kinds.storage.clock import Clock
+from agents.app.kinds.storage.deltas import Deltas
+from agents.app.kinds.storage.trading import BAND, Trading
+from agents.app.kinds.storage.triggers import SAMPLED
+from agents.app.reports.by_date import Regions, regions_text, shown_dates
+from agents.app.reports.report import Panel
+from agents.app.reports.table import Table, figure
+
+#: A curve of more periods than this is shown by the day, the month or the year.
+_MOST_PERIODS = 36
+#: Volumes are written to this many digits of the capacity.
+_DIGITS = 4
+
+
+class Findings:
+    """The parts that `learn` and `solve` add to their reports. `today` is the problem file's."""
+
+    def __init__(self, trading: Trading, today: str | None) -> None:
+        self._trading, self._contract = trading, trading.contract
+        self._clock, exposures = Clock(trading.contract.dates, today), trading.exposures
+        self._deltas = self._shown_deltas = exposures and exposures.deltas(exposures.periods)
+        if exposures and self._deltas and self._deltas.values.size > _MOST_PERIODS:
+            self._shown_deltas = exposures.deltas(self._clock.groups(_MOST_PERIODS))
+
+    def _volume(self, volume: float) -> str:
+        decimals = max(_DIGITS - 1 - int(np.floor(np.log10(self._contract.capacity))), 0)
+        return f"{round(volume, decimals) + 0.0:,.{decimals}f}"
+
+    def lead(self) -> str:
+        found, start = self._trading, self._contract.facility.start
+        text = (
+            f"The intrinsic value is {figure(found.intrinsic[0], 6)}, and the extrinsic value "
+            f"{figure(found.extrinsic[0], 6)}."
+        )
+        if self._contract.first_decision or np.ptp(found.level_band[:, 0]):
+            return text
+        volume = self._volume(abs(found.levels[0] - start))
+        if volume == self._volume(0.0):
+            return f"{text} Today, hold."
+        return f"{text} Today, {'inject' if found.levels[0] > start else 'withdraw'} {volume}."
+
+    def notes(self) -> list[str]:
+        found = self._trading
+        notes = [
+            "The intrinsic value is that of the best fixed schedule on today's expected prices, "
+            f"and the extrinsic value is the rest. Levels are from {found.n_paths:,} paths."
+        ]
+        if found.injects:
+            others = ", with the rest of the state at its centre" * (
+                found.problem.paths.dimension > 1
+            )
+            notes.append(
+                f"The prices at which to inject and withdraw are for the expected level{others}. "
+                f"Always and never hold for the middle {SAMPLED[1] - SAMPLED[0]:.1%} of prices."
+            )
+        if self._deltas is None:
+            return [*notes, "There are no deltas, as the process is no forward curve."]
+        return [
+            *notes,
+            "A delta is the value's gain if that part of the curve rises by 1. To hedge it, sell "
+            "that volume forward, or buy if it is negative.",
+        ]
+
+    def tables(self) -> dict[str, Table]:
+        tables = {"Level and trigger prices": self._by_date()}
+        if deltas := self._shown_deltas:
+            tables["Deltas to the curve"] = self._by_period(deltas)
+        return tables
+
+    def _by_date(self) -> Table:
+        found, first = self._trading, self._contract.first_decision
+        head = [self._clock.unit, "expected level", f"{BAND[0]:.0%} to {BAND[1]:.0%}"]
+        triggers = {"inject": found.injects, "withdraw": found.withdraws} if found.injects else {}
+        rows = [
+            [
+                self._clock.label(k),
+                self._volume(found.levels[k]),
+                " to ".join(map(self._volume, found.level_band[:, k])),
+                *(regions_text(regions[k - first], 4) for regions in triggers.values()),
+            ]
+            for k in shown_dates(self._contract)
+        ]
+        return Table([*head, *triggers], rows)
+
+    def _by_period(self, deltas: Deltas) -> Table:
+        rows = [
+            [self._clock.span(first, last), figure(forward), *map(self._volume, estimate)]
+            for first, last, forward, *estimate in zip(*deltas, strict=True)
+        ]
+        return Table([self._clock.unit, "forward price", "delta", "standard error"], rows)
+
+    def body(self) -> dict[str, Any]:
+        found, dates = self._trading, self._contract.dates
+        deltas = self._deltas and [
+            {"first_date": dates[first], "last_date": dates[last], "forward": forward}
+            | {"delta": delta, "error": error}
+            for first, last, forward, delta, error in zip(*self._deltas, strict=True)
+        ]
+        return {
+            "intrinsic": found.intrinsic[0],
+            "intrinsic_error": found.intrinsic[1],
+            "extrinsic": found.extrinsic[0],
+            "extrinsic_error": found.extrinsic[1],
+            "deltas": deltas,
+            "sampled_paths": found.n_paths,
+            "dates": dates.tolist(),
+            "expected_level": found.levels.tolist(),
+            "level_band": dict(zip(("low", "high"), found.level_band.tolist(), strict=True)),
+            "intrinsic_level": found.schedule.tolist(),
+            "inject_prices": self._plain(found.injects),
+            "withdraw_prices": self._plain(found.withdraws),
+        }
+
+    def _plain(self, by_date: list[Regions]) -> list[Any] | None:
+        """Return a list for each of the contract's dates, with null for an open end."""
+        ranges = [
+            [[end if math.isfinite(end) else None for end in one] for one in regions]
+            for regions in by_date
+        ]
+        return [[]] * self._contract.first_decision + ranges if ranges else None
+
+    def panels(self) -> list[Panel]:
+        from agents.app.kinds.storage import pictures
+
+        return pictures.panels(self._trading, self._clock, self._shown_deltas)
