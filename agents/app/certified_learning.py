@@ -12,6 +12,7 @@ from agents.app.problem_files.specification import name_of
 from agents.app.reports.problems_report import known_text
 from agents.app.reports.report import Report
 from agents.app.reports.table import Table, figure
+from agents.registry import PATHS
 from agents.scoring.certificate import Certificate, certify
 from agents.scoring.estimates import ROUNDING
 from agents.scoring.result import Evaluation
@@ -57,7 +58,8 @@ class CertifiedRun(LearningRun):
 
     def show_learning(self, progress: Progress) -> None:
         left = getattr(self.agent, "dates_left", None)
-        if left is not None and self.specification is not None:
+        # Paths are all drawn at first, and the work is in the dates.
+        if left is not None and self.row.unit == PATHS:
             _show(progress, "learning", 1.0 - left / max(self.problem.paths.contract.last, 1))
         elif self.length:
             _show(progress, "learning", min(self.agent.calls / self.length, 1.0))
@@ -106,7 +108,7 @@ class CertifiedRun(LearningRun):
         return self.with_details(report, c)
 
     def _bounds(self, c: Certificate, exact: Evaluation | None) -> Table:
-        rows = [["the learned rule (lower bound)", figure(c.lower, 6), _error(c, c.lower_error)]]
+        rows = [["the learned policy (lower bound)", figure(c.lower, 6), _error(c, c.lower_error)]]
         if c.upper is not None and c.gap is not None:
             rows += [
                 ["upper bound", figure(c.upper, 6), _error(c, c.upper_error)],
@@ -125,7 +127,7 @@ class CertifiedRun(LearningRun):
 def with_estimates(report: Report, c: Certificate, estimates: Mapping[str, Estimate]) -> Report:
     """Return the report with more rows under its bounds."""
     head, rows = report.tables["Bounds"]
-    more = [[name, figure(_rounded(c, v)), _error(c, e)] for name, (v, e) in estimates.items()]
+    more = [[name, figure(_rounded(c, v), 6), _error(c, e)] for name, (v, e) in estimates.items()]
     return replace(report, tables={**report.tables, "Bounds": Table(head, rows + more)})
 
 

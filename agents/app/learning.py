@@ -1,5 +1,6 @@
 """One agent learning one problem, of any kind: the work behind `realoption learn`."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
@@ -60,9 +61,14 @@ class LearningRun(ABC):
         assert self.specification is not None
         return environment_of(self.specification)
 
+    @cached_property
+    def simulator(self) -> Any:
+        assert isinstance(self.source, str)
+        return _simulator(self.source)
+
     def agents_source(self) -> object:
         """Return what the agent learns from."""
-        return _simulator(self.source) if isinstance(self.source, str) else self.env
+        return self.simulator if self.specification is None else self.env
 
     def new_agent(self, arguments: dict[str, Any]) -> Any:
         return self.row.load_class()(self.agents_source(), seed=self.seed, **arguments)
@@ -113,8 +119,10 @@ def run_for(
 
 
 def _simulator(path: str) -> Any:
+    """Return the simulator that is named, or that a class or a function of no argument makes."""
     found = resolve(path)
-    return found() if isinstance(found, type) and hasattr(found, "dates") else found
+    is_maker = inspect.isfunction(found) and not inspect.signature(found).parameters
+    return found() if is_maker or isinstance(found, type) else found
 
 
 def _learners(kind: Kind) -> dict[str, Row]:
@@ -157,7 +165,7 @@ def _others(kind: Kind, others: Iterable[Kind]) -> str:
     """Name the kinds that have something, to a user whose problem is of another."""
     titles = " or ".join(one.title for one in others)
     if "dates" not in kind.form.load().keys:
-        return "a problem with dates, such as --problem put"
+        return f"a problem with dates ({titles}); `realoption problems` lists some"
     return f"{titles}, not for {kind.title}"
 
 

@@ -62,8 +62,12 @@ def compare(
         ),
     ] = Path("runs/compare"),
     iterations: Annotated[int, typer.Option(help="Of spi and pi.")] = 30,
-    budget: Annotated[int, typer.Option(help="Simulator calls of search.")] = 256_000,
-    steps: Annotated[int, typer.Option(help="Environment steps of ppo and its like.")] = 500_000,
+    budget: Annotated[
+        int, typer.Option(help="Simulator calls of search, and of spi with dates.")
+    ] = 256_000,
+    steps: Annotated[
+        int, typer.Option(help="Environment steps of fitted-q, ppo and their like.")
+    ] = 500_000,
     episodes: Annotated[int, typer.Option(help="Behind each score that is sampled.")] = 4096,
     jobs: Annotated[
         int | None, typer.Option(help="Local processes.", show_default="one a core, up to 8")
@@ -77,7 +81,7 @@ def compare(
 ) -> None:
     """Train agents on several seeds, and compare them by true or certified regret.
 
-    Here --problem takes several names or files, as in put,max-call-5,mine.toml, or suite.
+    Here --problem takes several names or files, as in put,max-call-5,mine.toml, or suite or hard.
     """
     from agents.app.comparison.compare import Resources
     from agents.app.comparison.compare import compare as run_comparison

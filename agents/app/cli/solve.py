@@ -26,7 +26,7 @@ def solve(
         typer.Option(help=f"For {', '.join(_FILES)}.", metavar="DIR"),
     ] = None,
 ) -> None:
-    """Give the exact values of a problem, and the prices at which to stop or switch."""
+    """Give the exact values of a problem, and the prices at which to stop, switch or trade."""
     from agents.app.problem_files.specification import row_of
     from agents.app.reports.report import Report, write_all
     from gym_realoption.core import files

@@ -8,7 +8,7 @@ from agents.app.problem_files.specification import Specification, kind_of
 from agents.registry import AGENTS
 
 #: The words that `--problem` takes beside names and files. None is the exit problem. Published
-#: tables cite the suite, so it does not change.
+#: tables cite them, so they do not change.
 SETS = {
     PAPER: (None,),
     "suite": (
@@ -16,6 +16,7 @@ SETS = {
         *("max-call-2", "max-call-5", "max-call-20"),
         *("swing", "entry-exit"),
     ),
+    "hard": ("max-call-50", "mine", "bubble", "fbm-0.3", "battery", "gas-storage"),
 }
 
 

@@ -16,7 +16,10 @@ Regions = list[tuple[float, float]]
 
 def shown_dates(contract: Contract) -> list[int]:
     """Return the indices of evenly spaced dates with a decision, from the first to the last."""
-    first, last = contract.first_decision, contract.last
+    return evenly_picked(contract.first_decision, contract.last)
+
+
+def evenly_picked(first: int, last: int) -> list[int]:
     stride = max(math.ceil((last - first) / (_MOST_DATES - 1)), 1)
     return sorted({*range(first, last, stride), last})
 

@@ -10,7 +10,9 @@ from agents.app.estimates import Estimate, beside_known
 from agents.app.kinds.modes.decisions import events_of, sampled_decisions
 from agents.app.kinds.modes.labels import grouped_shares
 from agents.app.kinds.modes.pictures import decision_panels
+from agents.app.kinds.modes.simulated import simulated_report
 from agents.app.kinds.modes.solution import triggers_to_draw
+from agents.app.learning import Progress
 from agents.app.reports.by_date import REPORTING, shown_dates
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table
@@ -35,6 +37,9 @@ class ModesLearning(CertifiedRun):
         return int(
             len(contract.dates) * (self.problem.paths.dimension + len(contract.layered.modes))
         )
+
+    def report(self, progress: Progress) -> Report:
+        return simulated_report(self) if self.specification is None else super().report(progress)
 
     def with_details(self, report: Report, certificate: Certificate) -> Report:
         contract = self.problem.contract

@@ -13,6 +13,7 @@ from agents.app.kinds.modes.labels import grouped_shares
 from agents.app.reports import pictures
 from agents.app.reports.by_date import Regions
 from agents.app.reports.report import Panel
+from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.dated import DatedProblem
@@ -72,6 +73,17 @@ def _frame(axes: Axes, which: Literal["x", "y"], values: Floats) -> None:
         axes.set(**{f"{which}lim": (low - 0.04 * (high - low), high + 0.04 * (high - low))})
 
 
+def _spread_out(dates: Floats, n: int) -> Floats:
+    """Return n times around each date, so that its dots do not hide each other."""
+    width = 0.7 * np.diff(dates).min(initial=dates[-1] or 1.0)
+    return np.asarray(dates[:, None] + width * np.linspace(-0.5, 0.5, n))
+
+
+def _draw_dots(axes: Axes, x: Floats, y: Floats, label: str, colour: str, most: int) -> None:
+    dots = np.random.default_rng(0).permutation(x.size)[:most]
+    axes.plot(x[dots], y[dots], ".", color=colour, markersize=2, label=pictures.literal(label))
+
+
 def _draw_chances(axes: Axes, dates: Floats, chances: Mapping[str, Floats], title: str) -> None:
     for j, (label, line) in enumerate(chances.items()):
         colour = pictures.colour(j + 1)
@@ -112,22 +124,19 @@ class _Dots:
         self._shown = slice(contract.first_decision, end + 1)
 
     def _scatter(self, axes: Axes, x: Floats, y: Floats, dates: slice, source: str | None) -> None:
+        x, y = (one.reshape(self._acted[dates].shape) for one in (x, y))
         own = [(j, one) for j, one in enumerate(self.events) if source in (None, one.source)]
         quiet = ~self._acted & (own[0][1].open if source is not None else True)
         groups = [(quiet, "go on" if self._contract.is_stopping else "stay", "0.75", _MOST_DOTS)]
         groups += [(e.made, e.label, pictures.colour(j + 1), _MOST_DOTS // 2) for j, e in own]
         for chosen, label, colour, most in groups:
-            dots = np.random.default_rng(0).permutation(np.flatnonzero(chosen[dates]))[:most]
-            style = {"color": colour, "markersize": 2, "label": pictures.literal(label)}
-            axes.plot(x.ravel()[dots], y.ravel()[dots], ".", **style)
+            _draw_dots(axes, x[chosen[dates]], y[chosen[dates]], label, colour, most)
         _frame(axes, "y", y)
 
     def by_date(self, axes: Axes, title: str, source: str | None) -> None:
         """Draw the decisions that are taken in one mode, or in all."""
         dates, shown = self._contract.dates, self._shown
-        # Each date's dots are spread out in time, so that they do not hide each other.
-        width = 0.7 * np.diff(dates).min(initial=dates[-1] or 1.0)
-        times = dates[:, None] + width * np.linspace(-0.5, 0.5, self._summary.shape[1])
+        times = _spread_out(dates, self._summary.shape[1])
         self._scatter(axes, times[shown], self._summary[shown], shown, source)
         label: str | None = "exact trigger"
         for ends, regions in self._exact.items():
@@ -185,3 +194,28 @@ def decision_panels(problem: DatedProblem, seen: Decisions, exact: Triggers) -> 
         *[Panel(f"{whole}, by state", dots.by_state)] * (seen.states.shape[2] > 1),
         *_chance_panels(contract, seen, dots.events),
     ]
+
+
+def black_box_panels(dates: Floats, states: Floats, levels: Floats, stopped: Floats) -> list[Panel]:
+    """Return the decisions by date, against the statistic that best tells them, and the chances."""
+    shown = slice(0, max(len(dates) - 1, 1))
+    x, stops = states[shown], levels[shown] < CLASSICAL_LEVEL
+    options = {f"x[{j}]": x[..., j] for j in range(x.shape[2])}
+    if len(options) > 1:
+        options |= {"highest entry": x.max(2), "mean entry": x.mean(2), "lowest entry": x.min(2)}
+    gaps = stops - stops.mean(axis=1, keepdims=True)
+    name = max(
+        options, key=lambda key: abs(np.vdot(gaps, options[key])) / (options[key].std() or 1)
+    )
+
+    def draw(axes: Axes) -> None:
+        times, values = _spread_out(dates, x.shape[1])[shown], options[name]
+        _draw_dots(axes, times[~stops], values[~stops], "go on", "0.75", _MOST_DOTS)
+        _draw_dots(axes, times[stops], values[stops], "stop", pictures.colour(1), _MOST_DOTS // 2)
+        _frame(axes, "y", values)
+        axes.set(xlabel="years", ylabel=name, title="Where it stops")
+        pictures.legend_below(axes)
+
+    title = "Chance of having stopped"
+    chances = partial(_draw_chances, dates=dates, chances={"": stopped}, title=title)
+    return [Panel("Where it stops", draw), Panel(title, chances)]
