@@ -81,12 +81,15 @@ class Agent(ABC):
 
         Args:
             observation: one observation of the environment, or a batch of them.
-            state: returned as it is, since no agent here has a memory.
-            episode_start: ignored.
+            state: the agent's memory: None at first, and then what the last call returned. An
+                agent that remembers nothing returns it as it is.
+            episode_start: for each observation, whether to forget its past. That is done at time
+                0 in any case.
             deterministic: False lets an agent that explores draw its action.
 
         Returns:
-            The action for each observation, and `state`.
+            The action for each observation, and the next `state`. Where an episode's past is not
+            in `state`, the action is that of the best rule without memory.
 
         Raises:
             ValueError: the observation is not one of the agent's environment.
@@ -94,6 +97,12 @@ class Agent(ABC):
         observed = floats("the observation", observation)
         if self.scaling is not None:
             observed = self.scaling.decode(observed)
+        return self.act_with_state(observed, state, episode_start, deterministic)
+
+    def act_with_state(
+        self, observed: Floats, state: object, episode_start: object, deterministic: bool
+    ) -> tuple[Actions, object]:
+        """Return `predict`'s answer for plain observations. An agent with memory overrides it."""
         return self.act(observed, deterministic), state
 
     def save(self, path: files.PathLike) -> None:

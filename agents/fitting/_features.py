@@ -10,6 +10,9 @@ so no unit of price or money matters.
     mean          the mean of the entries, of their logarithms, or of their contributions
     index         a direction found from the data: the regression of the target on all entries,
                   on their logarithms, or on x_i (x_i / max x)^p, which says which entry leads
+
+Statistics of the past (see `memory`) follow the entries in a row of x. Each is a raw feature, and
+one index is over them and the entries. They have no part in the other families.
 """
 
 from dataclasses import dataclass, field
@@ -34,7 +37,7 @@ _FEW = 2
 _MOST_SINGLY, _MOST_CASH, _MOST_FOR_LEADER = 24, 8, 32
 #: The order statistics offered from each end: all of the first few, then ever fewer.
 _RANKS = (0, 1, 2, 3, 4, 5, 7, 10, 15, 23, 35, 55)
-_RAW, _LOG, _LEADER, _MONEY = range(4)
+_RAW, _LOG, _LEADER, _MONEY, _PAST = range(5)
 #: Rows of up to this many entries sort faster by comparing whole columns than one by one.
 _MOST_BY_COLUMNS = 8
 #: NumPy reduces rows this short faster once they are laid out by column.
@@ -52,6 +55,7 @@ class Frame:
         floors: below which their logarithms are flat; none unless all are positive.
         contributions: the entries in units of money, where that ranks them anew.
         directions: the coefficients of each index.
+        past: the statistics of the past that vary, as columns of x.
     """
 
     columns: Indices
@@ -59,19 +63,28 @@ class Frame:
     floors: Floats
     contributions: Contributions | None
     directions: dict[int, Floats] = field(default_factory=dict)
+    past: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, x: Floats, contributions: Contributions | None = None) -> Self:
+    def of(cls, x: Floats, dimension: int, contributions: Contributions | None = None) -> Self:
+        """Return the frame of states with `dimension` entries, and any statistics after them."""
         entries = np.ascontiguousarray(x.T) if x.shape[1] <= _SHORT_ROW else x.T
         low, high = entries.min(axis=1), entries.max(axis=1)
         columns = np.flatnonzero(high - low > 1e-12 * np.maximum(np.abs(high), np.abs(low)))
+        columns, past = columns[columns < dimension], columns[columns >= dimension]
         medians = np.median(x[:512, columns], axis=0)
         is_positive = (low[columns] >= 0.0) & (medians > 0.0)
         floors = np.where(is_positive, np.maximum(low[columns] / 4.0, 1e-6 * medians), 0.0)
-        return cls(columns, medians, floors, contributions)
+        return cls(columns, medians, floors, contributions, past=tuple(past.tolist()))
+
+    @property
+    def inputs(self) -> Indices:
+        """All the columns of x that vary."""
+        return np.append(self.columns, self.past) if self.past else self.columns
 
     def to_saved(self) -> Saved:
         arrays = {"columns": self.columns, "medians": self.medians, "floors": self.floors}
+        arrays |= {"past": np.array(self.past)} if self.past else {}
         directions = [[block, values.tolist()] for block, values in self.directions.items()]
         more = {
             "indices": directions,
@@ -87,10 +100,17 @@ class Frame:
             checks.finite_array("floors", saved["floors"]),
             saved["contributions"] and Contributions.from_saved(saved["contributions"]),
             {block: checks.finite_array("an index", v) for block, v in saved["indices"]},
+            tuple(map(int, saved.get("past", ()))),
         )
 
     def candidates(self, cash: Floats) -> tuple[list[Feature], list[Feature]]:
         """Return the features to start from, and those that may be added."""
+        first, more = self._of_the_present(cash)
+        if self.past:
+            more += [("index", _PAST), *(("raw", column) for column in self.past)]
+        return first, more
+
+    def _of_the_present(self, cash: Floats) -> tuple[list[Feature], list[Feature]]:
         d, positive = self.columns.size, bool(self.floors.all())
         money = [("cash", int(row)) for row in np.flatnonzero(np.ptp(cash, axis=1))][:_MOST_CASH]
         singly = [("raw", int(column)) for column in self.columns]
@@ -147,6 +167,8 @@ class States:
 
     def block(self, block: int) -> Floats | Singles:
         """Return the regressors of an index, a row for each state."""
+        if block == _PAST:
+            return self._x[:, self._frame.inputs]
         if block != _LEADER:
             return self._logs if block == _LOG else self._varying
         top = np.maximum(self._sorted[:, -1], 1e-30)

@@ -20,6 +20,8 @@ _WORTH_WITH_BRANCHES, _WORTH_IN_NOISE = 0.04, 0.002
 
 def _root_weights(frame: Frame, x: Floats) -> Floats:
     """Far states have the largest errors, and would drown those near the decisions."""
+    if not frame.columns.size:
+        return np.ones(len(x))
     varying = x[:, frame.columns]
     low, high = np.quantile(varying[:512], [0.1, 0.9], axis=0)
     varying -= frame.medians
@@ -31,20 +33,27 @@ class Fitter:
     """Gives the `Fit` of each date in turn.
 
     Args:
+        dimension: the entries of a state. Further columns of x are statistics of the past.
         has_branches: whether the targets are means over branches.
     """
 
     def __init__(
-        self, contributions: Contributions | None, has_branches: bool, rng: np.random.Generator
+        self,
+        dimension: int,
+        contributions: Contributions | None,
+        has_branches: bool,
+        rng: np.random.Generator,
     ) -> None:
         self._contributions, self._rng, self._start = contributions, rng, Start()
+        self._dimension = dimension
         self._worth = _WORTH_WITH_BRANCHES if has_branches else _WORTH_IN_NOISE
 
     def __call__(self, x: Floats, cash: Floats, targets: Floats) -> Fit:
         first, *rest = slices(len(x), _SELECTING)
-        frame, offset = Frame.of(x[first], self._contributions), targets.mean(axis=1)
+        frame = Frame.of(x[first], self._dimension, self._contributions)
+        offset = targets.mean(axis=1)
         unit = float(np.abs(targets - offset[:, None]).max())
-        if len(x) < FEWEST_STATES or not frame.columns.size or unit <= 1e-13 * np.abs(offset).max():
+        if len(x) < FEWEST_STATES or not frame.inputs.size or unit <= 1e-13 * np.abs(offset).max():
             return Fit.constant(frame, offset)
         standard, scales = (targets - offset[:, None]) / unit, _root_weights(frame, x)
         selection = Selection(

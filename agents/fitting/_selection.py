@@ -136,7 +136,7 @@ class Selection:
         return trial.error < (1.0 - self._worth) * self.regression.error
 
     def _anew(self, features: list[Feature], rng: np.random.Generator) -> Regression:
-        inputs, entries = self._inputs(features), self._frame.columns.size
+        inputs, entries = self._inputs(features), self._frame.inputs.size
         count = min(int(math.sqrt(len(self._scales)) / 3.0), 8 + 8 * entries, _MOST_RAMPS)
         ramps = random_ramps(count * bool(features), inputs, rng)
         return Regression(inputs, ramps, self._targets, self._scales, self._split)
@@ -144,7 +144,7 @@ class Selection:
     def _resume(self, start: Start) -> bool:
         """Take up those of the last date's features that this date has, and say if any are."""
         frame = self._frame
-        if start.frame is not None and np.array_equal(frame.columns, start.frame.columns):
+        if start.frame is not None and np.array_equal(frame.inputs, start.frame.inputs):
             frame.directions = dict(start.frame.directions)
         offered = {
             f for f in self._first + self._more if f[0] != "index" or f[1] in frame.directions

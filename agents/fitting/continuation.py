@@ -62,7 +62,7 @@ class Continuation:
 
     def __call__(self, x: Floats, cash: Floats) -> Floats:
         if self.flags:
-            groups, values = _groups(self.flags, x), np.empty((len(self.nonnegative), len(x)))
+            groups, values = _groups(self.flags, x), np.empty((self.rows, len(x)))
             for group, fit in enumerate(self.fits):
                 rows = np.flatnonzero(groups == group)
                 if fit.features:
@@ -75,6 +75,10 @@ class Continuation:
             np.maximum(values, np.where(self.nonnegative, 0.0, -np.inf)[:, None], out=values)
         return values
 
+    @property
+    def rows(self) -> int:
+        return len(self.nonnegative)
+
     def ranks(self, x: Floats) -> Indices | None:
         """Rank each state's entries, with 0 for the one that matters most, if the fit says."""
         fit = max(self.fits, key=lambda one: len(one.features))
@@ -86,7 +90,7 @@ class Continuation:
         _groups(self.flags, x)
         for fit in self.fits:
             rows = 1 + max((number for _, number in fit.features), default=0)
-            if fit(x, np.broadcast_to(0.0, (rows, 1))).shape != (len(self.nonnegative), 1):
+            if fit(x, np.broadcast_to(0.0, (rows, 1))).shape != (self.rows, 1):
                 raise ValueError("a fit has other modes")
 
     def to_saved(self) -> Saved:
@@ -108,7 +112,8 @@ class ContinuationFitter:
     """Fits the dates from the last to the first.
 
     Args:
-        paths: the states, by date and path.
+        paths: the states, by date and path. The x of a date may have statistics of the past
+            after their entries.
         cash: gives the money at states of the last date, with a row for each kind of money.
         has_branches: whether the targets are means over branches, and so have little noise.
     """
@@ -122,9 +127,10 @@ class ContinuationFitter:
     ) -> None:
         self._flags = flags = _flags_of(paths)
         groups = math.prod(len(levels) for _, levels in flags)
-        varying = np.setdiff1d(Frame.of(paths[-1]).columns, [column for column, _ in flags])
+        d = paths.shape[2]
+        varying = np.setdiff1d(Frame.of(paths[-1], d).columns, [column for column, _ in flags])
         contributions = Contributions.of(paths[-1], varying.astype(np.intp), cash)
-        self._fitters = [Fitter(contributions, has_branches, rng) for _ in range(groups)]
+        self._fitters = [Fitter(d, contributions, has_branches, rng) for _ in range(groups)]
         self._latest: dict[int, Fit] = {}
 
     def __call__(
