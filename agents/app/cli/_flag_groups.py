@@ -24,8 +24,8 @@ def with_group(
     """Give a command these flags. It gets `collect(**their values)` as its first argument."""
 
     @wraps(command)
-    def wrapped(**options: Any) -> None:
-        command(collect(**{one.name: options.pop(one.name) for one in flags}), **options)
+    def wrapped(*groups: object, **options: Any) -> None:
+        command(collect(**{one.name: options.pop(one.name) for one in flags}), *groups, **options)
 
     parameters = [*list(inspect.signature(command).parameters.values())[1:], *flags]
     wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

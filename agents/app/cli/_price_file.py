@@ -1,4 +1,4 @@
-"""The flags that say how to read a price file. Each is an argument of `read_prices`."""
+"""The flags that say how to read a table of prices or of scenarios."""
 
 from typing import Any
 
@@ -22,8 +22,19 @@ _FLAGS = {
 
 def with_reading(command: Command) -> Command:
     """Give a command the reading flags. It gets them as its first argument, `ReadingFlags`."""
+    return _with_flags(command, _FLAGS, "where")
+
+
+def with_scenario_reading(command: Command) -> Command:
+    """The same for a table of scenarios, whose state may have several columns."""
+    flags = {"column": ("NAME", "An entry of the state, in a long table. May be repeated.")}
+    flags |= {name: _FLAGS[name] for name in ("date_order", "decimal", "sheet", "encoding")}
+    return _with_flags(command, flags, "column")
+
+
+def _with_flags(command: Command, texts: dict[str, tuple[str, str]], repeated: str) -> Command:
     flags = [
-        flag(name, (list[str] if name == "where" else str) | None, text, _PANEL, metavar)
-        for name, (metavar, text) in _FLAGS.items()
+        flag(name, (list[str] if name == repeated else str) | None, text, _PANEL, metavar)
+        for name, (metavar, text) in texts.items()
     ]
     return with_group(command, flags, dict)

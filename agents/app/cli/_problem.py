@@ -43,13 +43,15 @@ class ProblemFlags:
         named = {"problem": self.source} | self.values
         return [f"--{key.replace('_', '-')}" for key, value in named.items() if value is not None]
 
-    def read(self, scenarios: Path | None = None) -> dict[str, Any]:
+    def read(
+        self, scenarios: Path | None = None, reading: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
         """Return the one problem's specification, with these scenarios as its process if given."""
         from agents.app.problem_files.reading import read_problem
 
         if len(self._sources()) > 1:
             raise ValueError("this command takes one problem; `realoption compare` takes several")
-        return read_problem(self._sources()[0], self.values, scenarios)
+        return read_problem(self._sources()[0], self.values, scenarios, reading)
 
     def read_each(self, sets: Mapping[str, Sequence[str | None]]) -> dict[str, dict[str, Any]]:
         """Return each problem of a list with commas, by a short label. `sets` names some lists."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from agents.app.cli import _terminal
+from agents.app.cli._price_file import ReadingFlags, with_scenario_reading
 from agents.app.cli._problem import ProblemFlags, with_problem
 from agents.registry import ROWS
 
@@ -26,7 +27,9 @@ def _setting(text: str, default: str) -> Any:
 
 
 @with_problem
+@with_scenario_reading
 def learn(
+    reading: ReadingFlags,
     problem: ProblemFlags,
     agent: Annotated[
         Learner | None,
@@ -41,7 +44,7 @@ def learn(
     scenarios: Annotated[
         Path | None,
         typer.Option(
-            help="Paths in a .npy or CSV file, in place of the process of --problem.",
+            help="Paths in a CSV, workbook or .npy file, in place of the process of --problem.",
             metavar="FILE",
         ),
     ] = None,
@@ -76,12 +79,14 @@ def learn(
     from gym_realoption.core import files
 
     given = [*problem.given, *["--scenarios"] * (scenarios is not None)]
+    given += [f"--{key.replace('_', '-')}" for key, value in reading.items() if value]
     if simulator is not None and given:
         raise ValueError(f"--simulator brings its own problem; drop {given[0]}")
     flags: dict[str, Any] = {"iterations": iterations, "initial": initial, "update": update}
     flags |= {"x_max": x_max, "dx": dx, "dy": dy, "n_paths": n_paths, "budget": budget}
     flags |= {"steps": steps, "tolerance": tolerance}
-    run = run_for(agent, problem.read(scenarios) if simulator is None else simulator, flags, seed)
+    source = problem.read(scenarios, reading) if simulator is None else simulator
+    run = run_for(agent, source, flags, seed)
     files.require_writable(out, _FILES)
     _terminal.note(f"{run.row.title} on {run.problem_text}")
     with _terminal.progress_bar() as bar:

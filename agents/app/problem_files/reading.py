@@ -8,7 +8,7 @@ from typing import Any
 from agents.app.problem_files import specification as spec
 from agents.app.problem_files._flags import overridden
 from agents.app.problem_files._text import parsed_toml, text_of
-from agents.app.problem_files.scenarios import digest_of
+from agents.app.problem_files.scenarios import READING_KEYS, digest_of
 from gym_realoption import Historical, make_problem, read_prices
 from gym_realoption.core import files
 from gym_realoption.kinds import KINDS
@@ -35,6 +35,7 @@ def read_problem(
     source: files.PathLike | None,
     flags: Mapping[str, Any],
     scenarios: files.PathLike | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> spec.Specification:
     """Return the checked problem.
 
@@ -43,32 +44,49 @@ def read_problem(
             before a name.
         flags: values that override the source's. One of None was not given.
         scenarios: a file of paths, to stand in place of the source's process.
+        reading: flags that say how to read a table of scenarios.
     """
+    reading = {key: value for key, value in (reading or {}).items() if value}
     given = {key: value for key, value in flags.items() if value is not None}
     if source is None:
-        return _finished({}, given, Path(), scenarios)
+        return _finished({}, given, Path(), scenarios, reading)
     path = Path(source)
     if str(source) in NAMED and not path.is_file():
         named = description.describe(make_problem(str(source)))
-        changed = _finished(named, given, Path(), scenarios)
+        changed = _finished(named, given, Path(), scenarios, reading)
         return {"name": str(source)} | changed if changed == named else changed
     if str(source) == path.stem and not path.is_file():
         raise ValueError(f"{unknown('problem', str(source), NAMED)}, or the path of a TOML file")
     try:
-        return _finished(_sorted_into_tables(_parsed(path)), given, path.parent, scenarios)
+        document = _sorted_into_tables(_parsed(path))
+        return _finished(document, given, path.parent, scenarios, reading)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path}: {error}") from error
 
 
 def _finished(
-    document: Description, flags: Mapping[str, Any], folder: Path, scenarios: files.PathLike | None
+    document: Description,
+    flags: Mapping[str, Any],
+    folder: Path,
+    scenarios: files.PathLike | None,
+    reading: Table,
 ) -> spec.Specification:
     if scenarios is not None:
         document = _with_scenarios(document, Path(scenarios).absolute())
     document = overridden(document, flags)
+    if reading and not isinstance(document.get("process", {}).get("paths"), str):
+        raise ValueError(
+            f"--{min(reading).replace('_', '-')} says how to read a table of scenarios; give one "
+            "with --scenarios, or drop the flag"
+        )
     if "process" in document:
-        document["process"] = _with_files(document["process"], folder)
-    return spec.completed(document)
+        document["process"] = _with_files(document["process"] | reading, folder)
+    specification = spec.completed(document)
+    if table := spec.scenario_table_of(specification):
+        warnings.warn(table.describe(), Notice, stacklevel=2)
+        for doubt in table.doubts:
+            warnings.warn(doubt, stacklevel=2)
+    return specification
 
 
 def _parsed(path: Path) -> Description:
@@ -132,12 +150,21 @@ def _with_files(table: Table, folder: Path) -> Table:
         return table | {"process": _with_files(table["process"], folder)}
     if isinstance(table.get("prices"), str):
         return _with_prices(table, folder)
-    if isinstance(name := table.get("paths"), str) and PROCESS.completed(table)["paths"]:
-        path = (folder / Path(name).expanduser()).resolve()
-        return {"type": "scenarios", "file": str(path), "sha256": digest_of(path)}
+    if isinstance(table.get("paths"), str) and table["paths"]:
+        return _with_paths(table, folder)
     if "file" in table:
         raise ValueError('name a file of scenarios with paths = "...", or of prices with prices')
     return table
+
+
+def _with_paths(table: Table, folder: Path) -> Table:
+    """Mark a file of scenarios by its content, and keep the keys that say how to read it."""
+    PROCESS.completed({key: value for key, value in table.items() if key not in READING_KEYS})
+    path = (folder / Path(table["paths"]).expanduser()).resolve()
+    reading: Table = {key: str(table[key]) for key in READING_KEYS if key in table}
+    if (column := table.get("column")) is not None:
+        reading["column"] = [*map(str, column if isinstance(column, list) else [column])]
+    return {"type": "scenarios", "file": str(path), "sha256": digest_of(path)} | reading
 
 
 def _with_prices(table: Table, folder: Path) -> Table:

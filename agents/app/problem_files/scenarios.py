@@ -1,18 +1,20 @@
-"""Reading scenario paths from a NumPy file or a text table."""
+"""Reading scenario paths from a NumPy file, a text table or a workbook."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from agents.app.problem_files._scenario_table import paths_in
-from agents.app.problem_files._text import text_of
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.files import PathLike
+from gym_realoption.prices.reader import ScenarioTable, read_scenario_table
 
-_MAX_NUMBERS, _MAX_BYTES, _MAX_TEXT_BYTES = 50_000_000, 500_000_000, 100_000_000
+#: The keys beside `paths` that say how to read a table. Each is a flag of `learn` too.
+READING_KEYS = ("column", "date_order", "decimal", "sheet", "encoding")
+_MAX_NUMBERS, _MAX_BYTES = 50_000_000, 500_000_000
 
 
 @contextmanager
@@ -33,19 +35,29 @@ def digest_of(path: PathLike) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def read_scenarios(path: PathLike, dates: Sequence[float]) -> Floats:
-    """Return paths of shape `(n, len(dates), d)`. The kind of file is told from its content."""
+def read_scenarios(path: PathLike, dates: Sequence[float], **reading: Any) -> Floats:
+    """Return paths of shape `(n, len(dates), d)`."""
+    return scenarios_in(path, dates, **reading)[0]
+
+
+def scenarios_in(
+    path: PathLike, dates: Sequence[float], column: Sequence[str] = (), **options: Any
+) -> tuple[Floats, ScenarioTable | None]:
+    """Return the paths, and how they were read if they are in a table.
+
+    The kind of file is told from its content.
+    """
     with _reading(path) as file:
         if not dates:
             raise ValueError("scenarios need the problem's dates, one for each step of a path")
         with file.open("rb") as stream:
-            start = stream.read(6)
-        if start.startswith((b"PK\x03\x04", b"PAR1", b"\x1f\x8b", b"\xd0\xcf")):
-            raise ValueError("this is an archive or a workbook; save the paths as .npy or CSV")
-        if start == b"\x93NUMPY":
-            return _array_in(file, len(dates))
-        too_large = "a table of scenarios is at most 100 MB; save the paths with numpy.save"
-        return paths_in(text_of(file, _MAX_TEXT_BYTES, too_large), np.array(dates))
+            is_array = stream.read(6) == b"\x93NUMPY"
+        if is_array and (column or options):
+            raise ValueError(f"an array is read as it is; drop {next(iter(options), 'column')}")
+        if is_array:
+            return _array_in(file, len(dates)), None
+    table = read_scenario_table(path, dates, column, **options)
+    return table.paths, table
 
 
 def _array_in(file: Path, dates: int) -> Floats:

@@ -2,19 +2,22 @@
 
 A specification is a description (see `gym_realoption.problems.description`) with a little more.
 That of the exit problem has its task's `dt` and `x0`. That of an unchanged named problem has its
-`name`. Scenarios from a file are held as `{"type": "scenarios", "file": ..., "sha256": ...}`.
+`name`. Scenarios from a file are held as `{"type": "scenarios", "file": ..., "sha256": ...}`,
+with any keys that say how to read it.
 """
 
+import json
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 import gymnasium as gym
 
-from agents.app.problem_files.scenarios import digest_of, read_scenarios
+from agents.app.problem_files.scenarios import READING_KEYS, digest_of, scenarios_in
 from agents.app.user_code import resolve
 from gym_realoption.core.checks import Floats
 from gym_realoption.kinds import KINDS, Kind
+from gym_realoption.prices.reader import ScenarioTable
 from gym_realoption.problems import description
 from gym_realoption.problems.description import form_of, kind_of
 from gym_realoption.problems.description.tables import unknown, unquoted
@@ -27,6 +30,7 @@ __all__ = [
     "name_of",
     "problem_of",
     "row_of",
+    "scenario_table_of",
     "summary_of",
     "unknown",
 ]
@@ -62,9 +66,20 @@ def _is_scenario_file(process: Mapping[str, Any]) -> bool:
 
 
 @lru_cache(maxsize=1)
-def _paths(file: str, digest: str, dates: tuple[float, ...]) -> Floats:
+def _read_once(key: str) -> tuple[Floats, ScenarioTable | None]:
     """A command makes its problem several times, and reads each content once."""
-    return read_scenarios(file, dates)
+    process, dates = json.loads(key)
+    reading = {name: process[name] for name in READING_KEYS if name in process}
+    return scenarios_in(process["file"], dates or (), **reading)
+
+
+def _scenarios(specification: Specification) -> tuple[Floats, ScenarioTable | None]:
+    return _read_once(json.dumps([specification["process"], specification["dates"]]))
+
+
+def scenario_table_of(specification: Specification) -> ScenarioTable | None:
+    """Return the table that the problem's scenarios were read from, if they were."""
+    return _scenarios(specification)[1] if _is_scenario_file(specification["process"]) else None
 
 
 def name_of(specification: Specification) -> str | None:
@@ -81,8 +96,7 @@ def problem_of(specification: Specification) -> Any:
                 f"{process['file']} has changed since these scenarios were read; restore it, or "
                 "start again with another --out"
             )
-        paths = _paths(process["file"], process["sha256"], tuple(data["dates"] or ()))
-        data["process"] = {"type": "scenarios", "paths": paths}
+        data["process"] = {"type": "scenarios", "paths": _scenarios(specification)[0]}
     return description.build(data, resolve)
 
 

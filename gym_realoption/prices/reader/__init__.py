@@ -2,5 +2,16 @@
 
 from gym_realoption.prices.reader._curve import PriceCurve, read_curve
 from gym_realoption.prices.reader._read import PriceRows, read_prices, read_rows
+from gym_realoption.prices.reader._scenarios import ScenarioTable, read_scenario_table
+from gym_realoption.prices.reader._source import Options
 
-__all__ = ["PriceCurve", "PriceRows", "read_curve", "read_prices", "read_rows"]
+__all__ = [
+    "Options",
+    "PriceCurve",
+    "PriceRows",
+    "ScenarioTable",
+    "read_curve",
+    "read_prices",
+    "read_rows",
+    "read_scenario_table",
+]

@@ -51,6 +51,8 @@ _PLAIN_CELLS = {
     mark: re.compile(rf"(?:-?\d{{1,30}}+(?:{sign}\d{{1,30}}+)?(?:[eE][-+]?\d\d?)?\t)*+", re.ASCII)
     for mark, sign in zip(DECIMAL_MARKS, (r"\.", ","), strict=True)
 }
+# The same for cells that fit both marks: whole numbers, and those such as 1.234.
+_UNSETTLED_CELLS = re.compile(r"(?:-?(?:[1-9]\d{0,2}\.\d{3}|\d{1,30})\t)*+", re.ASCII)
 
 
 def is_missing(cell: str) -> bool:
@@ -58,10 +60,26 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    return unit_of(cell) is not None
+
+
+def unit_of(cell: str) -> str | None:
+    """Return a number's currency or unit, which may be "", or None if the cell is no number."""
+    if len(cell) <= LONGEST_NUMBER and _PLAIN.fullmatch(cell):
+        return ""
     parts = _split(cell)
-    return parts is not None and not all(
-        math.isnan(_value(parts[0], mark)) for mark in DECIMAL_MARKS
-    )
+    if parts is None or all(math.isnan(_value(parts[0], mark)) for mark in DECIMAL_MARKS):
+        return None
+    return parts[1]
+
+
+def plain_number(cell: str) -> float:
+    """Return a number that has no grouping or unit, under either decimal mark, or else NaN."""
+    try:
+        value = float(cell.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) and "_" not in cell else math.nan
 
 
 class Numbers:
@@ -80,15 +98,34 @@ class Numbers:
         self._doubt = ""
 
     def extend(self, cells: Sequence[str], line: int) -> None:
-        if len(self._values) == 1 and "" in self._units:
-            # Once the mark is settled, a row of plain numbers is taken whole.
+        if "" not in self._units or not self._extend_whole(cells):
+            for cell in cells:
+                self._append(cell, line)
+
+    def _extend_whole(self, cells: Sequence[str]) -> bool:
+        """Take a row at once, if it has plain numbers that tell nothing new about the mark."""
+        text = "\t".join(cells) + "\t"
+        if text.count("\t") != len(cells) or not self._values:
+            return False
+        if len(self._values) == 1:
             ((mark, values),) = self._values.items()
-            text = "\t".join(cells) + "\t"
-            if _PLAIN_CELLS[mark].fullmatch(text) and text.count("\t") == len(cells):
-                values.extend(map(float, text.replace(",", ".").split()))
-                return
-        for cell in cells:
-            self._append(cell, line)
+            if not _PLAIN_CELLS[mark].fullmatch(text):
+                return False
+            values.extend(map(float, text.replace(",", ".").split()))
+            return True
+        has_point = "." in text
+        if has_point and (not self._doubt or StoredNumber in map(type, cells)):
+            return False
+        if not _UNSETTLED_CELLS.fullmatch(text):
+            return False
+        self._values["point"].extend(map(float, cells))
+        self._values["comma"].extend(map(float, text.replace(".", "").split()))
+        return True
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether every cell fits both marks, and some differ under them."""
+        return len(self._values) > 1 and bool(self._doubt)
 
     def _append(self, cell: str, line: int) -> None:
         def place() -> str:

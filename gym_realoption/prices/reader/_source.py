@@ -68,6 +68,7 @@ def _holds_prices(rows: list[Row]) -> bool:
 _PRICES = Content(
     noun="prices",
     megabytes=50,
+    columns=16_384,
     too_large="Keep only the date and price columns, or a shorter period.",
     is_row=_is_dated,
     is_sheet=_holds_prices,

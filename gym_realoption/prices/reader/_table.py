@@ -43,6 +43,7 @@ class Content:
 
     noun: str
     megabytes: int
+    columns: int
     #: The advice for a file that is over a limit.
     too_large: str
     is_row: Callable[[list[str]], bool]

@@ -8,13 +8,12 @@ from contextlib import suppress
 from functools import partial
 
 from gym_realoption.core.encodings import BYTE_ORDER_MARKS, FALLBACK_ENCODING
-from gym_realoption.prices.reader._dates import is_date
 from gym_realoption.prices.reader._table import Content, Row, Table, head
 
 # The comma is last because it loses ties: it also occurs inside numbers and dates.
 SEPARATORS = "\t;|,"
-MAX_LINE_LENGTH = 1_000_000
-MAX_COLUMNS = 16_384
+#: A line may have this many characters, or enough to fill every column with a number in full.
+_LONGEST_LINE, _FULL_NUMBER = 1_000_000, 26
 SAMPLE_BYTES = 1_000_000
 CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 MARKUP = re.compile(r'\s*+(?:<(?:!doctype|html|\?xml|table)|\[?\s*\{\s*"|\[\s*\[)', re.IGNORECASE)
@@ -35,7 +34,7 @@ def read_text(data: bytes, content: Content, encoding: str | None) -> Table:
     # Kept as UTF-8, because StringIO would take four bytes a character on every pass.
     data = text.encode(errors="replace")
     separator = _separator(data[:SAMPLE_BYTES], content)
-    return Table(partial(_rows, data, separator), separator, notes)
+    return Table(partial(_rows, data, separator, content), separator, notes)
 
 
 def _decode(data: bytes, given: str | None) -> tuple[str, list[str]]:
@@ -78,7 +77,7 @@ def _separator(sample: bytes, content: Content) -> str:
     def until_fault(separator: str) -> Iterator[Row]:
         # A fault may come from the wrong separator. A real one is met again on the next pass.
         with suppress(ValueError):
-            yield from _rows(sample, separator)
+            yield from _rows(sample, separator, content)
 
     def fitness(separator: str) -> tuple[int, int, int]:
         rows = head(until_fault(separator))
@@ -92,16 +91,16 @@ def _separator(sample: bytes, content: Content) -> str:
     return " " if 2 * split <= rows < 2 * fitness(" ")[0] else best
 
 
-def _rows(data: bytes, separator: str) -> Iterator[Row]:
-    reader = csv.reader(_lines(data), delimiter=separator, skipinitialspace=True)
+def _rows(data: bytes, separator: str, content: Content) -> Iterator[Row]:
+    reader = csv.reader(_lines(data, content.columns), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            if len(cells) > MAX_COLUMNS or (
-                reader.line_num > line and _swallows_rows(cells, separator)
+            if len(cells) > content.columns or (
+                reader.line_num > line and _swallows_rows(cells, separator, content)
             ):
                 raise csv.Error
-            trimmed = [cell.strip() for cell in cells]
+            trimmed = list(map(str.strip, cells))
             if any(trimmed):
                 yield Row(line, trimmed)
             line = reader.line_num + 1
@@ -112,23 +111,24 @@ def _rows(data: bytes, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _lines(data: bytes) -> Iterator[str]:
+def _lines(data: bytes, columns: int) -> Iterator[str]:
+    longest = max(_LONGEST_LINE, _FULL_NUMBER * columns)
     for number, line in enumerate(io.TextIOWrapper(io.BytesIO(data), encoding="utf-8"), 1):
-        too_wide = len(line) >= MAX_COLUMNS and max(map(line.count, SEPARATORS)) >= MAX_COLUMNS
-        if too_wide or len(line) > MAX_LINE_LENGTH:
+        if len(line) >= columns and (
+            len(line) > longest or max(map(line.count, SEPARATORS)) >= columns
+        ):
             raise ValueError(
-                f"line {number} has over {MAX_LINE_LENGTH:,} characters or {MAX_COLUMNS:,} "
-                "columns. Keep only the columns that are needed, or swap rows and columns."
+                f"line {number} has over {longest:,} characters or {columns:,} columns. "
+                "Keep only the columns that are needed, or swap rows and columns."
             )
         yield line
 
 
-def _swallows_rows(cells: list[str], separator: str) -> bool:
+def _swallows_rows(cells: list[str], separator: str, content: Content) -> bool:
     """Tell a stray quotation mark, which hides the rows after it, from a cell of several lines."""
     return any(
-        is_date(part.strip())
+        content.is_row([part.strip() for part in line.split(separator)])
         for cell in cells
         for line in cell.split("\n")[1:]
         if separator in line
-        for part in line.split(separator)
     )

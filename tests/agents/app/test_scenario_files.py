@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.app.problem_files.reading import read_problem
+from agents.app.problem_files.reading import Notice, read_problem
 from agents.app.problem_files.scenarios import read_scenarios
 from agents.app.problem_files.specification import name_of, problem_of
 
@@ -73,27 +73,27 @@ def test_dates_that_come_newest_first_are_put_in_order(tmp_path, labels):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (wide("02/01/2026,01/01/2026,01/02/2026"), "order of dates .* is unclear"),
+        (wide("02/01/2026,01/01/2026,01/02/2026"), "Pass --date-order dmy"),
         (long("path,t,a,b", "{i},{t},{a},"), "the column 'b' has no values"),
         ("path,t,a\n1,a,5\n1,b,5\n1,c,5\n2,b,5\n2,a,5\n2,c,5", "in different orders"),
         ("", "no rows of numbers"),
         (wide() + "\n1,2", "line 41 has 2 cells"),
-        (wide() + "\n1,nan,2", "line 41 has 'nan'"),
-        ("1,2,n/a\n" + wide(), "line 1 has 'n/a'"),
-        (wide().replace(",", ";") + "\n1;2;1,200", "both points and commas"),
+        (wide() + "\n1,nan,2", "'nan' on line 41"),
+        ("1,2,n/a\n" + wide(), "'n/a' on line 1"),
+        (wide().replace(",", ";") + "\n1;2;1,2", "'1,2' on line 41 has a decimal comma"),
         (wide(label="7.5,"), "a row has 4 values, and the problem 3 dates"),
         (wide("path,0,0.25,0.5", "{},"), "the time 0.5 where the problem has the date 2"),
         (long("path,t,a,b", order=np.arange(119)), "path '39' has 0 rows for the date '2'"),
         (long("path,t,a,b", order=[0, *range(120)]), "path '0' has 2 rows"),
-        (long("name,t,a,b"), "a column named path"),
+        (long("t,a,b", "{t},{a},{b}"), "a column named path"),
         (long("path,t,a,Probability"), "'Probability' looks like weights"),
         (wide("path,0,0.5,2", "{},") + "\nTotal,1,2,3", "'Total' looks like a summary"),
         (wide("name,0,0.5,2", "run {},") + "\nP90,1,2,3", "'P90' looks like a summary"),
         ("low,1,2,3\nhigh,4,5,6\nMean,2,3,4", "'Mean' looks like a summary"),
         (long("path,t,a,b") + "\navg,0,1,1\navg,0.5,1,1\navg,2,1,1", "'avg' looks like a summary"),
         (wide() + "\n{:.1f},{:.1f},{:.1f}".format(*PATHS[..., 0].sum(0)), "the sum of the others"),
-        ('990,"1,020",950\n990,970,"1,100"', "'1,100', the ',' may separate thousands"),
-        ("990;1.020;950\n990;970;1.100", "'1.100', the '.' may separate thousands"),
+        ('990,"1,020",950\n990,970,"1,100"', "'1,020' on line 1 .* Pass --decimal"),
+        ("990;1.020;950\n990;970;1.100", "'1.020' on line 1 .* Pass --decimal"),
     ],
 )
 def test_faults_are_named(tmp_path, text, message):
@@ -144,3 +144,18 @@ def test_scenarios_take_the_place_of_a_named_problems_process(tmp_path):
     for name, message in ((None, "needs a problem with dates"), ("knock-out-8", "barrier")):
         with pytest.raises(ValueError, match=message):
             read_problem(name, {}, file)
+
+
+def test_a_table_is_described_and_questioned_and_keeps_its_reading(tmp_path):
+    (tmp_path / "paths.csv").write_text(long("path,month,oil,gas", "{i},{k},{a},{b}"))
+    text = (
+        "rho = 0\ndates = [0, 0.5, 2]\npayoff = 1\n[process]\npaths = 'paths.csv'\ncolumn = 'gas'"
+    )
+    (file := tmp_path / "problem.toml").write_text(text)
+    for reading, entries in (({}, [1]), ({"column": ["gas", "oil"], "sheet": None}, [1, 0])):
+        with pytest.warns(UserWarning, match="do not fit|Read 40 paths") as said:
+            specification = read_problem(file, {}, None, reading)
+        assert [one.category for one in said] == [Notice, UserWarning]
+        np.testing.assert_array_equal(problem_of(specification).process.paths, PATHS[..., entries])
+    with pytest.raises(ValueError, match="--sheet says how to read a table of scenarios"):
+        read_problem("max-call-5", {}, None, {"sheet": "Paths"})

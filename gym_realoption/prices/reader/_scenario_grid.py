@@ -1,0 +1,267 @@
+"""Find the numbers in a table of scenarios, and the header above them, from its first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Self
+
+from gym_realoption.core.checks import Floats
+from gym_realoption.prices.reader._dates import is_date
+from gym_realoption.prices.reader._layout import Layout
+from gym_realoption.prices.reader._names import REMARK_NAME, words
+from gym_realoption.prices.reader._numbers import Numbers, is_missing, unit_of
+from gym_realoption.prices.reader._scenario_names import (
+    DATE_HEADING,
+    PATH_HEADING,
+    WEIGHT,
+    count_up,
+    key_of,
+)
+from gym_realoption.prices.reader._table import HEAD_ROWS, Row, Table, head, quote
+
+#: However wide the rows are, the sample has this many more than a `head`.
+_EXTRA_ROWS = 8
+#: What a column holds is judged from this many rows.
+_JUDGED_ROWS = 40
+_NUMBERED = re.compile(r"#\d+")
+_NO_NUMBERS = "there are no rows of numbers. Give a row or a column for each path."
+_EVERY_VALUE = "Every path needs a number at every date."
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table's rows, without comments and without any empty columns around them.
+
+    Attributes:
+        above: The rows of names, of which `header` is the most telling.
+        sample: The first rows of data.
+        figures: The columns that hold numbers.
+        width: The cells in a usual row of data.
+        unit: The currency or unit of the values, if they are written with one.
+    """
+
+    table: Table
+    above: list[Row]
+    header: Row | None
+    sample: list[Row]
+    figures: list[int]
+    width: int
+    unit: str
+
+    @classmethod
+    def of(cls, table: Table) -> Self:
+        table, comment = _without_comments(table)
+        rows = table.rows()
+        top = [*head(rows), *islice(rows, _EXTRA_ROWS)]
+        numeric = [row for row in top if any(unit_of(cell) is not None for cell in row.cells)]
+        if not numeric:
+            raise ValueError(_NO_NUMBERS)
+        # The later rows win a tie, as titles come first.
+        width = Counter(len(row.cells) for row in numeric[::-1]).most_common(1)[0][0]
+        usual = [row for row in numeric if len(row.cells) == width]
+        if margin := min(next(i for i, cell in enumerate(row.cells) if cell) for row in usual):
+            return cls.of(_mapped(table, lambda cells: cells[margin:]))
+        units = Counter(unit for cell in usual[-1].cells if (unit := unit_of(cell)) is not None)
+        unit = next(reversed(units)) if len(units) > 1 else next(iter(units))
+        grid = cls(table, [], None, usual[len(usual) // 2 :], [], width, unit)._judged()
+        first = next((i for i, row in enumerate(top) if grid._is_data(row)), None)
+        if first is None:
+            raise ValueError(_NO_NUMBERS)
+        return replace(grid, sample=top[first:])._judged().under(top[:first] or comment)
+
+    def under(self, above: list[Row]) -> Self:
+        """Return the grid with these rows above its data. Titles among them are left out."""
+        rows = [self._aligned(row) for row in above]
+        rows = [row for row in rows if len(row.cells) > max(self.figures, default=0)]
+        rows = [row for row in rows if len(row.cells) <= self.width or _has_heading(row)]
+
+        def merit(row: Row) -> tuple[bool, bool, bool, bool, int]:
+            cells = row.cells[-_JUDGED_ROWS:]
+            return (
+                2 * sum(is_date(cell, bare=True) for cell in cells) > len(cells),
+                len(row.cells) == self.width,
+                any(DATE_HEADING.fullmatch(key_of(cell)) for cell in cells),
+                len(set(cells) - {""}) > len(cells) // 2,
+                row.line,
+            )
+
+        grid = replace(self, above=rows, header=max(rows, key=merit, default=None))
+        return replace(grid, sample=[*islice(grid.body(), len(self.sample))] or self.sample)
+
+    def name(self, column: int) -> str:
+        return self.header.cell(column) if self.header else ""
+
+    def label(self, column: int) -> str:
+        return quote(self.name(column)) if self.name(column) else f"column {column + 1}"
+
+    def named(self, pattern: re.Pattern[str]) -> list[int]:
+        names = self.header.cells if self.header else []
+        return [column for column, name in enumerate(names) if pattern.fullmatch(key_of(name))]
+
+    def find(self, wanted: str) -> int:
+        return Layout.under(self.header, self.above, self.sample, []).find(wanted, "--column")
+
+    def column(self, place: int) -> list[str]:
+        """Return a column's cells in the sample."""
+        return [row.cell(place) for row in self.sample]
+
+    @property
+    def texts(self) -> list[int]:
+        """The columns that hold words or dates."""
+        others = sorted({*range(self.width)} - {*self.figures})
+        return [column for column in others if not all(map(is_missing, self.column(column)))]
+
+    def is_value(self, cell: str) -> bool:
+        """Tell a value from a label that is a number and a word, as "1Y" is."""
+        return unit_of(cell) in ("", self.unit)
+
+    def body(self) -> Iterator[Row]:
+        """Pass over the rows of data. A repeated header is none, nor are words below the last."""
+        first, pending = self.sample[0].line, None
+        # A path may equal a header of plain numbers, such as 0, 1, 2.
+        headers = [
+            cells
+            for _, cells in self.above
+            if is_date(cells[-1], bare=True) or not all(map(self.is_value, cells))
+        ]
+        for row in self.table.rows():
+            if row.line < first or row.cells in headers:
+                continue
+            if len(row.cells) != self.width and not any(map(self.is_value, row.cells)):
+                pending = pending or row
+                continue
+            if pending:
+                raise ValueError(
+                    f"line {pending.line}, which reads {quote(' '.join(pending.cells))}, "
+                    "interrupts the table. Keep one table in the file, or delete that line."
+                )
+            yield row
+
+    def require_filled(self) -> None:
+        """Refuse weights, and a column that has a name but no values."""
+        for column in self.named(WEIGHT):
+            raise ValueError(
+                f"the column {self.label(column)} looks like weights, but scenarios are equally "
+                "likely. Resample the paths by it, and delete it."
+            )
+        for column in sorted({*self.named(re.compile(".+"))} - {*self.figures, *self.texts}):
+            if not _is_remark(self.name(column)):
+                raise ValueError(
+                    f"the column {self.label(column)} has no values. Fill it, or delete it."
+                )
+
+    def numbers(self, columns: Sequence[int], decimal: str | None) -> tuple[Floats, list[str]]:
+        """Return these columns' values, as a row for each row of data, and notes."""
+        numbers, last = Numbers("value", _EVERY_VALUE), max(self.figures)
+        # A cell that has slipped, as when 1,234.5 is not quoted, ends up right of the figures.
+        labels = set(self.named(PATH_HEADING))
+        for line, cells in self.body():
+            if len(cells) != last + 1 and (
+                len(cells) <= last
+                or any(
+                    self.is_value(c) for i, c in enumerate(cells) if i > last and i not in labels
+                )
+            ):
+                raise ValueError(
+                    f"line {line} has {len(cells)} cells, and other rows {self.width}. "
+                    + _EVERY_VALUE
+                )
+            numbers.extend([cells[column] for column in columns], line)
+        # Semicolons go with a decimal comma, unless the columns with a point have one throughout.
+        has_semicolons = self.table.separator == ";"
+        trust_point = not (has_semicolons and numbers.is_in_doubt and self._lacks_points(columns))
+        values, notes = numbers.resolve(
+            decimal, trust_point=trust_point, trust_comma=has_semicolons
+        )
+        return values.reshape(-1, len(columns)), notes
+
+    def _lacks_points(self, columns: Sequence[int]) -> bool:
+        return len({tuple("." in row.cells[c] for c in columns) for row in self.body()}) > 1
+
+    def _judged(self) -> Self:
+        def holds_values(column: int) -> bool:
+            cells = [row.cell(column) for row in self.sample[:_JUDGED_ROWS]]
+            values = sum(map(self.is_value, cells))
+            return (
+                2 * values > len(cells) or 2 * values >= sum(not is_missing(c) for c in cells) > 0
+            )
+
+        return replace(self, figures=list(filter(holds_values, range(self.width))))
+
+    def _is_data(self, row: Row) -> bool:
+        """A header's numbers, if it has any, follow a name such as "path" or "year"."""
+        if self.is_value(row.cells[0]):
+            return len(row.cells) > 1 or self.width == 1
+        if _is_heading(row.cells[0]) and row.cells[0] != self.sample[-1].cells[0]:
+            return False
+        values = sum(self.is_value(row.cell(column)) for column in self.figures)
+        is_whole = len(row.cells) > max(self.figures, default=0)
+        return is_whole and values > 0 and 2 * values >= len(self.figures)
+
+    def _aligned(self, row: Row) -> Row:
+        """R writes no name above its column of row names."""
+        if len(row.cells) + 1 == self.width > 2 and self.width - 1 in self.figures:
+            is_named = 0 not in self.figures and not PATH_HEADING.fullmatch(key_of(row.cells[0]))
+            if is_named or count_up(self.column(0)):
+                return Row(row.line, ["", *row.cells])
+        return row
+
+
+def _is_heading(cell: str) -> bool:
+    return any(pattern.fullmatch(key_of(cell)) for pattern in (PATH_HEADING, DATE_HEADING))
+
+
+def _has_heading(row: Row) -> bool:
+    """Tell a header that names an empty last column from a title with commas in it."""
+    first = row.cells[0]
+    return _is_heading(first) or is_date(first, bare=True) or _is_remark(row.cells[-1])
+
+
+def _is_remark(name: str) -> bool:
+    return REMARK_NAME.search(words(name)) is not None
+
+
+def _mapped(table: Table, change: Callable[[list[str]], list[str]]) -> Table:
+    def rows() -> Iterator[Row]:
+        for line, cells in table.rows():
+            if changed := change(cells):
+                yield Row(line, changed)
+
+    return replace(table, rows=rows)
+
+
+def _without_comments(table: Table) -> tuple[Table, list[Row]]:
+    """Also return the last comment above the data, as numpy.savetxt writes its header there."""
+    top = head(table.rows())
+    # Paths may be named #1, #2 and so on.
+    are_names = 2 * sum(_is_numbered(row.cells[:1]) for row in top) > len(top) or any(
+        _is_numbered(row.cells[1:2]) for row in top
+    )
+
+    def is_comment(cell: str) -> bool:
+        return cell.startswith(("#", "```")) and not (
+            is_missing(cell) or (are_names and _is_numbered([cell]))
+        )
+
+    def rows() -> Iterator[Row]:
+        for row in table.rows():
+            if not is_comment(row.cells[0]):
+                yield row if row.cells[-1] else _trimmed(row)
+
+    opening = next((i for i, row in enumerate(top) if not is_comment(row.cells[0])), HEAD_ROWS)
+    comments = [_trimmed(row) for row in top[:opening] if row.cells[0].startswith("#")][-1:]
+    for _, cells in comments:
+        first = cells[0].lstrip("# ")
+        cells[:1] = [first] * bool(first or table.separator != " ")
+    return replace(table, rows=rows), comments
+
+
+def _is_numbered(cells: list[str]) -> bool:
+    return any(map(_NUMBERED.fullmatch, cells))
+
+
+def _trimmed(row: Row) -> Row:
+    last = next(i for i in reversed(range(len(row.cells))) if row.cells[i])
+    return Row(row.line, row.cells[: last + 1])

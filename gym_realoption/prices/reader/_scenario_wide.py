@@ -1,0 +1,170 @@
+"""Read a table with a row for each path and a column for each date."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gym_realoption.core.checks import Floats
+from gym_realoption.prices.reader._dates import Form, parse_date
+from gym_realoption.prices.reader._numbers import plain_number
+from gym_realoption.prices.reader._scenario_dates import are_dates, in_proportion, read_steps
+from gym_realoption.prices.reader._scenario_grid import Grid
+from gym_realoption.prices.reader._scenario_names import (
+    DEFLATOR,
+    PATH_HEADING,
+    SUMMARY,
+    count_up,
+    key_of,
+    require_paths_alone,
+)
+from gym_realoption.prices.reader._source import Options
+from gym_realoption.prices.reader._table import quote
+from gym_realoption.prices.series import count, listing
+
+#: With fewer rows, one that differs from the rest shows nothing.
+_FEWEST_TO_COMPARE = 5
+#: A number that is this many times above or below all the others of its column is no path's.
+_APART = 1.5
+
+
+@dataclass(frozen=True)
+class Found:
+    """Paths of shape `(n, dates, d)`, with phrases on how they were read and on what is odd."""
+
+    paths: Floats
+    notes: list[str]
+    doubts: list[str]
+
+
+def date_columns(grid: Grid, size: int) -> list[int]:
+    """Return the columns of values, without those that number the paths or sum them up."""
+    labels = {*grid.named(PATH_HEADING), *grid.named(SUMMARY), *grid.named(DEFLATOR)}
+    columns = [column for column in grid.figures if column not in labels]
+    if len(columns) > 1 and not any(column < columns[0] for column in labels):
+        # The first row may be a header of numbers.
+        cells = grid.column(columns[0])
+        are_numbered = count_up(cells) or (len(cells) > 3 and count_up(cells[1:]))
+        if are_numbered or (len(columns) == size + 1 and _are_codes(grid, columns[0])):
+            return columns[1:]
+    return columns
+
+
+def _are_codes(grid: Grid, column: int) -> bool:
+    """Whether a column gives each row a whole number of its own."""
+    cells = grid.column(column)
+    if len(set(cells)) < max(len(cells), _FEWEST_TO_COMPARE) or not all(map(str.isdecimal, cells)):
+        return False
+    return cells == sorted(cells, key=int) or grid.name(column).replace(" ", "").isalpha()
+
+
+def read_wide(grid: Grid, dates: Floats, options: Options) -> Found:
+    columns = date_columns(grid, dates.size)
+    grid.require_filled()
+    if len(columns) != dates.size:
+        raise ValueError(
+            f"the lengths disagree: a row has {count(len(columns), 'value')}, and the problem "
+            f"{count(dates.size, 'date')}. Give a row or a column for each path, with a value for "
+            "each date. For several prices, give the columns path, date, and one for each."
+        )
+    grid, doubts = _with_header_of_numbers(grid, columns, dates)
+    values, notes = grid.numbers(columns, options.get("decimal"))
+    others = sorted({*grid.figures, *grid.texts} - {*columns})
+    key = _path_column(grid, others)
+    labels = [] if key is None else [row.cell(key) for row in grid.body()]
+    require_paths_alone(labels, values)
+    if passed_over := [column for column in others if column != key]:
+        notes.append(f"passed over {listing(map(grid.label, passed_over), len(passed_over))}")
+    for label, uses in Counter(labels).most_common(1) if 1 < len({*labels}) < len(labels) else ():
+        if any(len({*grid.column(c)}) > 1 for c in passed_over if c in grid.texts):
+            raise ValueError(
+                f"the path {quote(label)} has {uses} rows. For several prices, give the columns "
+                "path, date, and one for each."
+            )
+        doubts.append(f"{uses:,} paths are named {quote(label)}, and each was read as its own")
+    if grid.header is None:
+        return Found(values[..., None], ["the dates have no labels", *notes], doubts)
+    names, lines = [*map(grid.name, columns)], [grid.header.line] * len(columns)
+    heading = grid.name(0) if 0 not in columns else ""
+    steps = read_steps(names, lines, heading, dates, options.get("date_order"))
+    if steps.size < dates.size:
+        twice = names[int(np.argmax(np.bincount(steps.places)[steps.places]))]
+        doubts.append(f"the date {quote(twice)} stands twice, and was read as two dates")
+    values = values[:, np.argsort(steps.places, kind="stable")]
+    return Found(values[..., None], [f"the dates are {steps.span}", *notes], doubts + steps.doubts)
+
+
+def _path_column(grid: Grid, others: list[int]) -> int | None:
+    named = [column for column in grid.named(PATH_HEADING) if column in others]
+    if named and grid.name(named[-1]):
+        return named[-1]
+    leading = [column for column in others if column <= grid.figures[0] or column in named]
+    return max(leading, key=lambda c: (len({*grid.column(c)}), c), default=None)
+
+
+def _with_header_of_numbers(
+    grid: Grid, columns: list[int], dates: Floats
+) -> tuple[Grid, list[str]]:
+    """Take the first row for the dates if it stands apart from the paths, or say that it may be."""
+    first, *rest = grid.sample
+    cells = [first.cell(column) for column in columns]
+    rows = np.array([[plain_number(row.cell(c)) for c in columns] for row in grid.sample])
+    is_calendar = all(map(_is_calendar_number, cells))
+    row, others = rows[0], rows[1:]
+    # A first cell may be a word, as "Today" is.
+    if np.isnan(row[0]) and not grid.is_value(cells[0]) and grid.header is None and row.size > 2:
+        is_header = cells[0].isalpha() and _is_monotone(row[1:]) and (row[1:] % 1 == 0).all()
+    elif not rest or not (_is_monotone(row) or (is_calendar and row[0] % 1)):
+        return grid, []
+    else:
+        is_header = _stands_apart(row, others, dates, is_calendar=is_calendar)
+    if is_header and not SUMMARY.fullmatch(key_of(first.cells[0])):
+        return replace(grid, sample=rest).under([*grid.above, first]), []
+    if is_calendar and grid.header is None and (row % 1 == 0).all():
+        doubt = f"{', '.join(cells[:3])} on line {first.line} may be dates, but were read as a path"
+        return grid, [f"{doubt}. To settle it, add a header such as t0, t1, t2"]
+    return grid, []
+
+
+def _is_calendar_number(cell: str) -> bool:
+    """A price of 45000.12 would pass for a spreadsheet's day and time."""
+    stamp = parse_date(cell, bare=True)
+    return stamp is not None and not (stamp.form == Form.SERIAL and stamp.seconds)
+
+
+def _is_monotone(row: Floats) -> bool:
+    return bool((np.diff(row) > 0).all() or (np.diff(row) < 0).all())
+
+
+def _stands_apart(row: Floats, others: Floats, dates: Floats, *, is_calendar: bool) -> bool:
+    """Tell a row of times, step numbers or calendar numbers from a path that only rises."""
+
+    def counts_steps(one: Floats) -> bool:
+        return are_dates(one, dates) or (one[0] in (0, 1) and (np.diff(one) == 1).all())
+
+    def is_even(one: Floats) -> bool:
+        gaps = np.diff(one)
+        return bool(gaps.size > 1 and gaps[0] > 0.0 and np.allclose(gaps, gaps[0], 1e-6, 0.0))
+
+    if counts_steps(row) and not counts_steps(others[0]):
+        return True
+    is_telling = len(others) >= _FEWEST_TO_COMPARE
+    for end in (0, -1) if is_telling and row.size > 1 else ():
+        if np.ptp(others[:, end]) == 0.0:
+            # Every path starts at one value, so this row is a path if it does so too.
+            start = others[0, end]
+            return bool(row[end] != start or (start == 0 and _alone_whole(row, others)))
+    if is_even(row) and not is_even(others[0]):
+        return True
+    # Values with a currency or a separator of thousands are NaN here, and so unlike the row.
+    sizes = np.abs(others)
+    is_among = (sizes.min(axis=0) <= _APART * abs(row)) & (abs(row) <= _APART * sizes.max(axis=0))
+    lies_outside = is_telling and not is_among.all()
+    alone_whole = is_telling and _alone_whole(row, others)
+    if is_calendar:
+        return lies_outside or alone_whole or (row.size > 3 and in_proportion(np.sort(row), dates))
+    return lies_outside and alone_whole and row.size > 1
+
+
+def _alone_whole(row: Floats, others: Floats) -> bool:
+    return bool((row % 1 == 0).all() and not (others % 1 == 0).all(axis=1).any())
