@@ -69,7 +69,7 @@ def progress_bar() -> "Progress":
 
 
 def show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-    from agents.app.problem_files.reading import Notice
+    from agents.app.problem_files.notice import Notice
 
     note(str(message) if category is Notice else f"Warning: {message}")
 

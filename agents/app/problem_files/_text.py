@@ -1,6 +1,5 @@
 """The text of a user's file, and TOML as people paste it."""
 
-import json
 import re
 import tomllib
 import unicodedata
@@ -33,26 +32,17 @@ def text_of(path: Path, max_bytes: int, too_large: str) -> str:
 
 
 def parsed_toml(text: str) -> dict[str, Any]:
-    """Return a TOML document that holds plain data alone."""
     try:
         try:
-            document = _loads(text)
+            return _loads(text)
         except tomllib.TOMLDecodeError:
             # Text pasted from a page brings its code fence, its hard spaces and its typeset signs.
             plain = unicodedata.normalize("NFKC", text).translate(str.maketrans("“”−", '""-'))
-            document = _loads(re.sub(r"(?m)^```.*$", "", plain))
+            return _loads(re.sub(r"(?m)^```.*$", "", plain))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(
             f"this is not valid TOML: {error}. Write lines such as rho = 0.08"
         ) from None
-    try:
-        # What is saved beside the results must be plain data.
-        json.dumps(document)
-    except TypeError:
-        raise ValueError(
-            "no key takes a date or a time; give times in years, and put text in quotation marks"
-        ) from None
-    return document
 
 
 def _loads(text: str) -> dict[str, Any]:

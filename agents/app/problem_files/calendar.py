@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gym_realoption.core.checks import MAX_DATES, Floats, count
-from gym_realoption.problems.description.tables import letters_of, unknown
+from gym_realoption.problems.description.tables import is_users, letters_of, unknown, unquoted
 
 DAYS_IN_A_YEAR = 365
 _YEAR = np.timedelta64(DAYS_IN_A_YEAR * 86_400, "s")
@@ -21,12 +21,17 @@ _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 Moments = NDArray[np.datetime64]
 
 
+def _unquoted(given: object) -> object:
+    """Read a date in quotation marks as that date."""
+    for kind in (date, datetime) if isinstance(given, str) else ():
+        with suppress(ValueError):
+            return kind.fromisoformat(str(given).strip())
+    return given
+
+
 def moment(name: str, given: object) -> np.datetime64:
     """Return a TOML date, with or without a time of day, or the same in quotation marks."""
-    if isinstance(given, str):
-        with suppress(ValueError):
-            given = datetime.fromisoformat(given.strip())
-    if not isinstance(given, date):
+    if not isinstance(given := _unquoted(given), date):
         raise ValueError(f"{name} must be a date such as 2027-04-01, got {given!r:.80}")
     if getattr(given, "tzinfo", None):
         raise ValueError(f"{name} has a time zone; give the time on the market's own clock")
@@ -39,7 +44,8 @@ def years_from(today: np.datetime64, moments: Any) -> Floats:
 
 def moments_of(years: Floats, today: str) -> Moments:
     """Return the inverse of `years_from`, to the second."""
-    return np.datetime64(today, "s") + np.round(years * _YEAR.astype(float)).astype(_YEAR.dtype)
+    elapsed = np.round(years * _YEAR.astype(float)).astype(_YEAR.dtype)
+    return np.asarray(np.datetime64(today, "s") + elapsed)
 
 
 def in_years(value: Any, today: np.datetime64 | None, key: str = "") -> Any:
@@ -47,14 +53,18 @@ def in_years(value: Any, today: np.datetime64 | None, key: str = "") -> Any:
     if isinstance(value, Mapping) and key == "dates" and value.keys() & _RANGE:
         return years_from(_required(today), _range(value, _required(today))).tolist()
     if isinstance(value, Mapping):
-        return {name: in_years(one, today, name) for name, one in value.items()}
+        # The arguments of a user's own class mean what that class says.
+        return {k: in_years(one, today, "" if is_users(value) else k) for k, one in value.items()}
     if isinstance(value, list):
         return [in_years(one, today, key) for one in value]
+    if key in _TIMES and isinstance(unquoted(value), str):
+        value = _unquoted(value)
     if not isinstance(value, date | time):
         return value
     if key not in _TIMES:
         raise ValueError(
-            f"{key} takes no date or time; give times in years, and put text in quotation marks"
+            f"{key or 'your own type'} takes no date or time; give times in years, and put text "
+            "in quotation marks"
         )
     when, now = moment(f"each of the {key}", value), _required(today)
     if key == "dates" and when < now:
@@ -97,11 +107,7 @@ def _range(table: Mapping[str, Any], today: np.datetime64) -> Moments:
     if every not in _HOURS_IN:
         raise unknown("period", table["every"], [*_HOURS_IN, *_MONTHS_IN])
     step = np.timedelta64(_HOURS_IN[every], "h")
-    if (
-        every == "hour"
-        and not isinstance(table["last"], datetime)
-        and len(str(table["last"])) <= 10
-    ):
+    if every == "hour" and not isinstance(_unquoted(table["last"]), datetime):
         # A last day with no time is meant whole.
         last += np.timedelta64(23, "h")
     steps = count("the number of dates", int((last - first) // step) + 1, at_most=2 * MAX_DATES)

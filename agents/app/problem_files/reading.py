@@ -5,11 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from agents.app.problem_files import calendar
 from agents.app.problem_files import specification as spec
 from agents.app.problem_files._flags import overridden
+from agents.app.problem_files._price_files import PriceFiles
 from agents.app.problem_files._text import parsed_toml, text_of
+from agents.app.problem_files.notice import Notice
 from agents.app.problem_files.scenarios import READING_KEYS, digest_of
-from gym_realoption import Historical, make_problem, read_prices
+from gym_realoption import make_problem
 from gym_realoption.core import files
 from gym_realoption.kinds import KINDS
 from gym_realoption.problems import description
@@ -24,11 +27,6 @@ from gym_realoption.problems.description.tables import (
 from gym_realoption.problems.named import NAMED
 
 _MAX_BYTES = 1_000_000
-_READER_KEYS = ("column", "date_column", "date_order", "decimal", "duplicates", "sheet", "encoding")
-
-
-class Notice(UserWarning):
-    """What was inferred from a file. Nothing is wrong."""
 
 
 def read_problem(
@@ -79,9 +77,18 @@ def _finished(
             f"--{min(reading).replace('_', '-')} says how to read a table of scenarios; give one "
             "with --scenarios, or drop the flag"
         )
+    today = document.pop("today", None)
+    prices = PriceFiles(folder, None if today is None else calendar.moment("today", today))
     if "process" in document:
-        document["process"] = _with_files(document["process"] | reading, folder)
+        document["process"] = _with_files(document["process"] | reading, folder, prices)
+    document = calendar.in_years(document, prices.today)
+    if scenarios is not None and not _starts_late(document.get("dates")):
+        # Paths from time 0 bring their own start.
+        document["x0"] = None
     specification = spec.completed(document)
+    if prices.today is not None:
+        specification["today"] = calendar.text_of(prices.today)
+    prices.warn_if_uncovered(specification.get("dates"))
     if table := spec.scenario_table_of(specification):
         warnings.warn(table.describe(), Notice, stacklevel=2)
         for doubt in table.doubts:
@@ -107,6 +114,7 @@ def _sorted_into_tables(document: Description) -> Description:
     """A key of a table may also stand at the top, as its flag does."""
     form, tables = description.form_of(document), dict(document)
     top, homes = [*form.keys, "kind", *form.settings], form.homes
+    top += ["today"] * ("dates" in top)
     for name in form.roles.keys() & homes.keys() & tables.keys():
         tables[name] = table_of(name, tables[name])
     for key in [key for key in document if key not in top]:
@@ -135,21 +143,21 @@ def _with_scenarios(document: Description, path: Path) -> Description:
             "--scenarios would drop this problem's barrier; keep the flag in the paths, and read "
             "it in a payoff of your own"
         )
-    changed = document | {"process": {"type": "scenarios", "paths": str(path)}}
-    dates = changed.get("dates")
-    starts_late = isinstance(dates, list) and dates[:1] not in ([0], ["0"])
-    # Paths from time 0 bring their own start.
-    return changed if starts_late else changed | {"x0": None}
+    return document | {"process": {"type": "scenarios", "paths": str(path)}}
 
 
-def _with_files(table: Table, folder: Path) -> Table:
+def _starts_late(dates: object) -> bool:
+    return isinstance(dates, list) and dates[:1] not in ([0], ["0"])
+
+
+def _with_files(table: Table, folder: Path, prices: PriceFiles) -> Table:
     """Return a process's table with the file that it names read, or marked by its content."""
     if is_users(table):
         return table
     if isinstance(table.get("process"), dict):
-        return table | {"process": _with_files(table["process"], folder)}
+        return table | {"process": _with_files(table["process"], folder, prices)}
     if isinstance(table.get("prices"), str):
-        return _with_prices(table, folder)
+        return prices.read(table)
     if isinstance(table.get("paths"), str) and table["paths"]:
         return _with_paths(table, folder)
     if "file" in table:
@@ -165,26 +173,3 @@ def _with_paths(table: Table, folder: Path) -> Table:
     if (column := table.get("column")) is not None:
         reading["column"] = [*map(str, column if isinstance(column, list) else [column])]
     return {"type": "scenarios", "file": str(path), "sha256": digest_of(path)} | reading
-
-
-def _with_prices(table: Table, folder: Path) -> Table:
-    """Put the prices in place of their file's name, so that a result does not depend on it."""
-    known = [*PROCESS.keys_of("historical"), *_READER_KEYS, "where", "drop_nonpositive", "type"]
-    if strays := table.keys() - set(known):
-        raise unknown("key of the historical process", min(strays), known)
-    rest = dict(table)
-    drop, where = rest.pop("drop_nonpositive", False), rest.pop("where", None)
-    if not isinstance(drop, bool):
-        raise ValueError(f"drop_nonpositive must be true or false, got {drop!r}")
-    options = {key: str(rest.pop(key)) for key in _READER_KEYS if key in rest}
-    try:
-        series = read_prices(folder / Path(rest["prices"]).expanduser(), where=where, **options)
-        series = series.drop_nonpositive() if drop else series
-        process = Historical(series, rest.get("interval"))
-    except ValueError as error:
-        raise ValueError(
-            f"{error} (Here a flag is a key of [process], as in drop_nonpositive = true or "
-            'date_order = "dmy".)'
-        ) from error
-    warnings.warn(series.describe(), Notice, stacklevel=2)
-    return rest | {"prices": list(process.prices), "interval": process.interval}

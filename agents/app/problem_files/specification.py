@@ -2,8 +2,8 @@
 
 A specification is a description (see `gym_realoption.problems.description`) with a little more.
 That of the exit problem has its task's `dt` and `x0`. That of an unchanged named problem has its
-`name`. Scenarios from a file are held as `{"type": "scenarios", "file": ..., "sha256": ...}`,
-with any keys that say how to read it.
+`name`, and one with calendar dates has `today`, the date of time 0. Scenarios from a file are held
+as `{"type": "scenarios", "file": ..., "sha256": ...}`, with any keys that say how to read it.
 """
 
 import json
@@ -39,6 +39,10 @@ Specification = dict[str, Any]
 
 #: The singular of each list that a summary gives by its length.
 _COUNTED = {"modes": "mode", "switches": "switch"}
+#: What a summary leaves out of a table. A curve is told by the number of its prices.
+_UNSHOWN = ("type", "sha256", "times")
+#: The keys whose short lists are pairs or tables of pairs, which a summary writes out.
+_PAIRS = ("end", "efficiency", "cost", "inject", "withdraw")
 
 
 def row_of(specification: Mapping[str, Any]) -> Kind:
@@ -88,7 +92,7 @@ def name_of(specification: Specification) -> str | None:
 
 
 def problem_of(specification: Specification) -> Any:
-    extra = ("name", *form_of(specification).settings)
+    extra = ("name", "today", *form_of(specification).settings)
     data = {key: value for key, value in specification.items() if key not in extra}
     if _is_scenario_file(process := data["process"]):
         if digest_of(process["file"]) != process["sha256"]:
@@ -114,6 +118,8 @@ def summary_of(specification: Specification) -> str:
     """Return the problem in one line."""
     keys = form_of(specification).headline(specification)
     text = ", ".join(filter(None, (_headline(key, specification[key]) for key in keys)))
+    if "today" in specification:
+        text += f", today = {specification['today']}"
     if "kind" not in specification:
         return text
     return f"{name_of(specification) or specification['kind'] + ' problem'}: {text}"
@@ -132,7 +138,7 @@ def _counted(count: int, singular: str, plural: str) -> str:
 
 
 def _part(role: str, table: Mapping[str, Any]) -> str:
-    keys = [key for key in table if key not in ("type", "sha256") and (key != "tax" or table[key])]
+    keys = [key for key in table if key not in _UNSHOWN and (key != "tax" or table[key])]
     return f"{table['type']} {role} ({_listed(table, *keys)})".removesuffix(" ()")
 
 
@@ -145,6 +151,8 @@ def _setting(key: str, value: Any) -> str:
         return _part(key, value)
     if isinstance(value, list) and key in ("prices", "paths"):
         return f"{len(value):,} {key}"
+    if isinstance(value, list) and key in _PAIRS:
+        return f"{key} = {_written(value)}"
     return f"{key} = {_shown(value)}"
 
 
@@ -155,5 +163,11 @@ def _shown(value: object) -> str:
         return f"a matrix of {len(value)} rows"
     if value.count(value[0]) == len(value):
         return _shown(value[0]) + f" ({len(value)} times)" * (len(value) > 1)
+    return _written(value)
+
+
+def _written(value: object) -> str:
+    if not isinstance(value, list):
+        return _shown(value)
     shown = [*value[:2], "...", value[-1]] if len(value) > 5 else value
-    return f"[{', '.join(map(_shown, shown))}]"
+    return f"[{', '.join(map(_written, shown))}]"

@@ -1,7 +1,7 @@
 """Read a forward curve: a price file whose rows are contracts, each for a period of delivery."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -12,6 +12,7 @@ from gym_realoption.prices.reader._columns import are_ends, choose_columns
 from gym_realoption.prices.reader._dates import MONTHS_IN, Stamp, parse_date, range_end
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import DELIVERY_NAME, words
+from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import collect_records
 from gym_realoption.prices.reader._source import (
     Options,
@@ -22,11 +23,12 @@ from gym_realoption.prices.reader._source import (
     require_enough,
 )
 from gym_realoption.prices.reader._table import quote
-from gym_realoption.prices.series import count, listing
+from gym_realoption.prices.series import MIN_PRICES, count, listing
 
-_DAY = np.timedelta64(1, "D")
+_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
 _NO_END = np.datetime64("NaT", "D")
 _SHORTEST_MONTH, _MEAN_MONTH = 28, 365.25 / 12
+_GAPS = "the price before holds where there is no contract, from"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +36,8 @@ class PriceCurve:
     """Forward prices over periods that follow each other without a gap.
 
     Attributes:
-        starts: The first day of each period, earliest first.
-        ends: The day after each period's last, which is the start of the next.
+        starts: The first day of each period, earliest first; within days, its local time.
+        ends: The day or time after each period's last, which is the start of the next.
         prices: The price that holds over each period. It may be zero or negative.
         column: The name of the column taken.
         notes: What was inferred, as phrases for `describe`.
@@ -47,11 +49,17 @@ class PriceCurve:
     column: str
     notes: tuple[str, ...] = ()
 
+    @property
+    def span(self) -> str:
+        """The first and last days."""
+        first, last = np.array([self.starts[0], self.ends[-1] - _SECOND], "datetime64[D]")
+        return f"{first} to {last}"
+
     def describe(self) -> str:
         """Say what was read and what was inferred."""
         summary = (
-            f"Read a curve of {count(len(self.prices), 'period')} from {self.starts[0]} to "
-            f"{self.ends[-1] - _DAY} in column {self.column!r}"
+            f"Read a curve of {count(len(self.prices), 'period')} from {self.span} "
+            f"in column {self.column!r}"
         )
         return "; ".join([summary, *self.notes]) + "."
 
@@ -63,11 +71,18 @@ def read_curve(
 
     A month, quarter, half, season or year holds over that period, and a plain date until the next
     one. Where contracts overlap, the shorter holds, and the rest of the longer is priced so that
-    its mean over all of its days is its quote. A gap keeps the price before it.
+    its mean over all of its days is its quote. A gap keeps the price before it. Hours and shorter
+    periods keep their own prices, unless `duplicates` merges each day's.
     """
     with opened(path, options) as source:
         table, layout = source.table, source.layout
         start, end = _delivery_columns(source)
+        if options.get("duplicates") is None and _repeats_days(layout, start):
+            rows = rows_in(
+                replace(source, date_column=start), column, None, options, every_row=True
+            )
+            if rows.step < _DAY:
+                return _within_days(rows)
         beside = [] if end is None else [end]
         columns = choose_columns(
             table, layout, column, start, {*source.keys, *beside}, counts_hours=False
@@ -87,6 +102,28 @@ def read_curve(
         edges, prices, notes = _strip(starts[kept], ends[kept], quotes, [names[i] for i in kept])
     notes = [*date_notes, *notes, *records.notes, *merge_notes, *table.notes, *number_notes]
     return PriceCurve(edges[:-1], edges[1:], prices, label, (*notes, *columns.notes))
+
+
+def _repeats_days(layout: Layout, date_column: str | None) -> bool:
+    column = layout.find(date_column, "--date-column") if date_column else layout.date_columns[0]
+    stamps = [parse_date(row.cell(column), bare=True) for row in layout.body]
+    days = [stamp[:4] for stamp in stamps if stamp and stamp.form not in MONTHS_IN]
+    return 2 * len(set(days)) <= len(days) >= MIN_PRICES
+
+
+def _within_days(rows: PriceRows) -> PriceCurve:
+    """Return the curve of hours or shorter periods, by the local clock.
+
+    An hour that comes twice has the mean of its prices.
+    """
+    is_end, priced = bool((rows.times == rows.days + _DAY).any()), ~np.isnan(rows.prices)
+    times = rows.times[priced] - rows.step * is_end
+    kept, prices, _ = one_price_a_date(times, rows.prices[priced], rows.lines[priced], "mean")
+    edges = np.append(times[kept], times[kept[-1]] + rows.step)
+    notes = [f"each time {'ends' if is_end else 'starts'} its period", *rows.series.notes]
+    holes = [str(edge + rows.step) for edge in edges[:-1][np.diff(edges) > rows.step]]
+    notes += [f"{_GAPS} {listing(holes, len(holes))}"] * bool(holes)
+    return PriceCurve(edges[:-1], edges[1:], prices, rows.column, tuple(notes))
 
 
 def _delivery_columns(source: Source) -> tuple[str | None, int | None]:
@@ -211,6 +248,6 @@ def _strip(
     findings = {
         "the quotes imply the price for the rest of": implied,
         "shorter contracts take the place of": covered,
-        "the price before holds where there is no contract, from": holes,
+        _GAPS: holes,
     }
     return edges, prices, [f"{say} {listing(of, len(of))}" for say, of in findings.items() if of]

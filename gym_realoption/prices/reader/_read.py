@@ -109,7 +109,7 @@ def read_prices(
         where=where,
     )
     with opened(path, options) as source:
-        series = _history(source, column, None, options, every_row=False).series
+        series = rows_in(source, column, None, options, every_row=False).series
     logger.info("%s", series.describe())
     return series
 
@@ -122,10 +122,10 @@ def read_rows(
 ) -> PriceRows:
     """Read a file as `read_prices` does, with a second column, and the rows that lack a price."""
     with opened(path, options) as source:
-        return _history(source, column, forecast, options, every_row=True)
+        return rows_in(source, column, forecast, options, every_row=True)
 
 
-def _history(
+def rows_in(
     source: Source, column: str | None, forecast: str | None, options: Options, *, every_row: bool
 ) -> PriceRows:
     table, layout, rule = source.table, source.layout, options.get("duplicates")

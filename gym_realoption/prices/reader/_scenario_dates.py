@@ -211,7 +211,8 @@ def _by_their_numbers(labels: Sequence[str], dates: Floats) -> Steps:
     # Any number may be the one that changes most slowly. Of four digits, it is the year.
     leads = [*range(numbers.shape[1])]
     leads = [lead for lead in leads if all(len(one[lead]) == 4 for one in found)][:1] or leads
-    ranks = [np.argsort(np.lexsort([*numbers.T[::-1], numbers[:, lead]])) * 1.0 for lead in leads]
+    orders = (np.lexsort([*numbers.T[::-1], numbers[:, lead]]) for lead in leads)
+    ranks = [np.argsort(order).astype(np.float64) for order in orders]
     told = [rank for rank in ranks if len(leads) == 1 or _is_in_sequence(rank)]
     steps = _ordered(labels, (told or ranks)[0], None, dates)
     if not told and any((rank != ranks[0]).any() for rank in ranks):

@@ -86,7 +86,7 @@ def test_ordinary_forms(tmp_path, text):
         ("mu = 0.1\n[process]\nmu = 0.2", "set twice"),
         ("rho = '8%'", "rho must be a finite number"),
         ("rho = nan", "rho must be a finite number"),
-        ("rho = 2020-01-01", "no key takes a date"),
+        ("rho = 2020-01-01", "rho takes no date"),
         ("rho = 0,5", "not valid TOML.*line 1"),
         ("process = 3", "must be a table"),
         ("", "sets nothing"),

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from agents.app.problem_files.reading import Notice, read_problem
+from agents.app.problem_files.notice import Notice
+from agents.app.problem_files.reading import read_problem
 from agents.app.problem_files.scenarios import read_scenarios
 from agents.app.problem_files.specification import name_of, problem_of
 

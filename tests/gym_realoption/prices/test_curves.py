@@ -74,3 +74,13 @@ def test_start_and_end_columns_bound_a_period(file_of):
 def test_quotes_that_cannot_all_hold_are_refused(file_of, rows, message):
     with pytest.raises(ValueError, match=message):
         read_curve(file_of("Contract,Price", *rows))
+
+
+def test_hours_keep_their_prices_by_the_local_clock(file_of):
+    hours = [0, 1, 2, 2, 3, 5]
+    rows = [f"2027-10-31 0{hour}:00,{price}" for price, hour in enumerate(hours)]
+    curve = read_curve(file := file_of("Time,Price", *rows))
+    assert edges_of(curve) == [f"2027-10-31T0{hour}:00:00" for hour in (0, 1, 2, 3, 5, 6)]
+    assert curve.prices.tolist() == [0, 1, 2.5, 4, 5]
+    assert "no contract, from 2027-10-31T04:00" in curve.describe()
+    assert read_curve(file, duplicates="mean").prices.tolist() == [2.5]
