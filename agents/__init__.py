@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from agents.loading import load
     from agents.model_based import initial_boundaries
     from agents.model_based.policy_iteration import PolicyIteration
+    from agents.model_free.dated import BackwardSPI, FittedQ
     from agents.model_free.initial_value import InitialValueLearner
     from agents.model_free.spi import SPI
     from agents.model_free.threshold_search import ThresholdSearch
@@ -27,8 +28,10 @@ __all__ = [
     "RLSM",
     "SPI",
     "BackwardRegression",
+    "BackwardSPI",
     "Certificate",
     "Evaluation",
+    "FittedQ",
     "InitialValueLearner",
     "PolicyIteration",
     "ThresholdSearch",

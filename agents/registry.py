@@ -109,6 +109,23 @@ ROWS = (
         settings={"budget": 25_600},
         is_quick=True,
     ),
+    Row(
+        "spi",
+        "BackwardSPI",
+        "model_free.dated:BackwardSPI",
+        STOPPING,
+        Sees.REWARDS,
+        settings={"budget": 1_000_000},
+    ),
+    Row(
+        "fitted-q",
+        "FittedQ",
+        "model_free.dated:FittedQ",
+        MODES,
+        Sees.REWARDS,
+        STEPS,
+        settings={"steps": 500_000},
+    ),
     _on_paths(
         "regression",
         "BackwardRegression",

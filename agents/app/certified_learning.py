@@ -12,7 +12,6 @@ from agents.app.problem_files.specification import name_of
 from agents.app.reports.problems_report import known_text
 from agents.app.reports.report import Report
 from agents.app.reports.table import Table, figure
-from agents.registry import PATHS
 from agents.scoring.certificate import Certificate, certify
 from agents.scoring.estimates import ROUNDING
 from agents.scoring.result import Evaluation
@@ -57,12 +56,13 @@ class CertifiedRun(LearningRun):
         super().learn(progress)
 
     def show_learning(self, progress: Progress) -> None:
-        left = getattr(self.agent, "dates_left", None)
-        # Paths are all drawn at first, and the work is in the dates.
-        if left is not None and self.row.unit == PATHS:
-            _show(progress, "learning", 1.0 - left / max(self.problem.paths.contract.last, 1))
+        left, observer = getattr(self.agent, "dates_left", None), self.agent.observer
+        # Once the samples are drawn, the work is in the dates. An explorer knows no dates yet.
+        if left is not None and observer is not None:
+            _show(progress, "learning", 1.0 - left / max(len(observer.dates) - 1, 1))
         elif self.length:
-            _show(progress, "learning", min(self.agent.calls / self.length, 1.0))
+            stage = "exploring" if observer is None else "learning"
+            _show(progress, stage, min(self.agent.calls / self.length, 1.0))
 
     def episodes(self, numbers: int) -> int:
         """Return how many episodes to play, if each holds this many numbers."""

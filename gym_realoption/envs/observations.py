@@ -52,7 +52,7 @@ class Observer:
     def from_saved(cls, saved: dict[str, Any]) -> Self:
         """Return the observer that `asdict` described, if a problem could have it."""
         dates = checks.finite_array("dates", saved["dates"])
-        if dates.ndim != 1 or not dates.size or dates[0] or (np.diff(dates) <= 0.0).any():
+        if dates.ndim != 1 or not dates.size or dates[0] < 0.0 or (np.diff(dates) <= 0.0).any():
             raise ValueError("its dates do not rise from 0")
         checks.count("the number of steps", dates.size - 1, at_least=0, at_most=checks.MAX_DATES)
         # A process may add as many entries again to those of x0.

@@ -175,8 +175,8 @@ def test_solve_for_ever_and_a_modes_name_stays_text(cli):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("learn --problem put --agent spi", "use regression"),
-        ("learn --problem put --budget 10", "--budget is for the exit problem"),
+        ("learn --problem swing --agent spi", "use fitted-q or regression"),
+        ("learn --problem put --budget 10", "--budget is for --agent spi, not regression"),
         ("learn --problem put --tolerance 0", "--tolerance must be"),
         ("learn --problem put --n-paths 1", "--n-paths must be"),
         ("learn --problem put --n-paths 99999999999", "over the limit"),

@@ -146,7 +146,7 @@ def test_the_default_agents_fit_the_problems(cli):
     assert defaults(None) == ("spi", "search", "ppo")
     assert not {"spi", "optimal"} & set(defaults("max-call-5"))
     assert {"search", "regression", "lsm", "optimal", "never"} <= set(defaults(*SETS["suite"]))
-    assert "none of these agents applies" in cli("compare --problem put --agents spi").err
+    assert "none of these agents applies" in cli("compare --problem put --agents search").err
 
 
 def test_dqn_is_scored_on_the_common_task_and_the_classical_one(cli, tools, no_pictures):

@@ -1,0 +1,150 @@
+"""The steps that were played, as flat arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.model_free.dated._exploration import ChoiceExplorer, LevelExplorer
+from agents.model_free.dated._lanes import LAYOUT, Lanes
+from gym_realoption.core import checks
+from gym_realoption.core.checks import Floats, Indices
+
+#: The most entries of states that are kept: 2 GB.
+_MOST_NUMBERS = 500_000_000
+#: Progress is shown after about so many steps.
+_REPORT_EVERY = 2**14
+
+
+@dataclass
+class Experience:
+    """One row for each observation that an episode showed, in order of time within an episode.
+
+    Attributes:
+        times: t / T at each date.
+        modes: the length of the observations' status: 1 for y.
+        x: the states.
+        date: the index of each row's date.
+        status: y for the level action, and else the mode.
+        action, reward, ended: what was done there, what it earned, and whether it terminated.
+        following: the row of the episode's next observation, or -1.
+    """
+
+    times: Floats
+    modes: int
+    x: NDArray[np.float32]
+    date: Indices
+    status: Floats
+    action: Floats
+    reward: Floats
+    ended: NDArray[np.bool_]
+    following: Indices
+
+    def states(self, rows: Indices) -> Floats:
+        return self.x[rows].astype(np.float64)
+
+    def by_date(self, rows: Indices) -> list[Indices]:
+        """Return those of the rows that lie at each date, in the order given."""
+        ordered = rows[np.argsort(self.date[rows], kind="stable")]
+        return np.split(ordered, np.searchsorted(self.date[ordered], range(1, len(self.times))))
+
+
+def explored(
+    lanes: Lanes, n_steps: int, rng: np.random.Generator, report: Callable[[int], None]
+) -> Experience:
+    """Play at most `n_steps` steps. `report` takes the number of new ones, now and then."""
+    env_seed, own_seed = rng.integers(2**31, size=2).tolist()
+    shown, n, rounds = lanes.reset(env_seed), lanes.count, n_steps // lanes.count
+    d, choices = lanes.state_entries(shown[0]), lanes.choices
+    checks.count("n_steps × the entries of the state", n_steps * d, at_most=_MOST_NUMBERS)
+    explorer = ChoiceExplorer(own_seed, choices) if choices else LevelExplorer(own_seed)
+    x = np.empty((rounds, n, d), dtype=np.float32)
+    time, status, action, reward = np.empty((4, rounds, n))
+    ended, step = np.empty((rounds, n), dtype=bool), np.empty((rounds, n), dtype=np.intp)
+    # The steps that each lane's episode has taken; -1 while it waits to restart.
+    taken, restart, unreported = [0] * n, -1 if lanes.wastes_a_step else 0, 0
+    for now in range(rounds):
+        x[now], step[now] = shown[:, :d], taken
+        time[now] = times = shown[:, -1].tolist()
+        status[now] = held = (shown[:, d:-1].argmax(axis=1) if choices else shown[:, -2]).tolist()
+        if not all(
+            0.0 < t <= 1.0 if k > 0 else k or not t for k, t in zip(taken, times, strict=True)
+        ):
+            raise _no_clock()
+        action[now] = chosen = [
+            explorer.action(lane, k, times[lane], held[lane]) if k >= 0 else 0
+            for lane, k in enumerate(taken)
+        ]
+        shown, reward[now], terminated, truncated = lanes.step(chosen)
+        ended[now] = terminated
+        for lane in range(n):
+            if terminated[lane] and times[lane] < 1.0:
+                explorer.note_early_end(held[lane], chosen[lane])
+            taken[lane] = restart if terminated[lane] or truncated[lane] else taken[lane] + 1
+        if (unreported := unreported + n) >= _REPORT_EVERY or now == rounds - 1:
+            report(unreported)
+            unreported = 0
+
+    played = step >= 0
+    rows, following = np.cumsum(played).reshape(rounds, n) - 1, np.full((rounds, n), -1)
+    following[:-1] = np.where(step[1:] > 0, rows[1:], -1)
+    experience = Experience(
+        times=_times_of(step[played], time[played]),
+        modes=shown.shape[1] - d - 1,
+        x=x.reshape(-1, d) if played.all() else x[played],
+        date=step[played],
+        status=status[played],
+        action=action[played],
+        reward=reward[played],
+        ended=ended[played],
+        following=following[played],
+    )
+    _require_sound(experience, is_level=not choices)
+    if lanes.scaling is not None:
+        _decode(experience, lanes)
+    return experience
+
+
+def _no_clock() -> ValueError:
+    return ValueError(
+        f"FittedQ needs observations of the form {LAYOUT}, whose last entry rises from 0 to 1 "
+        "alike in every episode; leave out any wrapper that changes it"
+    )
+
+
+def _times_of(step: Indices, time: Floats) -> Floats:
+    times = np.zeros(step.max() + 1)
+    times[step] = time
+    if (times[step] != time).any() or (np.diff(times) <= 0.0).any():
+        raise _no_clock()
+    return times
+
+
+def _require_sound(experience: Experience, is_level: bool) -> None:
+    if not (np.isfinite(experience.reward).all() and np.isfinite(experience.x).all()):
+        raise ValueError("the environment gave NaN or infinity; rewards and states must be finite")
+    last, times = experience.date == len(experience.times) - 1, experience.times
+    if not experience.ended[last].all():
+        raise ValueError(
+            f"no episode reached the last date: the longest got to t / T = {times[-1]:.3g}. Give "
+            "more steps or fewer lanes, and no limit on an episode's length"
+        )
+    if is_level:
+        rows = np.flatnonzero(experience.following >= 0)
+        y, after = experience.status[rows], experience.status[experience.following[rows]]
+        asked = np.minimum(y, (experience.action[rows] + 1.0) / 2.0)
+        is_ignored = (experience.date[rows] == 0) & (after == y)
+        if not (np.isclose(after, asked, rtol=0.0, atol=1e-6) | is_ignored).all():
+            raise ValueError(
+                f"FittedQ needs observations of the form {LAYOUT}, in which y becomes "
+                "min(y, (action + 1) / 2); leave out any wrapper that changes y or the action"
+            )
+
+
+def _decode(experience: Experience, lanes: Lanes) -> None:
+    """Turn normalized states into the problem's units, in which order and ratios mean something."""
+    assert lanes.scaling is not None
+    for first in range(0, len(experience.x), _REPORT_EVERY):
+        states = experience.x[first : first + _REPORT_EVERY]
+        states[...] = lanes.scaling.decode(np.pad(states, ((0, 0), (0, 1))))[:, :-1]

@@ -1,0 +1,232 @@
+"""Sample-based policy iteration, carried to deadlines and many dimensions.
+
+At date k the boundary of the later dates is final. Holding the layer y, instead of stopping it, has
+the marginal value s_k(x, y) = E D, where
+
+    D = G(hold, then follow the boundary) - G(stop now) - (1 + log y) sum of c_j over dates held,
+
+G is the simulator's return from y = 1, and c_j the entropy's weight at date j. The boundary
+g(t_k, x) is the y at which s_k changes sign. D is noisy, so the martingale
+
+    M = sum over the dates held of V_j+1(X_j+1) - C_j(X_j),    C_j = E[V_j+1(X_j+1) | X_j],
+
+is its control variate. V is the fitted value of the layer, and C is fitted on the states that g is
+shown. docs/spi.md has the derivation.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from agents.base import Callback, Job, missing_source
+from agents.model_free.dated._agent import RewardAgent
+from agents.model_free.dated._amount import Amount, new_fitter
+from agents.model_free.dated._black_box import DatedBlackBox, Rule
+from agents.model_free.dated._q_function import HOLD, STOP, QFunction, Stage
+from gym_realoption.core import checks
+from gym_realoption.core.checks import Floats
+from gym_realoption.core.layers import LAYERS
+from gym_realoption.core.threads import ONE_BLAS_THREAD, slices
+
+#: The rows that measure the entropy's weight at a date. It has no noise; several show that.
+_PROBES = 4
+#: A weight of entropy under this share of the returns is rounding, even in single precision.
+_ROUNDING = 1e-5
+#: The largest share of the budget for whole paths from x0, each of which serves every date.
+_PATH_SHARE = 0.5
+#: The most entries of those paths that are kept (256 MB), and of the states of one call.
+_KEPT, _AT_ONCE = 2**26, 2**21
+#: The transitions that all dates together may fit, for one layer: some seconds of work.
+_WORK = 1.2e7
+#: So many more layers double the work of a transition.
+_LAYERS_PER_FIT = 16
+#: The fewest starts at a date that a fit can use.
+_FEWEST_STARTS = 16
+
+
+class BackwardSPI(RewardAgent):
+    """Learns the boundary g(t, x) of a stopping problem from a black box's returns.
+
+    It sees those returns, and the states that the simulator shows to g, and nothing else. With
+    `lam > 0` its level is the entropy-regularized boundary.
+
+    Args:
+        source: a `DatedSimulator`, an environment of a `StoppingProblem`, or your own object with
+            `dates`, `x0` and such a `__call__`.
+        seed: makes the learning repeatable.
+
+    Attributes:
+        calls: the simulator calls used so far. A row is one call.
+        dates_left: how many dates the current `learn` has still to fit.
+
+    Raises:
+        TypeError: the source is no simulator of a problem with dates, and has none.
+    """
+
+    _box: DatedBlackBox | None = None
+
+    def __init__(self, source: object, seed: int | None = None) -> None:
+        super().__init__(source, seed)
+
+    def _attach(self, source: object) -> None:
+        self._box = box = DatedBlackBox(source)
+        self._observe_as(box.observer)
+        self.scaling = box.scaling
+
+    @classmethod
+    def trained_for(cls, job: Job) -> Self:
+        return cls(job.env, job.seed).learn(job.budget)
+
+    def learn(self, budget: int = 1_000_000, callback: Callback | None = None) -> Self:
+        """Improve the boundary at each date, from the last to the first.
+
+        Args:
+            budget: the most simulator calls to use. A further call of `learn` adds to what was
+                learned, but one large budget learns more than several small ones.
+            callback: takes the agent after each date, to show `calls` and `dates_left`. The new
+                boundary is in place only at the end.
+
+        Returns:
+            The agent.
+
+        Raises:
+            ValueError: the budget is too small for the dates, or the simulator breaks its protocol.
+        """
+        if (box := self._box) is None:
+            raise missing_source()
+        fewest = math.ceil(len(box.times) * 2 * (_PROBES + _FEWEST_STARTS) / (1.0 - _PATH_SHARE))
+        budget, before = checks.count("budget", budget, at_least=fewest), self.calls
+
+        def count(calls: int) -> None:
+            self.calls += calls
+
+        with ONE_BLAS_THREAD:
+            sweep = _Sweep(box, budget, self._new_stream(), count)
+            for k in reversed(range(len(box.times))):
+                sweep.improve(k)
+                self.dates_left = k
+                if callback is not None and k:
+                    callback(self)
+        self._add_round(self.calls - before, sweep.function)
+        if callback is not None:
+            callback(self)
+        return self
+
+
+def _stop_after(date: int) -> Rule:
+    return lambda k, x: np.full(len(x), float(k <= date))
+
+
+class _Sweep:
+    """One pass over the dates. Making it measures the entropy, and draws the paths from x0."""
+
+    def __init__(
+        self,
+        box: DatedBlackBox,
+        budget: int,
+        rng: np.random.Generator,
+        count: Callable[[int], None],
+    ) -> None:
+        self._box, self._rng, self._count = box, rng, count
+        self.function = QFunction(box.times, [(STOP, 0)])
+        dates, d = len(box.times), box.x0.size
+        self._last = dates - 1
+        self._entropy = np.array([*map(self._entropy_at, range(self._last)), 0.0])
+        self._layers = LAYERS if self._entropy.any() else np.ones(1)
+        budget -= 2 * _PROBES * self._last
+        affordable = _WORK / dates / (1.0 + self._layers.size / _LAYERS_PER_FIT)
+        n = int(max(min(_PATH_SHARE * budget, _KEPT / dates / d, affordable), _FEWEST_STARTS))
+        self._paths = self._whole_paths(n)
+        # The last date needs no returns of holding.
+        self._starts = min((budget - n) // (2 * dates - 1), 2 * _AT_ONCE // d)
+        survey = self._paths[:: max(self._last, 1), :4096].astype(np.float64)
+        self._payoff, self._correction = (new_fitter(survey, True, rng) for _ in range(2))
+        self._continuation = new_fitter(survey, False, rng)
+
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**31))
+
+    def _call(
+        self, rule: Rule, k: int, x: Floats, y: float = 1.0, seed: int | None = None
+    ) -> Floats:
+        returns = self._box(rule, k, x, y, self._seed() if seed is None else seed)
+        self._count(len(x))
+        return returns
+
+    def _entropy_at(self, k: int) -> float:
+        """Return c_k. Holding y for one step returns y (A - c_k log y), with one A for all y."""
+        x, seed = np.tile(self._box.x0, (_PROBES, 1)), self._seed()
+        whole, half = (self._call(_stop_after(k), k, x, y, seed) / y for y in (1.0, 0.5))
+        weights, rounding = (half - whole) / math.log(2.0), _ROUNDING * np.abs([whole, half]).max()
+        if np.ptp(weights) > 4.0 * rounding:
+            raise ValueError(
+                "the simulator's returns from two levels of y differ by more than their entropy. "
+                "For one seed, date and n, row i must have the same noise whatever g, x and y "
+                "are: draw from np.random.default_rng(seed), for every row at every date"
+            )
+        return float(weights.mean()) if abs(weights.mean()) > rounding else 0.0
+
+    def _whole_paths(self, n: int) -> "np.typing.NDArray[np.float32]":
+        x0 = self._box.x0
+        paths = np.empty((self._last + 1, n, x0.size), dtype=np.float32)
+        for rows in slices(n, max(_AT_ONCE // x0.size, 1)):
+
+            def watch(k: int, x: Floats, rows: slice = rows) -> Floats:
+                paths[k, rows] = x
+                return np.ones(len(x))
+
+            self._call(watch, 0, np.tile(x0, (rows.stop - rows.start, 1)))
+        return paths
+
+    def improve(self, k: int) -> None:
+        """Put the boundary of date k where the marginal value of y changes sign."""
+        function, clock = self.function, self.function.clock[:, k, None]
+        entropy = float(self._entropy[k]) if self._layers.size > 1 else None
+        picked = np.resize(self._rng.permutation(self._paths.shape[1]), self._starts)
+        x = self._paths[k, picked].astype(np.float64)
+        stopped, payoff, correction = self._call(_stop_after(-1), k, x), 2 * k, 2 * k + 1
+        function.amounts[payoff] = Amount.fitted(self._payoff, x, clock, stopped)
+        if k == self._last:
+            function.stages[k] = Stage.of_stopping({payoff: 1.0}, None, entropy)
+            return
+        unexplained, following = self._evaluate(k, x)
+        unexplained -= stopped - function.amounts[payoff](x, clock)
+        function.amounts[correction] = Amount.fitted(self._correction, x, clock, unexplained)
+        function.stages[k] = Stage.of_stopping({payoff: 1.0}, {correction: 1.0}, entropy)
+        function.fit_continuation(
+            k,
+            self._continuation,
+            np.vstack([self._paths[k], x]),
+            np.vstack([self._paths[k + 1], following]),
+        )
+
+    def _evaluate(self, k: int, x: Floats) -> tuple[Floats, Floats]:
+        """Hold a random layer at each state, and then follow the boundary.
+
+        Returns:
+            Each row's return less the fitted rewards after date k, which is what remains of it
+            once M is taken off; and its state at date k + 1.
+        """
+        function, n = self.function, len(x)
+        layers, going = self._rng.integers(self._layers.size, size=n), np.arange(n)
+        costs, fitted, following = 1.0 + np.log(self._layers), np.zeros(n), np.empty_like(x)
+
+        def boundary(date: int, states: Floats) -> Floats:
+            nonlocal going
+            levels = np.full(n, float(date == k))
+            if date == k + 1:
+                following[...] = states
+            for piece in function.pieces(date, going.size) if date > k else ():
+                rows = going[piece]
+                own = slice(None), layers[rows], np.arange(rows.size)
+                rewards, values = (t[own] for t in function.rewards_and_values(date, states[rows]))
+                levels[rows] = holds = values[HOLD] >= values[STOP]
+                # The row holds y = 1, so its return has none of the layer's entropy.
+                money = rewards[HOLD] + self._entropy[date] * costs[layers[rows]]
+                fitted[rows] += np.where(holds, money, rewards[STOP])
+            going = going[levels[going] > 0.0]
+            return levels
+
+        return self._call(boundary, k, x) - fitted, following

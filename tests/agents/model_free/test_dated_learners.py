@@ -1,0 +1,232 @@
+"""`BackwardSPI` and `FittedQ`. Regrets are exact sums of losses, with errors under 0.05%."""
+
+import inspect
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from dated import european_put, holds, own_gbm, short_put
+from gymnasium.vector import AutoresetMode
+from known import DISCRETE_ID, ID, ROOT
+
+from agents import BackwardSPI, FittedQ, certify, evaluate, load
+from gym_realoption import DatedSimulator, envs, make_problem, reference
+from gym_realoption.problems.payoffs import Affine
+
+SWITCHING_ID = "RealOptionSwitching-v0"
+BOTH = pytest.mark.parametrize("learner", [BackwardSPI, FittedQ])
+PUT = short_put(x0=40)
+SAMPLES = 20_000
+
+
+def share_lost(agent, env):
+    score = evaluate(agent, env, n_lanes=2048, seed=1)
+    return score.regret / score.optimal_value
+
+
+@cache
+def trained(learner):
+    return learner(gym.make(ID, problem=PUT), seed=0).learn(SAMPLES)
+
+
+def levels(agent):
+    observed = [[x, 1.0, t] for x in np.linspace(25, 50, 26) for t in (0.2, 0.8)]
+    return agent.predict(observed)[0].ravel().tolist()
+
+
+class PutBox:
+    """`PUT` as a user's simulator, which shares no code with the package."""
+
+    dates, x0 = np.linspace(0, 1, 6), np.array([40.0])
+
+    def __init__(self):
+        self.rows = 0
+
+    def __call__(self, g, date, x, y=1.0, seed=0):
+        rng, held, returns = np.random.default_rng(seed), np.full(len(x), y), np.zeros(len(x))
+        self.rows += len(x)
+        for t in self.dates[date:]:
+            kept = np.minimum(held, g(t, x)) * (t < 1)
+            returns += np.exp(-0.06 * t) * (held - kept) * np.maximum(40 - x[:, 0], 0)
+            held, x = kept, own_gbm(0.06, 0.2).step(x, 0.2, rng)
+        return returns
+
+
+@BOTH
+def test_it_learns_early_exercise_and_is_certified(learner):
+    best = reference.solve(PUT).value()
+    assert 1 - european_put(40, 40, 0.06, 0.2, 0.06, 1) / best > 0.05
+    assert share_lost(trained(learner), gym.make(ID, problem=PUT)) < 0.005
+    assert holds(certify(trained(learner), PUT, tolerance=0.01), best)
+
+
+@BOTH
+def test_with_entropy_and_a_running_profit_it_learns_levels_between_0_and_1(learner):
+    env = gym.make(ID, problem=short_put(lam=2.0, profit=Affine(0.1, 4)))
+    agent = learner(env, seed=0).learn(SAMPLES)
+    assert share_lost(agent, env) < 0.005
+    assert np.mean(np.abs(levels(agent)) < 0.99) > 0.25
+
+
+@BOTH
+def test_an_opaque_problem_in_other_units_is_learned_as_well(learner):
+    plain = short_put(x0=40, profit=Affine(0.1, 4))
+    opaque = replace(
+        plain,
+        process=own_gbm(0.06, 0.2),
+        x0=4e-3,
+        payoff=lambda t, x: 1e6 * np.maximum(40 - 1e4 * x[:, 0], 0),
+        profit=lambda t, x: 1e6 * (1e3 * x[:, 0] - 4),
+    )
+    agent = learner(gym.make(ID, problem=opaque), seed=0).learn(SAMPLES)
+
+    def in_its_units(observed):
+        return agent.predict(observed * [1e-4, 1, 1])[0]
+
+    assert share_lost(in_its_units, gym.make(ID, problem=plain)) < 0.005
+
+
+def test_spi_learns_from_a_users_simulator_within_its_budget():
+    box, seen = PutBox(), []
+    agent = BackwardSPI(box, seed=0).learn(SAMPLES, lambda a: seen.append(a.dates_left))
+    assert 0.99 * SAMPLES < agent.calls == box.rows <= SAMPLES
+    assert seen == [5, 4, 3, 2, 1, 0]
+    assert share_lost(agent, gym.make(ID, problem=PUT)) < 0.005
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda box, g, k, x, y, seed: box(g, k, x, y, seed) * np.nan, "returns"),
+        (lambda box, g, k, x, y, seed: box(g, k, x, y, seed)[:, None], r"shape \(n,\)"),
+        (lambda box, g, k, x, y, seed: np.zeros(len(x)), "once at each date"),
+        (lambda box, g, k, x, y, seed: box(g, k, x, y, box.rows), "the same noise"),
+    ],
+)
+def test_spi_refuses_a_simulator_that_breaks_the_protocol(call, message):
+    box = PutBox()
+
+    def broken(g, date, x, y, seed):
+        return call(box, g, date, x, y, seed)
+
+    broken.dates, broken.x0 = box.dates, box.x0
+    with pytest.raises(ValueError, match=message):
+        BackwardSPI(broken, seed=0).learn(SAMPLES)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "problem"), [(DISCRETE_ID, PUT), (SWITCHING_ID, make_problem("swing"))]
+)
+def test_fitted_q_learns_discrete_actions(env_id, problem):
+    env = gym.make(env_id, problem=problem)
+    assert share_lost(FittedQ(env, seed=0).learn(SAMPLES), env) < 0.01
+
+
+class StepsAlone(gym.Env):
+    """Shows an environment's spaces, observations and rewards, and nothing else."""
+
+    def __init__(self, env):
+        self.observation_space, self.action_space = env.observation_space, env.action_space
+        self._reset, self._step, self.steps = env.reset, env.step, 0
+
+    def reset(self, *, seed=None, options=None):
+        return self._reset(seed=seed)[0], {}
+
+    def step(self, action):
+        self.steps += 1
+        return *self._step(action)[:4], {}
+
+
+def test_fitted_q_needs_reset_and_step_alone():
+    env = StepsAlone(gym.make(ID, problem=PUT))
+    agent = FittedQ(env, seed=0).learn(6000)
+    assert agent.calls == env.steps == 6000
+    assert share_lost(agent, gym.make(ID, problem=PUT)) < 0.02
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        *(
+            lambda mode=mode: gym.make_vec(ID, 16, problem=PUT, autoreset_mode=mode)
+            for mode in AutoresetMode
+        ),
+        lambda: gym.make(ID, problem=PUT, normalize=True),
+        lambda: envs.RealOptionEnv(problem=PUT),
+    ],
+)
+def test_fitted_q_takes_each_form_of_an_environment(make):
+    env = make()
+    assert share_lost(FittedQ(env, seed=0).learn(8000), env) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("act", "error", "message"),
+    [
+        (lambda: BackwardSPI(gym.make(ID)), TypeError, "use SPI"),
+        (lambda: BackwardSPI(gym.make(SWITCHING_ID, problem="swing")), TypeError, "no simulator"),
+        (lambda: BackwardSPI(gym.make(ID, problem="bubble")), TypeError, "FittedQ"),
+        (lambda: BackwardSPI(DatedSimulator(PUT)).learn(100), ValueError, "budget"),
+        (lambda: FittedQ(PUT), TypeError, "Gymnasium environment"),
+        (lambda: FittedQ(gym.make(ID)), TypeError, "ThresholdSearch"),
+        (
+            lambda: FittedQ(gym.make("RealOptionStorage-v0", problem="battery")),
+            TypeError,
+            "BackwardRegression",
+        ),
+        (lambda: FittedQ(gym.make(ID, problem=PUT)).learn(3), ValueError, "the last date"),
+        (lambda: FittedQ(gym.make(ID, problem=PUT)).predict([40, 1, 0]), ValueError, "learn"),
+        (lambda: evaluate(trained(FittedQ), gym.make(ID, problem="put")), ValueError, "dates"),
+    ],
+)
+def test_a_wrong_source_or_budget_gets_a_clear_error(act, error, message):
+    with pytest.raises(error, match=message):
+        act()
+
+
+@BOTH
+def test_a_loaded_agent_acts_and_goes_on_as_the_saved_one_would(tmp_path, learner):
+    env = gym.make(ID, problem=short_put(dates=[0, 1, 2]))
+    agent = learner(env, seed=0).learn(2000)
+    agent.save(tmp_path / "agent.json")
+    alone = load(tmp_path / "agent.json")
+    assert evaluate(alone, env, seed=1) == evaluate(agent, env, seed=1)
+    with pytest.raises(ValueError, match=r"load\(path, source\)"):
+        alone.learn()
+    resumed = load(tmp_path / "agent.json", env).learn(2000)
+    assert resumed.to_saved() == agent.learn(2000).to_saved()
+
+
+@pytest.mark.parametrize("name", ["backward-spi", "fitted-q"])
+def test_a_saved_sample_still_exercises_deep_in_the_money_alone(name):
+    agent = load(ROOT / "tests" / "samples" / "v3" / f"{name}.json")
+    assert agent.predict([[30, 1, 0.5], [45, 1, 0.5]])[0].ravel().tolist() == [-1, 1]
+
+
+@pytest.mark.parametrize("agent", ["spi --budget 6000", "fitted-q --steps 6000"])
+def test_learn_certifies_it(cli, agent):
+    Path("p.toml").write_text(
+        "x0 = 40\nrho = 0.06\ndates = [0, 0.5, 1]\n"
+        '[process]\ntype = "gbm"\nmu = 0.06\nsigma = 0.2\n[payoff]\ntype = "put"\nstrike = 40\n'
+    )
+    code, out, err = cli(f"learn --problem p.toml --agent {agent} --tolerance 0.02 --out o")
+    assert code == 0, err
+    result = json.loads(Path("o/result.json").read_text())
+    assert result["regret"] < 0.01 * result["optimal_value"]
+    assert "rewards alone" in out
+    assert "learning 100%" in err
+
+
+def test_learn_takes_a_users_simulator_whose_dates_start_late(cli):
+    late = "\nPutBox.dates = PutBox.dates[1:]\n"
+    head = "import numpy as np\nfrom dated import own_gbm\n"
+    Path("mine.py").write_text(head + inspect.getsource(PutBox) + late)
+    code, _, err = cli("learn --simulator mine:PutBox --budget 6000 --out o")
+    assert code == 0, err
+    result = json.loads(Path("o/result.json").read_text())
+    assert result["acting_adds"] > 5 * result["acting_adds_error"]
+    assert load("o/agent.json").calls == result["calls"]
