@@ -84,6 +84,10 @@ def _on_paths(
     return Row(name, title, home, kinds, sees, PATHS, {"n_paths": None}, is_quick)
 
 
+def _on_steps(name: str, title: str, class_name: str, kinds: tuple[str, ...]) -> Row:
+    return Row(name, title, f"baselines:{class_name}", kinds, Sees.REWARDS, STEPS)
+
+
 def _on_curve(name: str, title: str, class_name: str) -> Row:
     home = f"model_based.intrinsic:{class_name}"
     return _on_paths(name, title, home, STORAGE, Sees.CURVE, is_quick=True)
@@ -139,9 +143,11 @@ ROWS = (
     _on_paths("dos", "Deep optimal stopping", "baselines:DOS", STOPPING),
     _on_paths("dong", "After Dong", "baselines:Dong", STOPPING),
     _on_paths("dai", "After Dai et al.", "baselines:Dai", STOPPING),
-    Row("ppo", "PPO", "baselines:PPO", EXIT + MODES, Sees.REWARDS, STEPS),
-    Row("plain-ppo", "Plain PPO", "baselines:PlainPPO", EXIT + MODES, Sees.REWARDS, STEPS),
-    Row("sac", "SAC", "baselines:SAC", EXIT, Sees.REWARDS, STEPS),
+    _on_steps("ppo", "PPO", "PPO", EXIT + MODES + STORAGE),
+    _on_steps("stacked-ppo", "PPO on stacked frames", "StackedPPO", MODES + STORAGE),
+    _on_steps("recurrent-ppo", "Recurrent PPO", "RecurrentPPO", MODES + STORAGE),
+    _on_steps("plain-ppo", "Plain PPO", "PlainPPO", EXIT + MODES + STORAGE),
+    _on_steps("sac", "SAC", "SAC", EXIT + STORAGE),
     Row("dqn", "DQN", "baselines:DQN", EXIT + MODES, Sees.REWARDS, STEPS, all_or_nothing=True),
     Row(
         "pi",

@@ -12,7 +12,20 @@ from agents.baselines.dai import Dai
 from agents.baselines.dong import Dong
 from agents.baselines.dos import DOS
 from agents.baselines.learners import DQN, PPO, SAC, PlainPPO
+from agents.baselines.memory import RecurrentPPO, StackedPPO
 from agents.baselines.policies import PPOPolicy
 from agents.baselines.vec_env import SB3VecEnv
 
-__all__ = ["DOS", "DQN", "PPO", "SAC", "Dai", "Dong", "PPOPolicy", "PlainPPO", "SB3VecEnv"]
+__all__ = [
+    "DOS",
+    "DQN",
+    "PPO",
+    "SAC",
+    "Dai",
+    "Dong",
+    "PPOPolicy",
+    "PlainPPO",
+    "RecurrentPPO",
+    "SB3VecEnv",
+    "StackedPPO",
+]

@@ -22,8 +22,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.base import BoundaryAgent, Callback, Job, Saved, missing_source
-from agents.baselines._setups import AnyTask, Setup
-from agents.path_based.base import require_same_shape
+from agents.baselines._setups import AnyTask, Arguments, Setup
 from agents.randomness import PrivateRandomness
 from gym_realoption import Boundary
 from gym_realoption.core import checks
@@ -31,6 +30,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Actions, Environment, Observations
 from gym_realoption.envs.actions import action_space, level_of
 from gym_realoption.envs.dated_task import DatedTask
+from gym_realoption.envs.observations import Observer, require_same_shape
 from gym_realoption.envs.task import any_task_of
 
 _CHECKPOINTS = 10
@@ -59,11 +59,17 @@ def _falling(rate: float, end: int, steps: int, rollout: int) -> Callable[[float
     return lambda remaining: rate * min((remaining * end + rollout) / steps, 1.0)
 
 
-def _weights_within(layers: list[int] | dict[str, list[int]]) -> int:
-    """Return the fewest weights that a `net_arch` has."""
-    if isinstance(layers, dict):
-        return max(map(_weights_within, layers.values()), default=0)
-    return sum(before * after for before, after in pairwise([1, *layers]))
+def _fewest_weights(network: dict[str, Any]) -> int:
+    """Return the fewest weights that a network of these `policy_kwargs` has."""
+    layers = network.get("net_arch") or []
+    stacks = layers.values() if isinstance(layers, dict) else [layers]
+    dense = max((sum(a * b for a, b in pairwise([1, *stack])) for stack in stacks), default=0)
+    return int(dense + network.get("n_lstm_layers", 1) * network.get("lstm_hidden_size", 0) ** 2)
+
+
+def _merged(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    network = settings.get("policy_kwargs", {}) | changes.get("policy_kwargs", {})
+    return settings | changes | {"policy_kwargs": network}
 
 
 class Baseline(BoundaryAgent):
@@ -176,7 +182,10 @@ class Baseline(BoundaryAgent):
 
     def _tuned(self) -> dict[str, Any]:
         tables = tomllib.loads(resources.files(__package__).joinpath("tuned.toml").read_text())
-        return dict(tables[self._setup.table][type(self).__name__])
+        tuned: dict[str, Any] = {}
+        for kind in reversed(type(self).__mro__):
+            tuned = _merged(tuned, tables[self._setup.table].get(kind.__name__, {}))
+        return tuned
 
     def _checked(self, settings: dict[str, Any]) -> dict[str, Any]:
         if fixed := sorted(settings.keys() & self._setup.fixed):
@@ -192,9 +201,7 @@ class Baseline(BoundaryAgent):
             checks.count("train_freq", settings["train_freq"])
         if "learning_rate" in settings:
             checks.number("learning_rate", settings["learning_rate"], at_least=0.0)
-        table = self._tuned()
-        network = table.get("policy_kwargs", {}) | settings.get("policy_kwargs", {})
-        return table | settings | {"policy_kwargs": network}
+        return _merged(self._tuned(), settings)
 
     def _build(self, task: AnyTask | None) -> None:
         self._can_learn, self._randomness = task is not None, PrivateRandomness()
@@ -204,10 +211,13 @@ class Baseline(BoundaryAgent):
         algorithm, policy = self._algorithm()
         with self._randomness.installed():
             # A loaded agent must not meet its old paths again, so the seed moves on.
-            arguments = self._setup.arguments(task, settings)
+            arguments = self._arguments(task, settings)
             self.model = algorithm(policy, seed=self._seed + self.calls, device="cpu", **arguments)
         # The default logger leaves an empty temporary folder behind on every call to learn.
         self.model.set_logger(Logger(None, []))
+
+    def _arguments(self, task: AnyTask | None, settings: Arguments) -> Arguments:
+        return self._setup.arguments(task, settings)
 
     def _actions(self, rows: Floats, deterministic: bool) -> Floats:
         """Return the network's own action for each row of plain observations."""
@@ -218,9 +228,13 @@ class Baseline(BoundaryAgent):
         if (own := self._setup.observer) is None:
             return super().act(observed, deterministic)
         own.decode(observed)  # It refuses what is not an observation of this problem.
-        decisions = own.decisions_of(self._actions(observed.reshape(-1, own.width), deterministic))
+        actions = self._actions(observed.reshape(-1, own.width), deterministic)
+        return self._translated(own, actions.reshape(observed.shape[:-1]))
+
+    def _translated(self, own: Observer, actions: Floats) -> Actions:
+        """Return the network's actions as those of the agent's environment."""
         asked = replace(own, choices=2 * isinstance(self.action_space, spaces.Discrete))
-        return asked.actions_for(decisions.reshape(observed.shape[:-1]))
+        return asked.actions_for(np.asarray(own.decisions_of(actions)))
 
     def trial_observations(self) -> Observations:
         if (own := self._setup.observer) is None:
@@ -278,7 +292,7 @@ class Baseline(BoundaryAgent):
             raise ValueError("a weight is too large for single precision")
         # A network takes time and memory to build, so one that cannot be the saved one is not.
         saved = sum(weight.numel() for weight in weights.values())
-        if _weights_within(self._settings["policy_kwargs"].get("net_arch") or []) > saved:
+        if _fewest_weights(self._settings["policy_kwargs"]) > saved:
             raise ValueError("its weights do not fit its network")
         self._build(task)
         self.model.num_timesteps = checks.count("steps", state["steps"], at_least=0)

@@ -12,6 +12,7 @@ import torch
 from gymnasium import spaces
 from numpy.typing import NDArray
 from stable_baselines3.common.distributions import CategoricalDistribution
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.dqn.policies import DQNPolicy
 
@@ -86,7 +87,7 @@ class DatedPPOPolicy(ActorCriticPolicy):
             start_at(self.action_net, initial_action)
 
 
-class DatedPPO(sb3.PPO):
+class RisingLimit(OnPolicyAlgorithm):
     """The limit on switching rises geometrically to 1, so the last steps are the true problem's."""
 
     def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
@@ -94,6 +95,10 @@ class DatedPPO(sb3.PPO):
             left = 1.0 - self.num_timesteps / (_LIMITED_SHARE * self._total_timesteps)
             choices.limit = choices.first_limit ** max(left, 0.0)
         return super().collect_rollouts(*args, **kwargs)
+
+
+class DatedPPO(RisingLimit, sb3.PPO):
+    pass
 
 
 class DatedDQNPolicy(DQNPolicy):

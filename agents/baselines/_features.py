@@ -1,8 +1,14 @@
 """What the networks see."""
 
+import math
+from typing import Any
+
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+
+#: A store's best policy follows the seasons of its prices, so it sees this many harmonics of t / T.
+_HARMONICS = 8
 
 
 class PriceFeatures(BaseFeaturesExtractor):
@@ -62,13 +68,67 @@ class StateFeatures(BaseFeaturesExtractor):
         self._dimension, self.hides_y = dimension, False
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        inputs = with_summaries(observations[:, : self._dimension].double())
-        scores = ((inputs - self._centre) / self._spread).asinh().float()
+        scores = self.scores(observations)
         status, time = observations[:, self._dimension : -1], observations[:, -1:]
         return torch.cat([scores, 0.0 * status if self.hides_y else status, 4 * time - 2], dim=1)
+
+    def scores(self, observations: torch.Tensor) -> torch.Tensor:
+        inputs = with_summaries(observations[:, : self._dimension].double())
+        return ((inputs - self._centre) / self._spread).asinh().float()
+
+
+class StoreFeatures(StateFeatures):
+    """For storage: the scores, the level, their products, the time and its harmonics."""
+
+    def __init__(self, observation_space: spaces.Box, **scales: Any) -> None:
+        super().__init__(observation_space, **scales)
+        self._features_dim += len(self._centre) + 2 * _HARMONICS
+        self._frequencies = 2.0 * math.pi * torch.arange(1, _HARMONICS + 1)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        scores, (level, time) = (
+            self.scores(observations),
+            (4 * observations[:, -2:] - 2).split(1, 1),
+        )
+        angles = observations[:, -1:] * self._frequencies
+        return torch.cat([scores, level, level * scores / 2, time, angles.sin(), angles.cos()], 1)
+
+
+class StackedFeatures(BaseFeaturesExtractor):
+    """The features of the last of several frames, and the moves of the scores between them.
+
+    Args:
+        frames: how many observations are stacked, the earliest first.
+        dates: the problem's. A random walk's move is about 1 / sqrt(dates) of its spread.
+        of_frame, scales: the class of one frame's features, and its arguments.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Box,
+        frames: int,
+        dates: int,
+        of_frame: type[StateFeatures],
+        scales: dict[str, Any],
+    ) -> None:
+        width = observation_space.shape[0] // frames
+        low, high = observation_space.low[:width], observation_space.high[:width]
+        last = of_frame(spaces.Box(low, high), **scales)
+        super().__init__(
+            observation_space, last.features_dim + (frames - 1) * len(scales["centre"])
+        )
+        self.last, self._width, self._gain = last, width, math.sqrt(dates)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        frames = observations.unflatten(1, (-1, self._width))
+        scores = self.last.scores(frames.flatten(0, 1)).unflatten(0, frames.shape[:2])
+        # No move leads to a frame of time 0: what lies before it is padding.
+        moves = (self._gain * scores.diff(dim=1)).asinh() * (frames[:, 1:, -1:] > 0.0)
+        return torch.cat([self.last(frames[:, -1]), moves.flatten(1)], dim=1)
 
 
 def hide_y(features: torch.nn.Module) -> None:
     """Make an actor's features blind to y. Features of a user's own are left as they are."""
-    if isinstance(features, PriceFeatures | StateFeatures):
-        features.hides_y = True
+    for part in features.modules():
+        if isinstance(part, PriceFeatures | StateFeatures):
+            part.hides_y = True

@@ -3,18 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 import torch
 from gymnasium import spaces
+from gymnasium.vector import VectorWrapper
 from gymnasium.wrappers.vector import TransformReward
+from numpy.typing import ArrayLike, NDArray
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from agents.base import Saved
 from agents.baselines._dated_networks import rare_switches
-from agents.baselines._features import PriceFeatures, StateFeatures, with_summaries
+from agents.baselines._features import PriceFeatures, StateFeatures, StoreFeatures, with_summaries
 from agents.baselines.vec_env import Batch, SB3VecEnv
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_PRICE, Floats
@@ -133,6 +135,19 @@ class ExitSetup(Setup):
         return rows[:, :2].astype(np.float32)
 
 
+class _Play(NamedTuple):
+    """Steps of a batch, along the first axis, and the returns of the episodes that ended."""
+
+    observations: Observations
+    rewards: Floats
+    ended: NDArray[np.bool_]
+    returns: list[float]
+
+
+def _typical(amounts: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.square(amounts)))) if np.any(amounts) else 1.0
+
+
 @dataclass
 class DatedSetup(Setup):
     """Train with gamma = 1, since the rewards come discounted and the time is observed."""
@@ -141,42 +156,93 @@ class DatedSetup(Setup):
     table = "dated"
 
     def measure_scales(self, task: AnyTask, seed: int) -> int:
-        """Play with about one random switch an episode, for two episodes' worth of steps."""
+        """Play at random, for two episodes' worth of steps."""
         own, rng = self.observer, np.random.default_rng(seed)
         length = 2 * len(own.dates)
         lanes = max(4096 // length, 8)
         envs = SB3VecEnv(batch_of(task, lanes, discrete=True, normalize=False))
         envs.seed(seed)
-        states, returns = [envs.reset()[:, : own.dimension]], []
-        for _ in range(length):
-            actions = rare_switches(rng.random(lanes), max(own.choices, 2), len(own.dates))
-            observed, _, _, infos = envs.step(actions)
-            states.append(np.asarray(observed)[:, : own.dimension])
-            returns += [info["episode"]["r"] for info in infos if "episode" in info]
-        inputs = with_summaries(torch.tensor(np.vstack(states), dtype=torch.float64)).numpy()
+        first = envs.reset()
+        steps = [envs.step(self._exploring(rng.random(lanes))) for _ in range(length)]
+        seen, rewards, ended, infos = zip(*steps, strict=True)
+        observations = np.array([first, *seen])
+        states = observations[..., : own.dimension].reshape(-1, own.dimension)
+        inputs = with_summaries(torch.tensor(states, dtype=torch.float64)).numpy()
         # An entry that never moved is measured against its own size.
         spread = np.where(inputs.std(axis=0) > 0.0, inputs.std(axis=0), np.abs(inputs[0]))
+        returns = [info["episode"]["r"] for step in infos for info in step if "episode" in info]
         self.scales = {
             "centre": inputs.mean(axis=0).tolist(),
             "spread": np.where(spread > 0.0, spread, 1.0).tolist(),
-            "value": float(np.sqrt(np.mean(np.square(returns)))) or 1.0,
-        }
+        } | self._money_scales(_Play(observations, np.array(rewards), np.array(ended), returns))
         return lanes * length
+
+    def _exploring(self, uniforms: Floats) -> NDArray[Any]:
+        return rare_switches(uniforms, max(self.observer.choices, 2), len(self.observer.dates))
+
+    def _money_scales(self, play: _Play) -> dict[str, float]:
+        return {"value": _typical(play.returns)}
 
     def arguments(self, task: AnyTask | None, settings: Arguments) -> Arguments:
         if "episode_length" in settings:
             raise ValueError("episode_length is for the exit problem; with dates, leave it out")
         lanes, size = settings.pop("n_envs"), settings.pop("value_size")
         features = {name: self.scales[name] for name in ("centre", "spread")}
-        settings["policy_kwargs"] = settings["policy_kwargs"] | {
-            "features_extractor_class": StateFeatures,
-            "features_extractor_kwargs": features | {"dimension": self.observer.dimension},
-            "dates": len(self.observer.dates),
+        settings["policy_kwargs"] = settings["policy_kwargs"] | self._network()
+        settings["policy_kwargs"]["features_extractor_kwargs"] = features | {
+            "dimension": self.observer.dimension
         }
         if task is None:
             return settings | {"env": self._without_source(lanes, self.observer.width)}
         envs = batch_of(task, lanes, discrete=self.discrete, normalize=False)
         return settings | {"env": self._rescaled(envs, size), "gamma": 1.0}
+
+    def _network(self) -> Arguments:
+        return {"features_extractor_class": StateFeatures, "dates": len(self.observer.dates)}
+
+
+class StorageSetup(DatedSetup):
+    """Train on shaped rewards, after Ng, Harada and Russell: r + c (level' - level).
+
+    Buying costs far more than a good trade gains. The potential c * level credits the stock at its
+    usual price c, which is fitted to the rewards of random play. The best policy is unchanged.
+    """
+
+    table = "storage"
+
+    def _exploring(self, uniforms: Floats) -> NDArray[Any]:
+        return 2.0 * uniforms - 1.0
+
+    def _money_scales(self, play: _Play) -> dict[str, float]:
+        moves = np.diff(play.observations[..., -2].astype(np.float64), axis=0)[~play.ended]
+        rewards = play.rewards[~play.ended]
+        worth = float(-(moves @ rewards) / (moves @ moves)) if moves.any() else 0.0
+        return {"worth": worth, "value": _typical(rewards + worth * moves)}
+
+    def _network(self) -> Arguments:
+        return {"features_extractor_class": StoreFeatures}
+
+    def _rescaled(self, envs: Batch, value_size: float) -> SB3VecEnv:
+        return super()._rescaled(_Shaped(envs, self.scales["worth"]), value_size)
+
+
+class _Shaped(VectorWrapper):
+    """Adds the change in the potential `worth * level / capacity`, which is 0 after the end."""
+
+    def __init__(self, env: Batch, worth: float) -> None:
+        super().__init__(env)
+        self._worth, self._potential = worth, np.zeros(env.num_envs)
+
+    def reset(self, **arguments: Any) -> Any:
+        observations, info = self.env.reset(**arguments)
+        self._potential = self._worth * observations[:, -2].astype(np.float64)
+        return observations, info
+
+    def step(self, actions: Any) -> Any:
+        observations, rewards, ended, *rest = self.env.step(actions)
+        before = self._potential
+        self._potential = self._worth * observations[:, -2].astype(np.float64) * ~ended
+        return observations, rewards + self._potential - before, ended, *rest
 
 
 @dataclass
@@ -225,7 +291,8 @@ class PlainSetup(Setup):
 def tuned_from_saved(state: Saved, discrete_on_exit: bool) -> Setup:
     if (observer := _observer_in(state)) is None:
         return ExitSetup(discrete_on_exit, None, state["scales"])
-    return DatedSetup(bool(observer.choices), observer, state["scales"])
+    kind = StorageSetup if observer.capacity else DatedSetup
+    return kind(bool(observer.choices), observer, state["scales"])
 
 
 def plain_from_saved(state: Saved) -> Setup:

@@ -15,6 +15,7 @@ from agents.baselines._setups import (
     ExitSetup,
     PlainSetup,
     Setup,
+    StorageSetup,
     plain_from_saved,
     tuned_from_saved,
 )
@@ -28,6 +29,8 @@ Algorithm = tuple[Callable[..., BaseAlgorithm], object]
 
 def _all_or_nothing(task: DatedTask) -> DatedSetup:
     observer = task.observer
+    if observer.capacity:
+        raise DoesNotApply("a store's volumes are continuous; use PPO or SAC")
     return DatedSetup(True, observer if observer.modes else replace(observer, choices=2))
 
 
@@ -38,9 +41,10 @@ def _continuous_exit(name: str, task: AnyTask) -> ExitSetup:
 
 
 class PPO(Baseline):
-    """Proximal policy optimization, with networks made for stopping and switching.
+    """Proximal policy optimization, with networks made for each kind of problem.
 
-    On a problem with dates it picks among stay and each switch, and sets a level only if lam > 0.
+    For stopping and switching on dates it picks among stay and each switch, and sets a level only
+    if lam > 0.
 
     Args:
         source: an environment. Its task is copied into a batch, without any wrappers.
@@ -59,6 +63,8 @@ class PPO(Baseline):
     def _setup_for(self, task: AnyTask) -> Setup:
         if not isinstance(task, DatedTask):
             return _continuous_exit("PPO", task)
+        if task.observer.capacity:
+            return StorageSetup(False, task.observer)
         return DatedSetup(False, task.observer) if task.contract.lam else _all_or_nothing(task)
 
     def _setup_from(self, state: Saved) -> Setup:
@@ -69,32 +75,34 @@ class PPO(Baseline):
 
 
 class SAC(Baseline):
-    """Soft actor-critic on the exit problem, with networks made for it.
+    """Soft actor-critic on the exit problem or on storage, with networks made for each.
 
     Args:
-        source: `RealOptionStopping-v0`. Its task is copied into a batch, without any wrappers.
+        source: an environment. Its task is copied into a batch, without any wrappers.
         seed: makes the training repeatable.
         **settings: replace entries of its table in `tuned.toml`.
 
     Attributes:
-        model: the Stable-Baselines3 model. It observes `[x, y]`.
+        model: the Stable-Baselines3 model. On the exit problem it observes `[x, y]`.
         calls: the environment steps used so far.
 
     Raises:
-        ValueError: a setting is fixed or is not plain data, or the task is discrete or has dates.
+        ValueError: a setting is fixed or is not plain data, or the problem is of another kind.
         TypeError: the source is not one of this package's environments.
     """
 
     def _setup_for(self, task: AnyTask) -> Setup:
-        if isinstance(task, DatedTask):
-            raise DoesNotApply("SAC is for the exit problem; with dates, use PPO or DQN")
-        return _continuous_exit("SAC", task)
+        if not isinstance(task, DatedTask):
+            return _continuous_exit("SAC", task)
+        if not task.observer.capacity:
+            raise DoesNotApply("SAC is for the exit problem and storage; here, use PPO or DQN")
+        return StorageSetup(False, task.observer)
 
     def _setup_from(self, state: Saved) -> Setup:
         return tuned_from_saved(state, discrete_on_exit=False)
 
     def _algorithm(self) -> Algorithm:
-        return sb3.SAC, SACNetworks
+        return sb3.SAC, SACNetworks if self._setup.observer is None else "MlpPolicy"
 
 
 class DQN(Baseline):
@@ -110,7 +118,7 @@ class DQN(Baseline):
         calls: the environment steps used so far.
 
     Raises:
-        ValueError: a setting is fixed or is not plain data.
+        ValueError: a setting is fixed or is not plain data, or the problem is one of storage.
         TypeError: the source is not one of this package's environments.
     """
 
