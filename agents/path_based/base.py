@@ -7,6 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from agents.base import Agent, Callback, CannotAct, Job, Saved, missing_source
+from agents.fitting.memory import Memory
+from agents.fitting.recall import act_on_memory
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
@@ -37,6 +39,7 @@ class PathAgent(Agent):
 
     #: Whether it can act on the visible entries alone.
     takes_hidden_entries: ClassVar[bool] = False
+    memory = Memory()
 
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         self._attach(source)
@@ -85,17 +88,30 @@ class PathAgent(Agent):
     def decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
         """Return the level (stopping) or the action's number (switching) at date k.
 
-        `status` is y or the mode, for each of the states x. Date k has a decision.
+        `status` is y or the mode, for each of the states x. Date k has a decision. Where the past
+        is known, the statistics of `memory` follow the entries of a state.
         """
 
     def act(self, observed: Floats, deterministic: bool) -> Actions:
         dates, x, status = self.observer.decode(observed)
-        contract = self.contract
-        decisions = np.full(len(x), float(contract.is_stopping))
-        for k in np.unique(dates[dates >= contract.first_decision]):
+        decisions = np.empty(len(x))
+        for k in np.unique(dates).tolist():
             rows = dates == k
-            decisions[rows] = self.decide(int(k), x[rows], status[rows])
+            decisions[rows] = self._decided(k, x[rows], status[rows])
         return self.observer.actions_for(decisions.reshape(observed.shape[:-1]))
+
+    def act_with_state(
+        self, observed: Floats, state: object, episode_start: object, deterministic: bool
+    ) -> tuple[Actions, object]:
+        if not self.memory:
+            return self.act(observed, deterministic), state
+        lanes = observed, state, episode_start
+        return act_on_memory(self.memory, self._decided, self.observer, *lanes)
+
+    def _decided(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
+        if k < self.contract.first_decision:
+            return np.full(len(x), float(self.contract.is_stopping))
+        return self.decide(k, x, status)
 
     def trial_observations(self) -> Observations:
         if self._paths is None:

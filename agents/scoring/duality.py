@@ -48,13 +48,10 @@ def increments(
     return function.arrival(k, following) - np.hstack(means)
 
 
-def _value_function(agent: object, task: DatedTask, seed: int) -> ValueFunction:
-    """Return the agent's own fits on this task's contract, or learn some on the whole state."""
-    is_fitted = isinstance(agent, BackwardRegression) and agent.has_fits_for(task.contract)
-    if is_fitted and not task.paths.hides:
-        assert isinstance(agent, BackwardRegression)
-        return ValueFunction(task.contract, agent.continuations)
-    return BackwardRegression(task.problem.revealed, seed).learn().value_function
+def value_function_for(agent: object, task: DatedTask, seed: int) -> ValueFunction:
+    """Return the agent's own fits on the whole state, if they suit the task, or else learn some."""
+    own = agent.fits_for(task.paths) if isinstance(agent, BackwardRegression) else None
+    return own or BackwardRegression(task.problem.revealed, seed).learn().value_function
 
 
 def _is_an_option(function: ValueFunction) -> bool:
@@ -91,7 +88,7 @@ class ModeBounds(Bounds):
 
     def __init__(self, actor: Actor, task: DatedTask, seed: int) -> None:
         super().__init__(actor, task)
-        self._function = _value_function(actor.policy, task, seed)
+        self._function = value_function_for(actor.policy, task, seed)
         self._is_option = _is_an_option(self._function)
 
     @property

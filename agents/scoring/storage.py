@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.path_based.regression.agent import BackwardRegression, value_function_on
 from agents.scoring.actor import Actor
 from agents.scoring.bounds import Bounds, DualPaths
 from agents.scoring.dated_play import Lanes, Move, PathEpisodes
-from agents.scoring.duality import increments
+from agents.scoring.duality import increments, value_function_for
 from agents.scoring.policies import Act
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Observations
@@ -68,11 +67,7 @@ class StorageBounds(Bounds):
 
     def __init__(self, actor: Actor, task: StorageTask, seed: int) -> None:
         super().__init__(actor, task)
-        agent = actor.policy
-        is_fitted = isinstance(agent, BackwardRegression) and agent.has_fits_for(task.contract)
-        if task.paths.hides or not is_fitted:
-            agent = BackwardRegression(task.problem.revealed, seed).learn()
-        self._function = value_function_on(task.contract, agent.continuations)
+        self._function = value_function_for(actor.policy, task, seed)
         self._contract, self._grid = task.contract, gridded(task.contract).grid
         exact = LevelGrid.of(task.contract, _MOST_EXACT)
         self._hindsight = Hindsight(exact if exact.is_exact else self._grid.finer(_FINER))

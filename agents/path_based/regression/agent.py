@@ -1,48 +1,62 @@
 """Backward regression, for stopping, switching and storage.
 
-From the last date to the first, E A_k of the contract's Bellman equation is fitted on sampled
-states, for every mode, or every level of a grid, at once. The target at a state is
+`_induction` fits the values on the whole state. Those are all the policy needs where it sees that
+state and the state is Markov. Otherwise further passes follow, on the same paths:
 
-    mean of A_k over its branches + (gamma / 2) (target - fit at the path's next state).
-
-The branches are stratified next states of that state, so their mean has little noise. The second
-term is the next date's residual, in the mode that the policy takes there, as in TD(lambda = 1/2).
-Scenarios cannot branch, and use the path's own next state.
+    hidden entries   `_visible` fits a rule on the visible entries;
+    memory           where the past explains what a rule on the present missed, it is fitted again,
+                     with the statistics that `MemorySearch` chose.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import Self
-
-import numpy as np
+from typing import NamedTuple, Self
 
 from agents.base import Callback, Saved
-from agents.fitting.continuation import Continuation, ContinuationFitter
+from agents.fitting.continuation import Continuation
+from agents.fitting.memory import Memory
+from agents.fitting.memory_search import MemorySearch
 from agents.path_based.base import PathAgent, untrained
+from agents.path_based.regression._induction import Training, fit_values
 from agents.path_based.regression._sizes import sizes_for
+from agents.path_based.regression._visible import expected_amounts, fit_visible
 from agents.path_based.regression.storage import StorageValueFunction
 from agents.path_based.regression.value_function import ValueFunction
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.noise import stream
-from gym_realoption.core.threads import Workers, slices, workers
 from gym_realoption.envs.path_source import PathSource
 from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.problems.sampled_paths import SampledPaths
 from gym_realoption.problems.storage.contract import StorageContract
 
-#: The weight of the next date's residual in a target. At 1 the target is the realized return, as
-#: in Longstaff and Schwartz; at 0 the fitted value, as in Tsitsiklis and Van Roy. Half beats both.
-_CARRIED = 0.5
 #: A saved grid of more levels than this is none that was learned on.
 _MOST_CELLS = 4096
+Fits = dict[int, Continuation]
 
 
 def value_function_on(
-    contract: Contract, fits: dict[int, Continuation], spacing: float | None = None
+    contract: Contract, fits: Fits, spacing: float | None = None
 ) -> ValueFunction:
     """Return the values that these fits give. `spacing` is that of a store's grid of levels."""
     if isinstance(contract, StorageContract):
         return StorageValueFunction(contract, fits, spacing)
     return ValueFunction(contract, fits)
+
+
+class _Rule(NamedTuple):
+    """The fits on the present alone, and those with `memory`; the same if it is empty."""
+
+    present: Fits
+    memory: Memory
+    remembering: Fits
+
+    @classmethod
+    def found(
+        cls, fit: Callable[[Memory, MemorySearch | None], Fits], search: MemorySearch | None
+    ) -> Self:
+        present = fit(Memory(), search)
+        memory = Memory() if search is None else search.choose()
+        return cls(present, memory, fit(memory, None) if memory else present)
 
 
 class BackwardRegression(PathAgent):
@@ -51,22 +65,33 @@ class BackwardRegression(PathAgent):
     It sees states, and the contract's money at each of them, but no parameter of the process.
     With `lam > 0` its level is the entropy-regularized boundary g(t, x).
 
+    With hidden entries, or on `Scenarios`, it also finds what to remember, and carries that in the
+    `state` of `predict`. With hidden entries it acts on the visible ones alone, and on no money.
+
     Args:
         source: a problem with dates, or an environment of one.
         seed: makes the learning repeatable, on any number of threads.
 
     Attributes:
         calls: the paths used so far. A branch at every date counts as a path.
-        dates_left: how many dates the current `learn` has still to fit.
+        dates_left: how many dates the current backward pass has still to fit.
+        memory: the statistics of the past that the policy acts on. It prints as a list, and is
+            false if there are none.
 
     Raises:
         TypeError: the source has no dates.
     """
 
+    takes_hidden_entries = True
+    #: The fits on the whole state, and its entries if the policy does not see it.
+    _continuations: Fits | None = None
+    _whole_dimension: int | None = None
+    _remembering: Fits | None = None
+    _visible: Fits | None = None
+    _spacing: float | None = None
+
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
-        self._continuations: dict[int, Continuation] | None = None
-        self._spacing: float | None = None
         self.dates_left = 0
 
     def learn(self, n_paths: int | None = None, callback: Callback | None = None) -> Self:
@@ -84,62 +109,42 @@ class BackwardRegression(PathAgent):
         Raises:
             ValueError: the paths would not fit in memory, or a payoff or a step misbehaves.
         """
-        function = value_function_on(self.contract, {})
-        n_paths, outer, branches = sizes_for(self.paths, function.rows, n_paths)
-        rng, contract, modes = self.new_stream(), function.contract, function.open_modes
-        paths = self.paths.draw(outer, rng)
-        fit = ContinuationFitter(paths, partial(contract.cash, contract.last), bool(branches), rng)
-        cash = contract.cash(contract.last, paths[-1])
-        holding = function.holding(contract.last, paths[-1], cash)
-        missed = np.zeros_like(holding)
-        with workers() as pool:
-            for k in reversed(range(contract.last if function.has_open_modes else 0)):
-                x = paths[k]
-                arrival = contract.arrival(k, cash, contract.values(k + 1, cash, holding))
-                if branches:
-                    branched = x[: n_paths // (1 + branches)]
-                    means = self._branch_means(function, k, branched, branches, rng, pool)
-                    arrival[:, : len(branched)] = means
-                carried = contract.of_best(k + 1, cash, holding, missed)[contract.then]
-                targets = arrival + _CARRIED * contract.weights[k][2] * carried
-                cash = contract.cash(k, x)
-                nonnegative = arrival[modes].min(axis=1) >= 0.0
-                function.continuations[k] = fit(x, cash, targets[modes], nonnegative)
-                holding = function.holding(k, x, cash)
-                missed = contract.holding(k, cash, targets) - holding
-                self.dates_left = k
-                if callback is not None and k:
-                    callback(self)
-        self._continuations, self._spacing = function.continuations, function.spacing
-        self.calls += n_paths
+
+        def report(k: int) -> None:
+            self.dates_left = k
+            if callback is not None and k:
+                callback(self)
+
+        def on_whole_state(memory: Memory, search: MemorySearch | None) -> Fits:
+            function = value_function_on(self.contract, {})
+            fit_values(function, training, memory, search)
+            return function.continuations
+
+        paths, unfitted = self.paths, value_function_on(self.contract, {})
+        sizes, rng = sizes_for(paths, unfitted.rows, n_paths), self.new_stream()
+        training = Training(paths, sizes, paths.draw(sizes.outer, rng), rng, report)
+        # A process that can be restarted from a state is Markov in it.
+        search = None if paths.restartable else MemorySearch(training.states)
+        rule = whole = _Rule.found(on_whole_state, search)
+        if paths.hides:
+            informed = value_function_on(self.contract, whole.remembering)
+            on_visible = partial(fit_visible, informed, whole.memory, training)
+            rule = _Rule.found(on_visible, MemorySearch(paths.seen(training.states)))
+        self._continuations, self._spacing = whole.present, unfitted.spacing
+        self._whole_dimension = paths.dimension
+        self._visible = rule.present if paths.hides else None
+        self.memory, self._remembering = rule.memory, rule.remembering if rule.memory else None
+        self.calls += sizes.paths
         if callback is not None:
             callback(self)
         return self
-
-    def _branch_means(
-        self,
-        function: ValueFunction,
-        k: int,
-        x: Floats,
-        branches: int,
-        rng: np.random.Generator,
-        pool: Workers,
-    ) -> Floats:
-        entropy = int(rng.integers(2**63))
-
-        def means(rows: slice) -> Floats:
-            noise = stream(entropy, rows.start)
-            return function.mean_arrival(self.paths, k, x[rows], branches, noise)
-
-        pieces = slices(len(x), function.states_at_once(self.paths, branches))
-        return np.hstack(pool.map(means, pieces))
 
     @property
     def value_function(self) -> ValueFunction:
         return value_function_on(self.contract, self.continuations, self._spacing)
 
     @property
-    def continuations(self) -> dict[int, Continuation]:
+    def continuations(self) -> Fits:
         if self._continuations is None:
             raise untrained()
         return self._continuations
@@ -148,26 +153,72 @@ class BackwardRegression(PathAgent):
         """Return whether the fits have a row for each of this contract's modes and amounts."""
         return self.value_function.has_rows_of(value_function_on(contract, {}))
 
+    def fits_for(self, paths: SampledPaths) -> ValueFunction | None:
+        """Return the whole-state fits on the contract of these paths, if they suit it."""
+        is_alike = paths.dimension == (self._whole_dimension or self.observer.dimension)
+        if is_alike and self.has_fits_for(paths.contract):
+            return value_function_on(paths.contract, self.continuations, self._spacing)
+        return None
+
     def decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
-        function = self.value_function
-        cash = function.contract.cash(k, x)
+        function, d = self.value_function, self.observer.dimension
+        fits = self._remembering if x.shape[1] > d else self._visible
+        if self._visible is not None:
+            assert fits is not None
+            return function.decision(k, *expected_amounts(function.contract, fits[k], x), status)
+        cash = function.contract.cash(k, x[:, :d])
+        if fits is not None and k in fits:
+            function.continuations = fits
+        else:
+            x = x[:, :d]
         return function.decision(k, cash, function.holding(k, x, cash), status)
 
     def saved_state(self) -> Saved:
-        fits = self._continuations
-        dates = None if fits is None else [fits[k].to_saved() for k in sorted(fits)]
-        return {"dates": dates} | ({"spacing": self._spacing} if self._spacing else {})
+        saved: Saved = {"dates": _saved(self._continuations)}
+        if self._spacing:
+            saved["spacing"] = self._spacing
+        if self._visible is not None:
+            saved["visible"] = {"of": self._whole_dimension, "dates": _saved(self._visible)}
+        if self.memory:
+            statistics = self.memory.to_saved()
+            saved["memory"] = {"statistics": statistics, "dates": _saved(self._remembering)}
+        return saved
 
     def restore(self, state: Saved) -> None:
-        fits, self.dates_left = state["dates"], 0
-        self._continuations = self._spacing = None
-        if fits is not None and (capacity := self.observer.capacity):
-            self._spacing = checks.number(
-                "spacing", state["spacing"], at_least=capacity / _MOST_CELLS
+        self.dates_left, d, steps = 0, self.observer.dimension, len(self.observer.dates) - 1
+        if state["dates"] is None:
+            return
+        if capacity := self.observer.capacity:
+            least = capacity / _MOST_CELLS
+            self._spacing = checks.number("spacing", state["spacing"], at_least=least)
+        self._whole_dimension = d
+        if visible := state.get("visible"):
+            most = 2 * checks.MAX_DIMENSION
+            self._whole_dimension = checks.count("the entries", visible["of"], at_most=most)
+            self._visible = _restored(visible["dates"], steps + 1, d)
+        elif self._paths is not None and self._paths.hides:
+            raise ValueError(
+                "the agent learned on a problem with no hidden entries; give it its own problem"
             )
-        if fits is not None:
-            self._continuations = dict(enumerate(map(Continuation.from_saved, fits)))
-            if len(fits) not in (0, len(self.observer.dates) - 1):
-                raise ValueError("it has fits for other dates")
-            for continuation in self._continuations.values():
-                continuation.try_out(self.observer.dimension)
+        self._continuations = _restored(
+            state["dates"], steps if state["dates"] else 0, self._whole_dimension
+        )
+        if memory := state.get("memory"):
+            self.memory = Memory.from_saved(memory["statistics"], d)
+            present = self._visible or self._continuations
+            self._remembering = _restored(memory["dates"], len(present), d + len(self.memory))
+            if any(fit.rows != present[k].rows for k, fit in self._remembering.items()):
+                raise ValueError("a fit has other modes")
+
+
+def _saved(fits: Fits | None) -> list[Saved] | None:
+    return None if fits is None else [fits[k].to_saved() for k in sorted(fits)]
+
+
+def _restored(saved: list[Saved], dates: int, inputs: int) -> Fits:
+    fits = dict(enumerate(map(Continuation.from_saved, saved)))
+    if len(fits) != dates:
+        raise ValueError("it has fits for other dates")
+    for fit in fits.values():
+        fit.try_out(inputs)
+    return fits

@@ -1,5 +1,6 @@
 """The contract's Bellman equation, with a fitted function in place of each expectation."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,9 +78,7 @@ class ValueFunction:
         # While date k is being learned, the next date's fit says which entries matter.
         fit = self.continuations.get(k, self.continuations.get(k + 1))
         ranks = fit.ranks(x) if fit else None
-        arrival = self.arrival(k, paths.branch(k, x, branches, rng, ranks))
-        share = np.full(branches, 1.0 / branches)
-        return np.asarray(share @ arrival.reshape(-1, branches, len(x)))
+        return paths.branch_mean(k, x, partial(self.arrival, k), branches, rng, ranks)
 
     def states_at_once(self, paths: SampledPaths, branches: int) -> int:
         """Return how many states to branch in one piece of work."""

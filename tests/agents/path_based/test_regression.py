@@ -53,7 +53,6 @@ def test_one_put_in_many_forms(changes, factor):
 @pytest.mark.parametrize(
     ("changes", "value"),
     [
-        ({"payoff": Put(1)}, 0.0),
         ({"x0": 10}, 30.0),
         ({"dates": [0]}, 4.0),
         ({"dates": [1]}, european_put(36, 40, 0.06, 0.2, 0.06, 1)),
@@ -67,7 +66,7 @@ def test_one_put_in_many_forms(changes, factor):
         ),
     ],
     ids=[
-        *("never in the money", "stop at once", "today alone", "one date", "negative rate"),
+        *("stop at once", "today alone", "one date", "negative rate"),
         *("no volatility", "a cost", "uneven dates", "a jump and a profit"),
     ],
 )
@@ -78,6 +77,12 @@ def test_awkward_problems_get_right_answers(changes, value):
     assert holds(certificate, value)
     assert 0 <= certificate.gap <= 5e-3 * abs(value)
     assert certificate.lower <= certificate.upper
+
+
+def test_an_option_that_is_never_in_the_money_says_that_nothing_was_seen():
+    with pytest.warns(UserWarning, match="nothing was seen"):
+        certificate = certified(short_put(payoff=Put(1)))
+    assert certificate.lower == certificate.upper == 0
 
 
 def test_it_finds_a_direction_among_many_opaque_assets():
