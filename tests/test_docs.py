@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from known import ROOT
 
-from agents.app.decide import decision
+from agents.app.decide import simulation
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # What a page may import that a plain install lacks.
@@ -39,7 +39,7 @@ def test_python_blocks(python, code):
 
 @pytest.mark.parametrize("lines", blocks("console"))
 def test_console_blocks(cli, monkeypatch, lines):
-    monkeypatch.setattr(decision, "_RESAMPLES", 10)
+    monkeypatch.setattr(simulation, "_PATHS", 100)
     for line in lines.splitlines():
         code, _, err = cli(line.removeprefix("realoption"))
         assert code == 0, err

@@ -10,7 +10,7 @@ import pytest
 from known import DISCRETE_ID, ID, ROOT
 
 from agents import SPI, PolicyIteration, ThresholdSearch, load
-from agents.app.decide import decision
+from agents.app.decide import simulation
 from agents.app.problem_files.reading import read_problem
 from agents.app.problem_files.specification import problem_of
 from gym_realoption import Boundary, JumpDiffusion, Linear, Problem
@@ -85,10 +85,10 @@ def test_a_saved_comparison_resumes_and_its_results_keep_their_keys(cli):
     ],
 )
 def test_written_results_keep_their_keys(cli, monkeypatch, name, command):
-    monkeypatch.setattr(decision, "_RESAMPLES", 5)
+    monkeypatch.setattr(simulation, "_PATHS", 100)
     cli(*command, "--out o")
     old, new = (json.loads(Path(folder, name).read_text()) for folder in (SAMPLES, "o"))
-    assert keys_in(old) == keys_in(new)
+    assert keys_in(old) <= keys_in(new)
 
 
 @pytest.mark.parametrize(

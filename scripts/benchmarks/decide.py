@@ -4,14 +4,18 @@ import resource
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.app.decide import options
-from agents.app.decide.advice import Fitter
+from agents.app.decide.advice import UnsolvedError
 from agents.app.decide.asset import Asset
+from agents.app.decide.history import Overrides
+from agents.app.decide.interval import intervals
+from agents.app.decide.market import Market
+from agents.app.decide.models import Fitting, PriceModel
 from agents.app.decide.terms import Terms
 from benchmarks import FIRST_SEED, Row, at_most
 from gym_realoption import GBM, MeanReverting
@@ -23,11 +27,33 @@ EVERY_OPTION = (
     "--slope 1e6 --cost 45e6 --kappa -30e6 --rho 0.08 --drift 0 --life 20 --decline 0.05 "
     "--invest 200e6 --licence 5 --mothball 5e6 --upkeep 3e6 --restart 10e6"
 )
-HISTORIES = 100
+HISTORIES, PRICE = 100, 55.0
+
+
+class Case(NamedTuple):
+    """An asset, the true process, and the model that is fitted to years of its monthly prices."""
+
+    name: str
+    terms: Terms
+    process: BuiltIn
+    model: Callable[[Fitting], PriceModel]
+    years: int
+    drift: float | None = None
+
+
+_RUNNING = Terms(1.0, 45.0, -30.0, 0.08, life=10.0)
+_UNBUILT = Terms(1.0, 40.0, -15.0, 0.08, life=10.0, invest=100.0, licence=2.0)
+_WALK, _PULLED = GBM(0.0, 0.3), MeanReverting(0.3, PRICE, 0.3)
+CASES = (
+    Case("exit, GBM", _RUNNING, _WALK, Fitting.gbm, 30),
+    Case("exit, GBM with --drift", _RUNNING, _WALK, Fitting.gbm, 10, drift=0.0),
+    Case("exit, reverting", _RUNNING, _PULLED, Fitting.reverting, 30),
+    Case("invest, reverting", _UNBUILT, _PULLED, Fitting.reverting, 15),
+)
 
 
 def _prices(process: BuiltIn, dt: float, n: int, rng: np.random.Generator) -> Floats:
-    prices = [np.array([55.0])]
+    prices = [np.array([PRICE])]
     for _ in range(n - 1):
         prices.append(process.step(prices[-1], dt, rng))
     return np.ravel(prices)
@@ -47,21 +73,30 @@ def _cpu_seconds() -> float:
         return float(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
 
 
-def _coverage(name: str, process: BuiltIn, fitter: Fitter) -> Row:
-    terms, price, covered = Terms(1.0, 45.0, -30.0, 0.08, life=10.0), 55.0, 0
-    truth = Asset(terms, process, price).trigger("exit")
-    for seed in range(FIRST_SEED, FIRST_SEED + HISTORIES):
-        rng = np.random.default_rng(seed)
-        logs = np.log(_prices(process, 1 / 12, 361, rng))
-        moves = fit.Moves(logs[:-1], np.diff(logs), np.full(360, 1 / 12))
-        best = options.value(terms, fitter(moves), price)
-        low, high = options.interval(terms, fitter, moves, price, best, 40, rng)
-        covered += low <= truth <= high
-    what = f"90% intervals that hold the true exit price: {name}, 30 years of months"
-    return Row(what, f"{covered} of {HISTORIES}")
+def _moves(process: BuiltIn, years: int, rng: np.random.Generator) -> fit.Moves:
+    logs = np.log(_prices(process, 1 / 12, 12 * years + 1, rng))
+    return fit.Moves(logs[:-1], np.diff(logs), np.full(12 * years, 1 / 12))
+
+
+def _coverage(case: Case, first_seed: int = FIRST_SEED, histories: int = HISTORIES) -> Row:
+    """Count the histories whose intervals hold the true trigger, and the true value."""
+    truth = Asset(case.terms, Market(case.process, PRICE)).valuation(every_trigger=False)
+    held, answered = np.zeros(2, dtype=int), 0
+    for seed in range(first_seed, first_seed + histories):
+        moves = _moves(case.process, case.years, np.random.default_rng(seed))
+        try:
+            model = case.model(Fitting(moves, Overrides(drift=case.drift), PRICE))
+        except UnsolvedError:
+            continue
+        best = Asset(case.terms, model.market).valuation(every_trigger=False)
+        ends = np.transpose(intervals(case.terms, model, best))
+        known = [truth.trigger, truth.value]
+        held += (ends[0] <= known) & (known <= ends[1])
+        answered += 1
+    what = f"90% intervals that hold the true trigger, and value: {case.name}, {case.years} years"
+    return Row(what, f"{held[0]} and {held[1]} of {answered}")
 
 
 def rows() -> Iterator[Row]:
     yield at_most("every option on, 10,400 daily prices", _cpu_seconds(), 18.0, " CPU s")
-    yield _coverage("GBM", GBM(0.0, 0.3), fit.fit_gbm)
-    yield _coverage("mean-reverting", MeanReverting(0.3, 55.0, 0.3), fit.fit_mean_reverting)
+    yield from map(_coverage, CASES)

@@ -1,5 +1,6 @@
 """The flags that say how to read a table of prices or of scenarios."""
 
+import re
 from typing import Any
 
 from agents.app.cli._flag_groups import Command, flag, with_group
@@ -7,7 +8,6 @@ from agents.app.cli._flag_groups import Command, flag, with_group
 #: The keyword arguments of `read_prices`, as the flags gave them.
 ReadingFlags = dict[str, Any]
 
-_PANEL = "Reading the file (needed only if asked for)"
 _FLAGS = {
     "column": ("NAME", "The price column, by name or number."),
     "where": ("CONDITION", "COLUMN=VALUE: the rows of one series. May be repeated."),
@@ -32,9 +32,24 @@ def with_scenario_reading(command: Command) -> Command:
     return _with_flags(command, flags, "column")
 
 
-def _with_flags(command: Command, texts: dict[str, tuple[str, str]], repeated: str) -> Command:
+def with_curve_reading(command: Command) -> Command:
+    """The same for a forward curve beside a history: --curve-column and so on."""
+    return _with_flags(command, _FLAGS, "where", "curve")
+
+
+def with_curve_flags(message: str) -> str:
+    """Return a message of the reader with the curve's flags in place of the history's."""
+    names = "|".join(_FLAGS).replace("_", "-")
+    return re.sub(rf"--({names})\b", r"--curve-\1", message)
+
+
+def _with_flags(
+    command: Command, texts: dict[str, tuple[str, str]], repeated: str, second_file: str = ""
+) -> Command:
+    prefix = f"{second_file}_" if second_file else ""
+    panel = f"Reading the {second_file or 'file'} (needed only if asked for)"
     flags = [
-        flag(name, (list[str] if name == repeated else str) | None, text, _PANEL, metavar)
+        flag(prefix + name, (list[str] if name == repeated else str) | None, text, panel, metavar)
         for name, (metavar, text) in texts.items()
     ]
-    return with_group(command, flags, dict)
+    return with_group(command, flags, lambda **given: {key: given[prefix + key] for key in texts})

@@ -6,10 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from agents.app.cli import _terminal
-from agents.app.cli._price_file import ReadingFlags, with_reading
+from agents.app.cli._price_file import (
+    ReadingFlags,
+    with_curve_flags,
+    with_curve_reading,
+    with_reading,
+)
 
 if TYPE_CHECKING:
     from agents.app.decide.decision import Decision
+    from gym_realoption.prices.reader import PriceCurve
 
 _FILES = ("decision.html", "decision.json")
 
@@ -23,10 +29,12 @@ def _fitting(text: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The fit")
 
 
+@with_curve_reading
 @with_reading
 def decide(
     reading: ReadingFlags,
-    prices: Annotated[Path, typer.Argument(help="A text or .xlsx file of dates and prices.")],
+    curve_reading: ReadingFlags,
+    prices: Annotated[Path, typer.Argument(help="A text file or a workbook of dates and prices.")],
     slope: Annotated[float, typer.Option(help="The asset earns slope × price − cost a year.")],
     cost: Annotated[float, typer.Option(help="See --slope.")],
     rho: Annotated[float, typer.Option(help="Discount rate, a year: 0.08 for 8%.")],
@@ -53,10 +61,22 @@ def decide(
     ] = None,
     last: Annotated[str | None, _fitting("Fit up to the end of this one.", "DATE", "--to")] = None,
     frequency: Annotated[
-        str | None, _fitting("Fit daily, weekly, monthly, quarterly or yearly prices.", "NAME")
+        str | None,
+        _fitting(
+            "Fit the last price of each period: daily, weekly, monthly, quarterly or yearly. "
+            "Or its mean price: daily-mean, monthly-mean and so on.",
+            "NAME",
+        ),
+    ] = None,
+    curve: Annotated[
+        Path | None, _fitting("A forward curve, which the expected price then follows.", "FILE")
     ] = None,
     drift: Annotated[
-        float | None, _fitting("The price's growth a year, in place of the fitted one.", "RATE")
+        float | None,
+        _fitting("The expected price's growth a year; with --curve, past its end.", "RATE"),
+    ] = None,
+    level: Annotated[
+        float | None, _fitting("The expected price in the long run, under reversion.", "PRICE")
     ] = None,
     sigma: Annotated[
         float | None, _fitting("The volatility a year, in place of the fitted one.", "RATE")
@@ -64,7 +84,7 @@ def decide(
     price: Annotated[
         float | None, _fitting("Today's price, in place of the file's last.", "NUMBER")
     ] = None,
-    seed: Annotated[int, typer.Option(help="For the intervals and the chances.", min=0)] = 0,
+    seed: Annotated[int, typer.Option(help="For the chances and the cash flows.", min=0)] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     out: Annotated[
         Path | None, typer.Option(help="For decision.html and decision.json.", metavar="DIR")
@@ -74,7 +94,7 @@ def decide(
     ] = False,
 ) -> None:
     """Invest, stay, mothball or exit? Fit three models to a price history, and ask each one."""
-    from agents.app.decide import decision
+    from agents.app.decide import decision, doubts
     from agents.app.decide.history import History, Overrides
     from agents.app.decide.terms import Terms
     from agents.app.reports.decision_json import to_json
@@ -97,13 +117,28 @@ def decide(
         restart=restart,
         state=state or "",
     )
-    overrides = Overrides(drift, sigma, price)
+    overrides = Overrides(drift, sigma, price, level)
+    if curve is None and (given := [name for name, value in curve_reading.items() if value]):
+        raise ValueError(f"--curve-{given[0].replace('_', '-')} needs --curve, the curve's file")
     if out is not None:
         files.require_writable(out, _FILES)
     series = read_prices(prices, **reading)
     history = History.of(series, first, last, frequency, drop_nonpositive)
-    (_terminal.note if as_json else _terminal.say)(history.series.describe())
-    answer = decision.decide(history, terms, overrides, seed)
+    tell = _terminal.note if as_json else _terminal.say
+    tell(history.series.describe())
+    question = decision.Question(history, terms, overrides)
+    if curve is not None:
+        contracts = _read_curve(curve, curve_reading)
+        tell(contracts.describe())
+        question = decision.Question(history, terms, overrides, contracts, curve.name)
+    # These come before the work, which they may spare.
+    for doubt in doubts.needs_means(history) + doubts.curve_mismatch(question):
+        _terminal.note(f"Warning: {doubt}")
+    with _terminal.progress_bar() as bar:
+        task = bar.add_task("", total=decision.STEPS)
+        answer = decision.decide(
+            question, seed, lambda step: bar.update(task, advance=1, description=step)
+        )
     if not any(model.advice for model in answer.models):
         if not as_json:
             _show_sensitivity(answer)
@@ -122,11 +157,22 @@ def decide(
         _terminal.say(f"Wrote {', '.join(_FILES)} to {out}")
 
 
+def _read_curve(path: Path, reading: ReadingFlags) -> "PriceCurve":
+    from gym_realoption.prices.reader import read_curve
+
+    try:
+        return read_curve(path, **reading)
+    except ValueError as error:
+        raise ValueError(with_curve_flags(str(error))) from error.__cause__
+
+
 def _show_sensitivity(answer: "Decision") -> None:
     from agents.app.reports import decision_tables, decision_text
 
-    _terminal.say(f"{decision_tables.SENSITIVITY_TITLE}:")
+    _terminal.say(f"{decision_tables.sensitivity_title(answer)}:")
     _terminal.show_table(*decision_tables.sensitivity(answer))
+    for line in decision_text.about_the_drift(answer):
+        _terminal.say(line)
     _terminal.say(decision_text.break_even(answer.terms))
 
 
@@ -137,6 +183,8 @@ def _show(answer: "Decision") -> None:
     for line in decision_text.assumptions(answer):
         _terminal.say(f"- {line}")
     _terminal.show_table(*decision_tables.answers(answer))
+    _terminal.say(f"{decision_tables.what_if_title(answer.terms)}:")
+    _terminal.show_table(*decision_tables.what_ifs(answer))
     _show_sensitivity(answer)
     for line in ("", decision_text.verdict(answer), *decision_text.remarks(answer)):
         _terminal.say(line)

@@ -1,19 +1,14 @@
 """What a model answers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.prices.fit import Moves, fit_gbm
-from gym_realoption.processes.base import BuiltIn
 
 HORIZONS = (1, 5, 10)
 CONFIDENCE = 0.9
 #: The switches that are made above their trigger. The others are made below it.
 RISING = ("invest", "restart")
-
-Fitter = Callable[[Moves], BuiltIn]
 
 
 class UnsolvedError(ValueError):
@@ -49,6 +44,40 @@ class Valuation:
         return self.triggers[self.next_switch]
 
 
+class Band(NamedTuple):
+    """The prices between which the share `CONFIDENCE` of the simulated ones lie, by date."""
+
+    years: Floats
+    low: Floats
+    high: Floats
+
+
+class Outcomes(NamedTuple):
+    """What following the triggers brings, on simulated prices.
+
+    Attributes:
+        chances: that each switch has been made within each of `HORIZONS` years.
+        cash_flows: the expected net cash flow of each year from today, not discounted.
+        present_value: of those cash flows.
+        is_whole: whether they run to the end of the asset's life, whenever it is built.
+    """
+
+    chances: dict[str, dict[int, float]]
+    cash_flows: Floats
+    present_value: float
+    is_whole: bool
+    band: Band
+
+
+class WhatIf(NamedTuple):
+    """The answer with one of the `Terms` changed. Where there is none, `reason` says why."""
+
+    term: str
+    amount: float
+    valuation: Valuation | None
+    reason: str = ""
+
+
 @dataclass(frozen=True)
 class Advice:
     """One model's answer.
@@ -58,8 +87,8 @@ class Advice:
             running to the end.
         adds: what each option adds to `npv` and the options before it. They sum to the value.
         npv_prices: where the NPV rule would "exit", and "invest".
-        interval: for the next switch's trigger, from refitting to resampled moves of the price.
-        chances: that each switch has been made within each of `HORIZONS` years.
+        interval, value_interval: for the next switch's trigger and for the value, from the
+            sampling error of the fit. An end that is unbounded is inf.
     """
 
     valuation: Valuation
@@ -67,7 +96,9 @@ class Advice:
     adds: dict[str, float]
     npv_prices: dict[str, float]
     interval: tuple[float, float]
-    chances: dict[str, dict[int, float]]
+    value_interval: tuple[float, float]
+    outcomes: Outcomes
+    what_ifs: list[WhatIf]
 
 
 @dataclass(frozen=True)
@@ -78,10 +109,3 @@ class Model:
     parameters: dict[str, float]
     advice: Advice | None = None
     reason: str | None = None
-
-
-def parameters_of(process: BuiltIn, moves: Moves, sigma: float | None = None) -> dict[str, float]:
-    """Return the figures that describe a process fitted to `moves`, with `sigma` if given."""
-    if pull := process.reversion:
-        return {"speed": pull.speed, "level": pull.level, "sigma": pull.sigma}
-    return {"drift": process.growth_rate(1.0), "sigma": fit_gbm(moves, sigma=sigma).sigma}

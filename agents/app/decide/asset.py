@@ -1,4 +1,4 @@
-"""The asset under one process: its value, its triggers and what each option adds."""
+"""The asset in one market: its value, its triggers and what each option adds."""
 
 import math
 import warnings
@@ -8,12 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from agents.app.decide import switching
-from agents.app.decide.advice import RISING, Curve, Valuation
+from agents.app.decide import new_asset, switching
+from agents.app.decide.advice import RISING, Curve, UnsolvedError, Valuation
+from agents.app.decide.dates import CURVE_YEARS, MARGIN, dates_to
+from agents.app.decide.market import Market
+from agents.app.decide.npv import npv
 from agents.app.decide.terms import MOTHBALLED, OPERATING, UNBUILT, WEEKS, Terms
 from gym_realoption import SwitchingProblem
+from gym_realoption.core.checks import Floats
 from gym_realoption.problems.dated import DatedProblem
-from gym_realoption.processes.base import BuiltIn
 from gym_realoption.reference.accuracy import TOLERANCE, AccuracyWarning
 from gym_realoption.reference.modes.dated import DatedSolution
 from gym_realoption.reference.modes.perpetual import PerpetualSolution
@@ -22,7 +25,16 @@ from gym_realoption.reference.modes.perpetual import PerpetualSolution
 _ROUGH, _RESAMPLED = 1e-2, 1e-3
 # The lattice holds a trigger to ten times its tolerance, so this is half a percent.
 _DATED_TRIGGERS = 5e-4
-_CURVE_YEARS = 40
+# Triggers are looked for within this factor of today's, the curve's and the break-even prices.
+# One exit from an endless life is cheap to look for much further, unless the price reverts: there
+# the pull outruns the noise, and the mesh would have to be very fine.
+_SEARCH, _EXIT_SEARCH = 100.0, 1e6
+# A new asset's value is tabulated at this many states in each unit of their logarithm.
+_STATES = 100
+# The solver's NPV may differ from the formula's by this share of the income.
+_NPV_MISS = 5e-3
+# The years over which a trigger that only grows with the decline is given.
+_DECLINE_YEARS = 40
 
 Solution = DatedSolution | PerpetualSolution
 
@@ -36,15 +48,18 @@ class Asset:
         InfiniteValueError: the price grows too fast for the value to be finite.
     """
 
-    def __init__(self, terms: Terms, process: BuiltIn, price: float, rough: bool = False) -> None:
-        switching.require_finite(terms, process)
-        self._terms, self._process, self._price = terms, process, price
-        self._rough = rough
-        self._tolerance = _ROUGH if rough else _RESAMPLED if process.resampling else TOLERANCE
-        # Triggers are looked for within a factor of 100 of the price and of the break-even ones.
+    def __init__(self, terms: Terms, market: Market, rough: bool = False) -> None:
+        switching.require_finite(terms, market.growth)
+        self.terms, self.market, self._rough = terms, market, rough
+        self._tolerance = (
+            _ROUGH if rough else _RESAMPLED if market.process.resampling else TOLERANCE
+        )
         evens = (terms.break_even_price, terms.break_even_price_with_investment or 0.0)
-        apart = [abs(math.log(even / price)) for even in evens if even > 0.0]
-        self._search = 100.0 * math.exp(min(max(apart, default=0.0), 40.0))
+        prices = [market.price, *(market.forward.prices if market.forward else ())]
+        apart = [abs(math.log(even / price)) for even in evens if even > 0.0 for price in prices]
+        is_cheap = terms.is_exit_only and not (market.forward or market.process.reversion)
+        self._search = _EXIT_SEARCH if is_cheap else _SEARCH
+        self._search *= math.exp(min(max(apart, default=0.0), 40.0))
         self._for_triggers: dict[DatedSolution, DatedSolution] = {}
         closed = UNBUILT if terms.rebuild else switching.CLOSED
         self._switches = {"invest": (UNBUILT, OPERATING)} if terms.invest is not None else {}
@@ -58,34 +73,71 @@ class Asset:
         kind = PerpetualSolution if problem.dates is None else DatedSolution
         return kind(problem, tolerance, self._search)
 
-    def _built_problem(self, copies: bool = False, deposit: float = 0.0) -> SwitchingProblem:
-        terms, process, price, rough = self._terms, self._process, self._price, self._rough
-        return switching.built(terms, process, price, rough=rough, copies=copies, deposit=deposit)
-
     @cached_property
     def _built(self) -> Solution:
-        return self._solve(self._built_problem(), self._tolerance)
+        problem = switching.built(self.terms, self.market, rough=self._rough)
+        return self._solve(problem, self._tolerance)
+
+    @cached_property
+    def _stake(self) -> float:
+        """A new asset's value crosses 0, where no relative error can be met. With this added to
+        it, its error is judged against the sums at stake."""
+        terms = self.terms
+        yearly = max(abs(terms.cost), terms.slope * self.market.price)
+        return abs(terms.kappa) + max(terms.invest or 0.0, yearly * terms.annuity(terms.decline))
+
+    @cached_property
+    def _building_dates(self) -> Floats | None:
+        terms, market = self.terms, self.market
+        if terms.licence is None and not market.forward:
+            return None
+        return dates_to(terms.licence, terms, market, self._rough)
+
+    @cached_property
+    def _vintages(self) -> dict[float, Solution]:
+        """Under a forward curve, the rough solution of an asset built at each of a few dates."""
+        terms, market, dates = self.terms, self.market.smoothed, self._building_dates
+        if not market.forward or terms.is_timeless or dates is None or dates.size == 1:
+            return {}
+        return {
+            start: self._solve(
+                switching.built(terms, market, rough=True, deposit=self._stake, start=start), _ROUGH
+            )
+            for start in new_asset.vintages(dates[-1], self._rough)
+        }
 
     def _building_problem(self) -> SwitchingProblem:
-        terms, reach = self._terms, math.log(self._search)
-        prices = self._price * np.exp(np.linspace(-reach, reach, 2 * round(100 * reach) + 1))
-        # The value crosses 0, where no relative error can be met. With this added, its error is
-        # judged against the sums at stake.
-        yearly = max(abs(terms.cost), terms.slope * self._price)
-        stake = abs(terms.kappa) + max(terms.invest or 0.0, yearly * terms.annuity(terms.decline))
-        new = self._solve(self._built_problem(deposit=stake), min(10 * self._tolerance, _ROUGH))
-        values = new.value(prices, mode=OPERATING) - stake
-        return switching.building(terms, self._process, self._price, prices, values, self._rough)
+        terms, market, dates, stake = self.terms, self.market, self._building_dates, self._stake
+        reach = math.ceil(_STATES * math.log(self._search) / new_asset.STRIDE) * new_asset.STRIDE
+        states = market.price * np.exp(np.arange(-reach, reach + 1) / _STATES)
+        problem = switching.built(terms, market, rough=self._rough, deposit=stake)
+        new = self._solve(problem, min(10 * self._tolerance, _ROUGH))
+        values = new.value(states, mode=OPERATING) - stake
+        if dates is None or not self._vintages:
+            return switching.building(terms, market, dates, new_asset.timeless(states, values))
+        later = {
+            start: solution.value(states[:: new_asset.STRIDE], mode=OPERATING) - stake
+            for start, solution in self._vintages.items()
+        }
+        value = new_asset.on_curve(terms, market, dates, states, values, later)
+        return switching.building(terms, market, dates, value)
 
     @cached_property
     def _building(self) -> Solution:
-        if self._terms.is_timeless:
+        if self.terms.is_timeless:
             return self._built
         return self._solve(self._building_problem(), self._tolerance)
 
+    def _solution(self, switch: str) -> Solution:
+        return self._building if switch == "invest" else self._built
+
+    def is_watched(self, switch: str) -> bool:
+        """Return whether a switch can be made at any moment, and not only on dates."""
+        return isinstance(self._solution(switch), PerpetualSolution)
+
     def trigger(self, switch: str) -> float:
         """Return a switch's trigger today."""
-        solution = self._building if switch == "invest" else self._built
+        solution = self._solution(switch)
         if isinstance(solution, PerpetualSolution):
             return solution.trigger(*self._switches[switch], side=_side(switch))
         if solution not in self._for_triggers:
@@ -94,13 +146,17 @@ class Asset:
         dated = self._for_triggers[solution]
         return float(dated.trigger(*self._switches[switch], side=_side(switch), date=0))
 
+    def value(self) -> float:
+        state = self.terms.state
+        return float((self._building if state == UNBUILT else self._built).value(mode=state))
+
     def valuation(self, every_trigger: bool = True) -> Valuation:
         """Return today's answer. An asset that is not built needs only its trigger to invest."""
-        state, price = self._terms.state, self._price
+        state, price = self.terms.state, self.market.price
         triggers = {s: self.trigger(s) for s in self._switches if every_trigger or s == "invest"}
-        value = float((self._building if state == UNBUILT else self._built).value(mode=state))
+        value = self.value()
         if state == UNBUILT:
-            choice = "do not invest" if self._terms.licence == 0.0 else "wait"
+            choice = "do not invest" if self.terms.licence == 0.0 else "wait"
             choice = "invest" if price > triggers["invest"] else choice
             return Valuation(choice, value, triggers, "invest")
         if state == MOTHBALLED:
@@ -112,44 +168,59 @@ class Asset:
         return Valuation("exit" if price < triggers["exit"] else choice, value, triggers, first)
 
     def curves(self) -> dict[str, Curve]:
-        """Return the triggers that change with time."""
-        terms, curves = self._terms, {}
-        if terms.licence is not None:
-            curves["invest"] = self._by_date(self._solve(self._building.problem, _ROUGH), "invest")
-        end = switching.horizon(terms, self._process)
-        built = self._built if end is None else self._solve(self._built.problem, _ROUGH)
-        for switch in self._switches if terms.ages else ():
-            if switch == "invest":
-                continue
-            if end is None:
-                years = np.arange(WEEKS * _CURVE_YEARS + 1) / WEEKS
+        """Return the triggers that change with time, in the market's state."""
+        terms, curves = self.terms, {}
+        rough: dict[Solution, Solution] = {}
+        for switch in self._switches:
+            solution = self._solution(switch)
+            decline = 0.0 if switch == "invest" else switching.state_decline(terms, self.market)
+            if not self.is_watched(switch):
+                if solution not in rough:
+                    rough[solution] = self._solve(solution.problem, _ROUGH)
+                years, prices = self._by_date(rough[solution], switch)
+            elif decline:
+                years = np.arange(WEEKS * _DECLINE_YEARS + 1) / WEEKS
                 prices = np.full(years.size, self.trigger(switch))
             else:
-                years, prices = self._by_date(built, switch)
-                # The last date has no choice left.
-                shown = years < end - (0.0 if terms.life else switching.MARGIN)
-                years, prices = years[shown], prices[shown]
-            # Without reversion, the problem's state falls with the output.
-            decline = 0.0 if self._process.reversion else terms.decline
+                continue
             curves[switch] = Curve(years, prices * np.exp(decline * years))
         return curves
+
+    def later_curves(self) -> dict[float, dict[str, Curve]]:
+        """Return the triggers by age of an asset that is built at each of a few later dates.
+
+        There are none where the date of building does not matter.
+        """
+        built = [switch for switch in self._switches if switch != "invest"]
+        return {
+            start: {switch: self._by_date(solution, switch) for switch in built}
+            for start, solution in self._vintages.items()
+            if 0.0 < start <= CURVE_YEARS
+        }
 
     def _by_date(self, solution: Solution, switch: str) -> Curve:
         # No grid settles where a trigger dives to "never". Elsewhere the first is close.
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             prices = solution.trigger(*self._switches[switch], side=_side(switch))
-        return Curve(np.array(solution.problem.dates), np.asarray(prices))
+        years = np.array(solution.problem.dates)
+        if (self.terms.licence if switch == "invest" else self.terms.life) is None:
+            shown = years <= (CURVE_YEARS if self.market.forward else years[-1] - MARGIN)
+        else:
+            # A built asset's last date has no choice left.
+            shown = (years < years[-1]) | (switch == "invest")
+        return Curve(years[shown], prices[shown])
 
     def steps(self, value: float) -> tuple[float, dict[str, float]]:
         """Return the value with no options, and what each option adds on the way to `value`."""
-        terms, solution = (
-            self._terms,
-            self._solve(self._built_problem(copies=True), self._tolerance),
-        )
+        terms = self.terms
+        problem = switching.built(terms, self.market, rough=self._rough, copies=True)
+        solution = self._solve(problem, self._tolerance)
         mode = MOTHBALLED if terms.state == MOTHBALLED else OPERATING
         names = switching.option_names(terms)
         modes = [*(switching.fewer(mode, number) for number in range(len(names))), mode]
         values = [float(solution.value(mode=name)) for name in modes]
+        if mode == OPERATING:
+            self._require_npv(values[0])
         # Less than this is the solver's own error.
         noise = 0.1 * self._tolerance * max(map(abs, values))
         if terms.state == UNBUILT:
@@ -158,8 +229,21 @@ class Asset:
         gains = dict(
             zip(names, (after - before for before, after in pairwise(values)), strict=True)
         )
-        npv = values[0] if abs(values[0]) > noise else 0.0
-        return npv, {name: gain if abs(gain) > noise else 0.0 for name, gain in gains.items()}
+        plain = values[0] if abs(values[0]) > noise else 0.0
+        return plain, {name: gain if abs(gain) > noise else 0.0 for name, gain in gains.items()}
+
+    def _require_npv(self, found: float) -> None:
+        """Check the solver's value of never acting against the formula, which shares no code."""
+        terms, market = self.terms, self.market
+        known = float(npv(terms, market, np.array([market.price]))[0])
+        # Where resampled moves are rare, the dates are too, and the step rule misses some growth.
+        allowed = _NPV_MISS + abs(market.growth - terms.decline) * (
+            market.process.move_interval or 0
+        )
+        if not abs(found - known) <= allowed * (known - terms.fixed_money + abs(terms.fixed_money)):
+            raise UnsolvedError(
+                f"the solver's NPV with no options, {found:.4g}, is not the formula's, {known:.4g}"
+            )
 
 
 def _side(switch: str) -> Literal["above", "below"]:

@@ -1,25 +1,24 @@
-"""The advice for an asset that ages, is not built yet, or can be mothballed."""
+"""One model's advice, and the solvers' refusals and warnings in this command's words."""
 
-import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from agents.app.decide.advice import CONFIDENCE, Advice, Fitter, UnsolvedError, Valuation
+from agents.app.decide.advice import Advice, Curve, UnsolvedError, Valuation, WhatIf
 from agents.app.decide.asset import Asset
-from agents.app.decide.chances import chances
-from agents.app.decide.history import has_volatility
+from agents.app.decide.interval import intervals
+from agents.app.decide.market import Market
+from agents.app.decide.models import PriceModel
 from agents.app.decide.npv import npv_prices
+from agents.app.decide.simulation import simulate
 from agents.app.decide.terms import UNBUILT, Terms
-from gym_realoption.prices.fit import Moves
 from gym_realoption.problems.exit import InfiniteValueError
-from gym_realoption.processes import GBM
-from gym_realoption.processes.base import BuiltIn
 from gym_realoption.reference.accuracy import AccuracyWarning
 
+STAGES = ("triggers and value", "intervals", "cash flows", "costs and discount rate")
 _CAUSE = "That happens at an extreme volatility or drift: see --frequency, --sigma and --drift"
 
 
@@ -35,7 +34,7 @@ def plain_warnings() -> Iterator[None]:
 
 
 @contextmanager
-def _solving() -> Iterator[None]:
+def solving() -> Iterator[None]:
     """Let a solver's refusal cost one model its answer, and not the others."""
     try:
         yield
@@ -45,74 +44,38 @@ def _solving() -> Iterator[None]:
         raise UnsolvedError(f"{str(error).partition(';')[0]}. {_CAUSE}") from error
 
 
-@_solving()
-def value(terms: Terms, process: BuiltIn, price: float) -> Valuation:
-    return Asset(terms, process, price).valuation(every_trigger=terms.state != UNBUILT)
-
-
-@_solving()
-def advise(
-    terms: Terms,
-    fitter: Fitter,
-    moves: Moves,
-    price: float,
-    resamples: int,
-    rng: np.random.Generator,
-) -> Advice:
-    process = fitter(moves)
-    asset = Asset(terms, process, price)
-    best = replace(asset.valuation(), curves=asset.curves())
-    return Advice(
-        best,
-        *asset.steps(best.value),
-        npv_prices(terms, process),
-        # Each resample needs a lattice, so there are fewer than for the classical problem.
-        interval(terms, fitter, moves, price, best, resamples // 5, rng),
-        chances(terms, process, price, best, rng),
-    )
-
-
-def interval(
-    terms: Terms,
-    fitter: Fitter,
-    moves: Moves,
-    price: float,
-    best: Valuation,
-    resamples: int,
-    rng: np.random.Generator,
-) -> tuple[float, float]:
-    """Return the percentile bootstrap interval of the next switch's trigger.
-
-    The resamples are solved roughly, and scaled by the history's exact trigger over its rough one.
-    The rough form of resampled returns is the GBM of their growth and volatility.
-    """
-    known: dict[BuiltIn, float] = {}
-
-    def rough(drawn: Moves) -> float:
-        # A short history can be resampled into one move repeated, which no model fits.
-        process = fitter(drawn if has_volatility(drawn.change) else moves)
-        if moved := process.resampling:
-            sigma = float(moved.returns.std()) / math.sqrt(moved.interval)
-            process = GBM(process.growth_rate(1.0), sigma)
-        if process not in known:
-            known[process] = _rough_trigger(terms, process, price, best.next_switch)
-        return known[process]
-
-    size, centre, estimate = moves.change.size, rough(moves), best.trigger
-    rows = (rng.integers(size, size=size) for _ in range(resamples))
-    triggers = sorted(rough(Moves(*(part[picked] for part in moves))) for picked in rows)
-    scale = estimate / centre if all(0.0 < one < math.inf for one in (estimate, centre)) else 1.0
-    # A new draw falls below the k-th of n with the chance k / (n + 1).
-    k = max(round((resamples + 1) * (1.0 - CONFIDENCE) / 2.0), 1)
-    return min(scale * triggers[k - 1], estimate), max(scale * triggers[-k], estimate)
-
-
-def _rough_trigger(terms: Terms, process: BuiltIn, price: float, switch: str) -> float:
+def answer(terms: Terms, market: Market) -> tuple[Valuation | None, str]:
+    """Return today's decision, trigger and value, or None and the reason in two words."""
     try:
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            return Asset(terms, process, price, rough=True).trigger(switch)
-    except (InfiniteValueError, UnsolvedError):
-        # The limits as the drift rises. Waiting gives up nothing of an asset that ages, but an
-        # endless one is soon worth any cost.
-        waits = terms.licence is None or (terms.licence > 0.0 and terms.life is not None)
-        return math.inf if switch == "invest" and waits else 0.0
+        with solving():
+            return Asset(terms, market).valuation(every_trigger=terms.state != UNBUILT), ""
+    except InfiniteValueError:
+        return None, "infinite value"
+    except UnsolvedError:
+        return None, "no answer"
+
+
+def advise(
+    terms: Terms, model: PriceModel, rng: np.random.Generator, progress: Callable[[str], None]
+) -> Advice:
+    """Return all that one model says. `progress` is told of each of the `STAGES` as it starts."""
+    market, stages = model.market, iter(STAGES)
+    progress(next(stages))
+    asset = Asset(terms, market)
+    policy = replace(asset.valuation(), curves=asset.curves())
+    npv, adds = asset.steps(policy.value)
+    progress(next(stages))
+    ends = intervals(terms, model, policy)
+    progress(next(stages))
+    outcomes = simulate(asset, policy, rng)
+    progress(next(stages))
+    what_ifs = [
+        WhatIf(term, getattr(other, term), *answer(other, market))
+        for term, other in terms.neighbours()
+    ]
+    in_prices = {
+        switch: Curve(years, states * market.scale(years))
+        for switch, (years, states) in policy.curves.items()
+    }
+    best = replace(policy, curves=in_prices)
+    return Advice(best, npv, adds, npv_prices(terms, market), *ends, outcomes, what_ifs)

@@ -4,16 +4,18 @@ A built asset is operating, mothballed or closed. It has dates if it ages, and e
 To show what each option adds, the problem also holds copies of it that have fewer options.
 Without reversion, falling output is a lower drift: the state is then price × exp(-decline t).
 
-If it ages or has a licence, building it is a second problem, whose switch pays V(x) - invest,
-where V is the value of a new asset. That is exact, as no process depends on the calendar.
+If it ages or has a licence, building it is a second problem, whose switch pays V(t, x) - invest,
+where V is the value of an asset that is new at t.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from agents.app.decide.advice import UnsolvedError
+from agents.app.decide.dates import dates_to, horizon
+from agents.app.decide.market import Market
 from agents.app.decide.terms import MOTHBALLED, OPERATING, UNBUILT, WEEKS, Terms
 from gym_realoption import GBM, Mode, SwitchingProblem
 from gym_realoption.core.checks import Floats
@@ -24,28 +26,12 @@ from gym_realoption.problems.payoffs import Affine
 from gym_realoption.processes.base import BuiltIn
 
 CLOSED = "closed"
-#: The years that are solved beyond those shown, where an endless life has to be cut off.
-MARGIN = 20.0
-_WEEKLY_YEARS = 50
 _MOST_GROWTH = 1e9
+# At a faster reversion, the expected price bends too much within a week for the step rule.
+_FAST_REVERSION = WEEKS / 10.0
 
 
-def dates_to(end: float, process: BuiltIn, rough: bool) -> Floats:
-    """Return weekly dates, and after 50 years monthly ones. Rough ones are about a hundred.
-
-    A price that moves less often than once a week has a date at each move.
-    """
-    if (gap := process.move_interval or 0.0) > 1.0 / WEEKS:
-        return np.append(gap * np.arange(max(math.ceil(end / gap - 0.01), end > 0.0)), end)
-    weekly = 0.25 if rough else _WEEKLY_YEARS
-    if end <= weekly + 1.0:
-        return np.linspace(0.0, end, math.ceil(WEEKS * end) + 1)
-    later = min(100, WEEKS * (end - weekly)) if rough else 12 * (end - weekly)
-    return np.append(np.arange(WEEKS * weekly) / WEEKS, np.linspace(weekly, end, round(later) + 1))
-
-
-def require_finite(terms: Terms, process: BuiltIn) -> None:
-    growth = process.growth_rate(1.0)
+def require_finite(terms: Terms, growth: float) -> None:
     waits_for_ever = terms.invest is not None and terms.licence is None
     earns_for_ever = terms.life is None and terms.annuity(terms.decline - growth) == math.inf
     if earns_for_ever or (waits_for_ever and growth >= terms.rho):
@@ -58,12 +44,9 @@ def require_finite(terms: Terms, process: BuiltIn) -> None:
         )
 
 
-def horizon(terms: Terms, process: BuiltIn) -> float | None:
-    """Return the built asset's last date, or None if it can be solved for ever."""
-    if terms.life is not None or not (terms.decline and process.reversion):
-        return terms.life
-    # By then the income is discounted to a thousandth.
-    return min(max(7.0 / (terms.rho + terms.decline), 10.0), 180.0) + MARGIN
+def state_decline(terms: Terms, market: Market) -> float:
+    """Return the rate at which the built asset's state falls with its output, if it does."""
+    return 0.0 if market.forward or market.process.reversion else terms.decline
 
 
 def option_names(terms: Terms) -> list[str]:
@@ -79,29 +62,34 @@ def fewer(mode: str, options: int) -> str:
 
 def built(
     terms: Terms,
-    process: BuiltIn,
-    price: float,
+    market: Market,
     *,
     rough: bool,
     copies: bool = False,
     deposit: float = 0.0,
+    start: float = 0.0,
 ) -> SwitchingProblem:
     """Return the built asset's problem. A timeless one has the mode "unbuilt" too.
 
     A `deposit` earns rho until the exit returns it. That adds it to each value, and changes no
-    decision.
+    decision. Time counts from `start`, in years from today, which matters under a forward curve.
     """
     cost, upkeep = (paid - terms.rho * deposit for paid in (terms.cost, terms.upkeep or 0.0))
-    end = horizon(terms, process)
+    process, end = market.process, horizon(terms, market)
+    dates = None if end is None else dates_to(terms.life, terms, market, rough)
     profit: Amount = Affine(terms.slope, cost)
-    if terms.decline and not process.reversion:
+    pull = process.reversion
+    if state_decline(terms, market):
         process = _slower(process, terms.decline)
-    elif terms.decline:
+    elif dates is not None and (
+        market.forward or terms.decline or (pull and pull.speed > _FAST_REVERSION)
+    ):
+        slopes = _slopes(terms, market, dates, start)
 
         def profit(t: float, x: Floats) -> Floats:
-            return terms.slope * math.exp(-terms.decline * t) * x[:, 0] - cost
+            return np.asarray(slopes[dates.searchsorted(t)] * x[:, 0] - cost)
 
-    finals = [None] * 2 if end is None else [f + deposit for f in _finals(terms, process, end)]
+    finals = (None, None) if end is None else _finals(terms, market, start, end, deposit)
     running = Mode(profit, final=finals[0]), Mode(-upkeep, final=finals[1])
     modes: dict[str, Mode] = {}
     switches: dict[tuple[str, str], Amount] = {}
@@ -125,8 +113,32 @@ def built(
         add(fewer(OPERATING, options), fewer(MOTHBALLED, options), options, CLOSED)
     if terms.invest is not None and terms.is_timeless:
         modes[UNBUILT], switches[UNBUILT, OPERATING] = Mode(), -terms.invest
-    dates = None if end is None else dates_to(end, process, rough)
-    return SwitchingProblem(process, modes | {CLOSED: Mode()}, switches, price, dates, terms.rho)
+    modes[CLOSED] = Mode()
+    return SwitchingProblem(process, modes, switches, market.price, dates, terms.rho)
+
+
+def _slopes(terms: Terms, market: Market, dates: Floats, start: float) -> Floats:
+    """Return the income a year for each unit of the state, at each date.
+
+    The step rule weighs date k by the integral of exp(-rho t) h_k(t), for the hat function h_k.
+    Averaging output × E S_t with that weight makes the NPV exact on any dates, wherever a contract
+    of the curve ends.
+    """
+    ends = market.forward.edges - start if market.forward else []
+    cuts = np.concatenate([dates, ends, dates[1] * np.geomspace(1e-3, 1.0, 12)])
+    cuts = np.unique(np.clip(cuts, 0.0, dates[-1]))
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    t = (cuts[:-1, None] + np.diff(cuts)[:, None] * (nodes + 1.0) / 2.0).ravel()
+    step = np.clip(dates.searchsorted(t) - 1, 0, dates.size - 2)
+    weights = (np.diff(cuts)[:, None] * weights).ravel() * np.exp(-terms.rho * t)
+    later = (t - dates[step]) / np.diff(dates)[step]
+
+    def by_date(values: Floats) -> Floats:
+        shares = np.append(values * (1.0 - later), values * later)
+        return np.asarray(np.bincount(np.append(step, step + 1), shares), dtype=np.float64)
+
+    income = terms.slope * np.exp(-terms.decline * t) * market.expected(start + t)
+    return by_date(weights * income) / by_date(weights) / market.mean_state(start + dates)
 
 
 def _slower(process: BuiltIn, decline: float) -> BuiltIn:
@@ -138,31 +150,29 @@ def _slower(process: BuiltIn, decline: float) -> BuiltIn:
     return GBM(drift, process.brownian.sigma)
 
 
-def _finals(terms: Terms, process: BuiltIn, end: float) -> tuple[float, float]:
+def _finals(
+    terms: Terms, market: Market, start: float, end: float, deposit: float
+) -> tuple[Amount, Amount]:
     """Return the last date's money, operating and mothballed."""
     if terms.life is not None:
-        return terms.kappa, terms.kappa
-    # An endless life that was cut off goes on as it is, at the long-run mean price.
-    pull = process.reversion
-    assert pull is not None
-    mean = pull.level * math.exp(pull.stationary_sd**2 / 2.0 - terms.decline * end)
-    income = terms.slope * mean * terms.annuity(terms.decline)
-    return income + terms.fixed_money, -(terms.upkeep or 0.0) / terms.rho
+        return terms.kappa + deposit, terms.kappa + deposit
+    # An endless life that was cut off goes on as it is. A price that reverts is at its mean.
+    then, fixed = np.array(start + end), terms.fixed_money + deposit
+    output = terms.slope * math.exp(-terms.decline * end)
+    income = output * float(market.expected(then)) * terms.annuity(terms.decline - market.growth)
+    paused = deposit - (terms.upkeep or 0.0) / terms.rho
+    if market.process.reversion:
+        return income + fixed, paused
+    return Affine(income / float(market.mean_state(then)), -fixed), paused
 
 
 def building(
-    terms: Terms, process: BuiltIn, price: float, prices: Floats, values: Floats, rough: bool
+    terms: Terms, market: Market, dates: Floats | None, value: Callable[[float, Floats], Floats]
 ) -> SwitchingProblem:
-    """Return the problem of when to build an asset that is worth `values` at `prices`."""
-    spline, invest = CubicSpline(prices, values), terms.invest or 0.0
-    slopes = (np.diff(values) / np.diff(prices))[[0, -1]]
+    """Return the problem of when to build an asset that is worth `value(t, states)`."""
 
     def gain(t: float, x: Floats) -> Floats:
-        # Beyond the prices given, the value goes on in a straight line.
-        inside = np.clip(x[:, 0], prices[0], prices[-1])
-        beyond = x[:, 0] - inside
-        return np.asarray(spline(inside) + np.where(beyond < 0.0, *slopes) * beyond - invest)
+        return value(t, x[:, 0]) - (terms.invest or 0.0)
 
-    dates = None if terms.licence is None else dates_to(terms.licence, process, rough)
-    modes = {UNBUILT: Mode(), OPERATING: Mode()}
-    return SwitchingProblem(process, modes, {(UNBUILT, OPERATING): gain}, price, dates, terms.rho)
+    modes, switches = {UNBUILT: Mode(), OPERATING: Mode()}, {(UNBUILT, OPERATING): gain}
+    return SwitchingProblem(market.process, modes, switches, market.price, dates, terms.rho)

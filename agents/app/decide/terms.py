@@ -1,7 +1,10 @@
 """The asset: its money, its life and its options. Messages name each field by its flag."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
 from gym_realoption.core import checks
 from gym_realoption.core.curves import HIGHEST
@@ -11,6 +14,8 @@ MAX_YEARS = 200.0
 #: Decisions in a year, where they are made on dates.
 WEEKS = 52
 _PAUSE = ("mothball", "upkeep", "restart")
+# The share by which a cost is changed, to show how much it matters.
+_COST_CHANGE = 0.25
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,12 @@ class Terms:
         return not self.ages and self.licence is None
 
     @property
+    def last_year(self) -> float:
+        """The time by which the asset's life is over, whenever it is built."""
+        wait = self.licence if self.state == UNBUILT else 0.0
+        return math.inf if wait is None or self.life is None else wait + self.life
+
+    @property
     def can_pause(self) -> bool:
         return self.mothball is not None
 
@@ -133,6 +144,25 @@ class Terms:
         """The present value of the running costs and the last lump sum, run to the end."""
         lump = 0.0 if self.life is None else self.kappa * math.exp(-self.rho * self.life)
         return lump - self.cost * self.annuity(0.0)
+
+    @property
+    def rate_step(self) -> float:
+        """The step by which rho or a drift is changed, to show how much it matters."""
+        return min(0.02, self.rho / 4.0)
+
+    def neighbours(self) -> Iterator[tuple[str, "Terms"]]:
+        """Yield a term's name and these terms with it changed, down and then up.
+
+        The terms are the capital cost, or for an asset that needs none its running cost, and rho.
+        """
+        cost = "invest" if self.invest else "cost"
+        steps = {cost: _COST_CHANGE * abs(getattr(self, cost)), "rho": self.rate_step}
+        for name, step in steps.items():
+            for change in (-step, step) if step else ():
+                changed: dict[str, Any] = {name: float(f"{getattr(self, name) + change:.12g}")}
+                # A capital cost below kappa, or a rate above 1, makes no asset.
+                with suppress(ValueError):
+                    yield name, replace(self, **changed)
 
     def annuity(self, decay: float) -> float:
         """Return the present value, over the life, of exp(-decay t) a year."""

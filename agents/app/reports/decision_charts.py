@@ -7,12 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from agents.app.decide.advice import CONFIDENCE, Advice
 from agents.app.decide.decision import Decision
 from agents.app.reports.decision_tables import OPTION_NAMES
 from agents.app.reports.decision_text import advised, rule, trigger_name
 from agents.app.reports.table import figure
+from gym_realoption.core.checks import Floats
+from gym_realoption.prices.series import DAYS_PER_YEAR
 
 # Colours that the colour-blind can tell apart. Dashes show where two triggers meet.
 _STYLES = {
@@ -22,7 +26,7 @@ _STYLES = {
     "exit": ("#D55E00", "-"),
     "scrap": ("#7B3294", (0, (3, 3))),
 }
-_GREY = "0.3"
+_GREY, _BLUE = "0.3", "#0072B2"
 # The inches that a title takes, and a line of a legend.
 _TITLE, _LINE = 0.4, 0.215
 
@@ -62,6 +66,17 @@ def _price_axis(axes: Axes, top: float) -> None:
     axes.ticklabel_format(axis="y", scilimits=(-2, 5))
 
 
+def _date_axis(axes: Axes) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def _shared_legend(picture: Figure, narrow: bool) -> None:
+    entries = picture.axes[0].get_legend_handles_labels()
+    picture.legend(*entries, loc="lower center", ncols=1 if narrow else 5, frameon=False)
+
+
 def _top(decision: Decision, lowest: float) -> float:
     """Return the top of a price axis. A trigger far above the history would squash the rest."""
     highest = max(decision.history.series.prices.max(), decision.price)
@@ -91,12 +106,63 @@ def history(decision: Decision, narrow: bool) -> Figure:
         height = [price if 0.0 < price < math.inf else np.nan] * 2
         label = f"NPV rule: {rule(switch, price)}"
         axes.plot(series.dates[[0, -1]], height, color="black", linestyle=":", label=label)
-        locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        _date_axis(axes)
         _price_axis(axes, top)
         axes.legend(loc="upper left", bbox_to_anchor=(0, -0.13), frameon=False, borderaxespad=0)
     return picture
+
+
+def forward_curve(decision: Decision, narrow: bool) -> Figure:
+    """Draw the recent history, the curve, and the band of simulated prices about it."""
+    forward, series, today = decision.forward, decision.history.series, decision.today
+    assert forward is not None
+    picture, panels = _panels(decision, narrow, 2.5, 0.8, 0.35, 0.15 + _LINE * (4 if narrow else 1))
+    bands = [advice.outcomes.band for advice in advised(decision).values()]
+    end = min(max(1.3 * forward.end, 2.0), bands[0].years[-1])
+
+    def dates(years: Floats) -> NDArray[np.datetime64]:
+        return today + (years * DAYS_PER_YEAR * 24.0).astype("timedelta64[h]")
+
+    recent = series.dates >= dates(np.array(-max(end, 5.0)))
+    highs = [band.high[band.years <= end].max() for band in bands]
+    top = 1.08 * max(*highs, series.prices[recent].max(), forward.prices.max(), decision.price)
+    for axes, advice in panels:
+        years, low, high = (part[bands[0].years <= end] for part in advice.outcomes.band)
+        past = series.dates[recent], series.prices[recent]
+        axes.plot(*past, color=_GREY, linewidth=0.7, label="history")
+        axes.plot(dates(np.zeros(1)), decision.price, "o", color="black", markersize=4)
+        steps = dates(np.minimum(forward.edges, end)), np.append(forward.prices, forward.prices[-1])
+        axes.step(*steps, where="post", color=_BLUE, label="forward curve")
+        later = years[years >= forward.end]
+        axes.plot(dates(later), forward.at(later), ":", color=_BLUE, label="assumed past its end")
+        label = f"{CONFIDENCE:.0%} of simulated prices"
+        axes.fill_between(dates(years), low, high, color=_BLUE, alpha=0.15, lw=0, label=label)
+        _date_axis(axes)
+        _price_axis(axes, top)
+    _shared_legend(picture, narrow)
+    return picture
+
+
+def cash_flows(decision: Decision, narrow: bool) -> Figure:
+    picture, panels = _panels(decision, narrow, 2.2, 0.8, 0.5)
+    for axes, advice in panels:
+        flows = advice.outcomes.cash_flows
+        colors = np.where(flows < 0.0, _STYLES["exit"][0], _BLUE).tolist()
+        axes.bar(np.arange(1, flows.size + 1), flows, color=colors, zorder=2)
+        axes.axhline(0.0, color=_GREY, linewidth=0.8)
+        axes.xaxis.set_major_locator(
+            MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        )
+        axes.yaxis.set_major_formatter(lambda amount, _: _short(amount))
+        axes.set(xlabel="year from today", xlim=(0.3, flows.size + 0.7))
+    return picture
+
+
+def _short(amount: float) -> str:
+    for size, unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(amount) >= size:
+            return f"{amount / size:g}{unit}"
+    return f"{amount:g}"
 
 
 def triggers(decision: Decision, switches: list[str], xlabel: str, narrow: bool) -> Figure:
@@ -108,7 +174,7 @@ def triggers(decision: Decision, switches: list[str], xlabel: str, narrow: bool)
     ]
     # A life that is endless but declining is shown until output has fallen to a twentieth.
     end = max(curve.years[-1] for curve in shown) or decision.terms.life or 1.0
-    if decision.terms.life is None and switches != ["invest"]:
+    if decision.terms.life is None and decision.terms.decline and switches != ["invest"]:
         end = min(end, 3.0 / decision.terms.decline, 40.0)
     # Some triggers rise without bound as the end nears.
     early = np.concatenate([curve.prices[curve.years <= 0.85 * end] for curve in shown])
@@ -123,8 +189,7 @@ def triggers(decision: Decision, switches: list[str], xlabel: str, narrow: bool)
         axes.axhline(decision.price, color=_GREY, linewidth=0.8, label="today's price")
         axes.set(xlabel=xlabel, xlim=(0.0, end))
         _price_axis(axes, top)
-    entries = picture.axes[0].get_legend_handles_labels()
-    picture.legend(*entries, loc="lower center", ncols=1 if narrow else 5, frameon=False)
+    _shared_legend(picture, narrow)
     return picture
 
 
@@ -140,7 +205,7 @@ def options(decision: Decision, narrow: bool) -> Figure:
         added = list(advice.adds.values())
         widths = [advice.npv, *added, advice.valuation.value]
         starts = [0.0, *np.cumsum(widths[:-2]), 0.0]
-        colors = ["0.6", *["#009E73"] * len(added), "#0072B2"]
+        colors = ["0.6", *["#009E73"] * len(added), _BLUE]
         axes.barh(names, widths, left=starts, color=colors)
         for row, (start, width) in enumerate(zip(starts, widths, strict=True)):
             sign = "+" * (0 < row <= len(added))

@@ -1,12 +1,11 @@
-"""The decision as data. A trigger of infinity is written as null."""
+"""The decision as data. A trigger or an end of infinity is written as null."""
 
 from dataclasses import asdict
 
 import numpy as np
 
-from agents.app.decide.advice import CONFIDENCE, Advice, Curve, Model
+from agents.app.decide.advice import CONFIDENCE, Advice, Curve, Model, Valuation
 from agents.app.decide.decision import Decision
-from agents.app.decide.sensitivity import Cell
 from agents.app.decide.terms import Terms
 from agents.app.reports import decision_text as text
 from gym_realoption.core import files
@@ -17,24 +16,34 @@ _PLAIN_TERMS = ("slope", "cost", "kappa", "rho", "drift")
 
 
 def to_json(name: str, decision: Decision) -> str:
-    series, terms, given = decision.history.series, decision.terms, _terms(decision)
+    series, terms = decision.history.series, decision.terms
     body: Data = {
         "file": name,
         "read": series.describe(),
-        "terms": given,
+        "terms": _terms(decision),
         "last_date": str(series.dates[-1]),
         "last_price": float(series.prices[-1]),
         "decision": text.agreed(decision),
         "verdict": text.verdict(decision),
         "remarks": text.remarks(decision),
         "confidence": CONFIDENCE,
-        "models": [_model(model, terms) for model in decision.models],
+        "models": [_model(model) for model in decision.models],
+        "assumptions": text.assumptions(decision),
+        "break_even_price": terms.break_even_price,
+        "sensitivity": [
+            {"drift": cell.drift, "sigma": cell.sigma} | _answer(cell.valuation)
+            for row in decision.sensitivity
+            for cell in row
+        ],
     }
-    # A question with the five plain terms alone keeps the keys that programs already read.
-    if len(given) > len(_PLAIN_TERMS):
-        body["assumptions"] = text.assumptions(decision)
-        body["break_even_price"] = terms.break_even_price
-        body["sensitivity"] = [_cell(cell) for row in decision.sensitivity for cell in row]
+    if decision.curve and (forward := decision.forward):
+        body["curve"] = {
+            "file": decision.curve_name,
+            "read": decision.curve.describe(),
+            "years": forward.edges.tolist(),
+            "prices": forward.prices.tolist(),
+            "drift_past_end": forward.drift,
+        }
     if terms.invest is not None:
         body["break_even_price_with_investment"] = terms.break_even_price_with_investment
     return files.dumps("decision", body, indent=1)
@@ -49,16 +58,16 @@ def _terms(decision: Decision) -> Data:
     return {key: every[key] for key in (*_PLAIN_TERMS, *given)}
 
 
-def _model(model: Model, terms: Terms) -> Data:
+def _model(model: Model) -> Data:
     return {
         "name": model.name,
         "parameters": model.parameters,
-        "advice": model.advice and _advice(model.advice, terms),
+        "advice": model.advice and _advice(model.advice),
         "reason": model.reason,
     }
 
 
-def _advice(advice: Advice, terms: Terms) -> Data:
+def _advice(advice: Advice) -> Data:
     best = advice.valuation
     body: Data = {
         "exit_price": finite_or_none(best.triggers["exit"]),
@@ -66,11 +75,9 @@ def _advice(advice: Advice, terms: Terms) -> Data:
         "npv_exit_price": finite_or_none(advice.npv_prices["exit"]),
         "value": best.value,
         "option_value": sum(advice.adds.values()),
-        "exit_chances": advice.chances["exit"],
+        "exit_chances": advice.outcomes.chances["exit"],
         "decision": best.decision,
     }
-    if terms.is_exit_only:
-        return body
     if "invest" in advice.npv_prices:
         body["npv_invest_price"] = finite_or_none(advice.npv_prices["invest"])
     return body | {
@@ -78,8 +85,15 @@ def _advice(advice: Advice, terms: Terms) -> Data:
         "interval_of": best.next_switch,
         "npv": advice.npv,
         "options_add": advice.adds,
-        "chances": advice.chances,
+        "chances": advice.outcomes.chances,
         "triggers_by_year": {switch: _yearly(curve) for switch, curve in best.curves.items()},
+        "value_interval": list(map(finite_or_none, advice.value_interval)),
+        "cash_flows": advice.outcomes.cash_flows.tolist(),
+        "cash_flows_present_value": advice.outcomes.present_value,
+        "what_if": [
+            {"term": one.term, "amount": one.amount} | _answer(one.valuation)
+            for one in advice.what_ifs
+        ],
     }
 
 
@@ -90,11 +104,8 @@ def _yearly(curve: Curve) -> list[tuple[float, float | None]]:
     return [(round(float(curve.years[k]), 6), finite_or_none(curve.prices[k])) for k in places]
 
 
-def _cell(cell: Cell) -> Data:
-    best = cell.valuation
+def _answer(best: Valuation | None) -> Data:
     return {
-        "drift": cell.drift,
-        "sigma": cell.sigma,
         "decision": best and best.decision,
         "switch": best and best.next_switch,
         "trigger": best and finite_or_none(best.trigger),

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 
-from agents.app.decide.advice import CONFIDENCE, HORIZONS, Advice
+from agents.app.decide.advice import CONFIDENCE, HORIZONS, Advice, Valuation
 from agents.app.decide.decision import Decision
 from agents.app.decide.sensitivity import Cell
 from agents.app.decide.terms import MOTHBALLED, UNBUILT, Terms
-from agents.app.reports.decision_text import advised, rule, trigger_name, trigger_text
+from agents.app.reports.decision_text import advised, percent, rule, trigger_name, trigger_text
 from agents.app.reports.table import Table, figure, threshold_text
 
-SENSITIVITY_TITLE = "The decision, the trigger and the value under GBM, by drift and volatility"
 OPTION_NAMES = {
     "exit": "to exit",
     "mothball": "to mothball",
@@ -20,6 +19,8 @@ OPTION_NAMES = {
     "wait": "to wait",
 }
 _EVENTS = {"invest": "investing", "mothball": "mothballing", "restart": "a restart", "exit": "exit"}
+_TERM_NAMES = {"invest": "capital cost", "cost": "running cost", "rho": "discount rate"}
+_INTERVAL = f"  {CONFIDENCE:.0%} interval"
 
 Row = tuple[str, Callable[[Advice], str]]
 
@@ -29,21 +30,58 @@ def npv_name(terms: Terms) -> str:
     return names.get(terms.state, "NPV with no options")
 
 
+def _by_model(decision: Decision, rows: list[Row]) -> Table:
+    models = decision.models
+    cells = [[name, *(cell(m.advice) if m.advice else "-" for m in models)] for name, cell in rows]
+    return Table(["", *(model.name for model in models)], cells)
+
+
+def _ends(ends: tuple[float, float]) -> str:
+    return " to ".join(figure(end) if end < math.inf else "no limit" for end in ends)
+
+
+def _trigger_ends(advice: Advice) -> str:
+    (low, high), switch = advice.interval, advice.valuation.next_switch
+    return trigger_text(switch, low) if low == high else _ends(advice.interval)
+
+
+def _value_rows(terms: Terms) -> list[Row]:
+    return [
+        ("value today", lambda advice: figure(advice.valuation.value)),
+        (_INTERVAL, lambda advice: _ends(advice.value_interval)),
+        (f"  {npv_name(terms)}", lambda advice: figure(advice.npv)),
+    ]
+
+
+def summary(decision: Decision) -> Table:
+    rows: list[Row] = [
+        ("decision", lambda advice: advice.valuation.decision),
+        ("today's rule", lambda a: rule(a.valuation.next_switch, a.valuation.trigger)),
+    ]
+    return _by_model(decision, rows + _value_rows(decision.terms))
+
+
 def answers(decision: Decision) -> Table:
     terms, models = decision.terms, decision.models
     example = next(iter(advised(decision).values()))
     rows: list[Row] = [("decision", lambda advice: advice.valuation.decision)]
-    rows += _exit_rows() if terms.is_exit_only else _option_rows(decision, example)
+    rows += _exit_rows() if terms.is_exit_only else _trigger_rows(decision, example)
+    rows += [*_value_rows(terms), *map(_option_row, example.adds)]
     rows += [
         _chance_row(switch, years, terms)
-        for switch in example.chances
+        for switch in example.outcomes.chances
         # Every horizon for the switches that end a wait or the asset, and one for the others.
         for years in (HORIZONS if switch == _main_event(terms) else HORIZONS[-1:])
     ]
-    cells = [[name, *(cell(m.advice) if m.advice else "-" for m in models)] for name, cell in rows]
-    fits = ["\n".join(f"{k} {figure(v, 3)}" for k, v in m.parameters.items()) for m in models]
-    cells.append(["fit", *(fit or "-" for fit in fits)])
-    return Table(["", *(model.name for model in models)], cells)
+    table, names = _by_model(decision, rows), {"level": "median level"}
+    if decision.forward:
+        names["drift"] = "later drift"
+    fits = [
+        [f"{names.get(k, k.replace('_', ' '))} {figure(v, 3)}" for k, v in m.parameters.items()]
+        for m in models
+    ]
+    table.rows.append(["fit", *("\n".join(fit) or "-" for fit in fits)])
+    return table
 
 
 def _main_event(terms: Terms) -> str:
@@ -53,51 +91,86 @@ def _main_event(terms: Terms) -> str:
 def _chance_row(switch: str, years: int, terms: Terms) -> Row:
     event = "early exit" if switch == "exit" and terms.life else _EVENTS[switch]
     title = f"chance of {event} in {years} year{'s' * (years > 1)}"
-    return title, lambda advice: f"{advice.chances[switch][years]:.1%}"
+    return title, lambda advice: f"{advice.outcomes.chances[switch][years]:.1%}"
 
 
 def _exit_rows() -> list[Row]:
     return [
         ("exit price", lambda advice: threshold_text(advice.valuation.trigger)),
-        (f"  {CONFIDENCE:.0%} interval", lambda advice: " to ".join(map(figure, advice.interval))),
+        (_INTERVAL, _trigger_ends),
         ("NPV rule's exit price", lambda advice: threshold_text(advice.npv_prices["exit"])),
-        ("value today", lambda advice: figure(advice.valuation.value)),
-        ("  the option to exit adds", lambda advice: figure(advice.adds["exit"])),
     ]
 
 
-def _option_rows(decision: Decision, example: Advice) -> list[Row]:
-    def trigger_rows(switch: str) -> list[Row]:
-        def interval(advice: Advice) -> str:
-            ends = (figure(end) if end < math.inf else "no limit" for end in advice.interval)
-            return " to ".join(ends) if advice.valuation.next_switch == switch else ""
+def _option_row(option: str) -> Row:
+    return f"  the option {OPTION_NAMES[option]} adds", lambda advice: figure(advice.adds[option])
 
+
+def _trigger_rows(decision: Decision, example: Advice) -> list[Row]:
+    def rows_of(switch: str) -> list[Row]:
         rows: list[Row] = [
             (trigger_name(switch), lambda a: trigger_text(switch, a.valuation.triggers[switch]))
         ]
         if any(one.valuation.next_switch == switch for one in advised(decision).values()):
-            rows.append((f"  {CONFIDENCE:.0%} interval", interval))
+            rows.append(
+                (_INTERVAL, lambda a: _trigger_ends(a) * (a.valuation.next_switch == switch))
+            )
         return rows
-
-    def option_row(option: str) -> Row:
-        return f"  the option {OPTION_NAMES[option]} adds", lambda a: figure(a.adds[option])
 
     by_npv = "invest" if decision.terms.state == UNBUILT else "exit"
     return [
-        *(row for switch in example.valuation.triggers for row in trigger_rows(switch)),
+        *(row for switch in example.valuation.triggers for row in rows_of(switch)),
         (f"NPV rule: {trigger_name(by_npv)}", lambda a: trigger_text(by_npv, a.npv_prices[by_npv])),
-        ("value today", lambda advice: figure(advice.valuation.value)),
-        (f"  {npv_name(decision.terms)}", lambda advice: figure(advice.npv)),
-        *map(option_row, example.adds),
     ]
 
 
-def sensitivity(decision: Decision) -> Table:
-    def text(cell: Cell) -> str:
-        if (best := cell.valuation) is None:
-            return cell.reason
-        return f"{best.decision}\n{rule(best.next_switch, best.trigger)}\n{figure(best.value)}"
+def _answer(best: Valuation | None, reason: str = "") -> str:
+    if best is None:
+        return reason
+    return f"{best.decision}\n{rule(best.next_switch, best.trigger)}\n{figure(best.value)}"
 
-    rows = decision.sensitivity
+
+def sensitivity_title(decision: Decision) -> str:
+    drift = "drift past the curve's end" if decision.forward else "drift"
+    return f"The decision, the trigger and the value under GBM, by {drift} and volatility"
+
+
+def sensitivity(decision: Decision) -> Table:
+    own = decision.models[0].parameters
+
+    def name(drift: float) -> str:
+        is_fitted = drift == own["drift"] and decision.drift_is_fitted
+        return f"drift {drift + 0.0:.3g}" + " (fitted)" * is_fitted
+
+    def text(cell: Cell) -> str:
+        is_own = cell.valuation and (cell.drift, cell.sigma) == (own["drift"], own["sigma"])
+        return _answer(cell.valuation, cell.reason) + "\n(the GBM answer)" * bool(is_own)
+
+    rows = sorted(decision.sensitivity, key=lambda row: row[0].drift)
     head = ["", *(f"sigma {figure(cell.sigma, 3)}" for cell in rows[0])]
-    return Table(head, [[f"drift {row[0].drift + 0.0:.3g}", *map(text, row)] for row in rows])
+    return Table(head, [[name(row[0].drift), *map(text, row)] for row in rows])
+
+
+def what_if_title(terms: Terms) -> str:
+    names = dict.fromkeys(_TERM_NAMES[term] for term, _ in terms.neighbours())
+    return f"The decision, the trigger and the value, by {' and '.join(names)}"
+
+
+def what_ifs(decision: Decision) -> Table:
+    def row(place: int, term: str, amount: float) -> Row:
+        change = amount / getattr(decision.terms, term) - 1.0
+        size = percent(amount) if term == "rho" else f"{figure(amount)} ({change:+.0%})"
+        return f"{_TERM_NAMES[term]} {size}", lambda a: _answer(*a.what_ifs[place][2:])
+
+    example = next(iter(advised(decision).values()))
+    rows = [row(place, one.term, one.amount) for place, one in enumerate(example.what_ifs)]
+    return _by_model(decision, [("as given", lambda advice: _answer(advice.valuation)), *rows])
+
+
+def cash_flows(decision: Decision) -> Table:
+    def row(year: int) -> Row:
+        return f"year {year + 1}", lambda advice: figure(advice.outcomes.cash_flows[year], 3)
+
+    years = next(iter(advised(decision).values())).outcomes.cash_flows.size
+    total: Row = "present value", lambda advice: figure(advice.outcomes.present_value, 3)
+    return _by_model(decision, [*map(row, range(years)), total])

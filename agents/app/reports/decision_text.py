@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from agents.app.decide.advice import RISING, Advice
 from agents.app.decide.decision import Decision, reasons
-from agents.app.decide.doubts import doubts
+from agents.app.decide.doubts import curve_mismatch, curve_tail, doubts
 from agents.app.decide.terms import MOTHBALLED, UNBUILT, Terms
 from agents.app.reports.table import figure, threshold_text
 from gym_realoption.prices.series import DAYS_PER_YEAR
@@ -14,7 +16,10 @@ from gym_realoption.prices.series import DAYS_PER_YEAR
 _DISAGREEMENT = 0.2
 # Values are far apart where the lowest is this share of the largest below the highest.
 _FAR_APART = 0.5
+# Simulated cash flows should repay the value to within this share of the sums that change hands.
+_CASH_FLOW_MISS = 0.05
 _NEVER = "no price"
+_LONG_RUN = "where the price goes in the long run"
 
 
 def advised(decision: Decision) -> dict[str, Advice]:
@@ -60,6 +65,8 @@ def rule(switch: str, price: float) -> str:
 def _price_name(decision: Decision) -> str:
     if decision.overrides.price is not None:
         return "the price given"
+    if decision.history.mean_of and not decision.history.dropped:
+        return f"the last {decision.history.mean_of}'s mean price"
     if decision.history.dropped:
         return "the newest price above zero"
     return "the newest price up to --to" if decision.history.ends_early else "the last price"
@@ -81,6 +88,8 @@ def verdict(decision: Decision) -> str:
     if (years := history.series.years[-1]) < 1.0:
         days = f"{years * DAYS_PER_YEAR:.3g} days"
         parts.append(f"But {days} of prices are too few to decide on: get years of them.")
+    if curve_mismatch(decision):
+        parts.append(f"But first check the curve {decision.curve_name}: see the remark on it.")
     return " ".join(parts)
 
 
@@ -132,7 +141,7 @@ def break_even(terms: Terms) -> str:
     else:
         text = f"The break-even price is {figure(price)}: there, income equals the running cost."
         if terms.decline:
-            text += f" It rises by {_percent(terms.decline)} a year, as output falls."
+            text += f" It rises by {percent(terms.decline)} a year, as output falls."
     if full is not None and full > 0.0:
         text += f" To repay the investment too, a constant price must be {figure(full)}."
     return text
@@ -140,26 +149,48 @@ def break_even(terms: Terms) -> str:
 
 def remarks(decision: Decision) -> list[str]:
     """Return why models have no answer, then what to doubt in the answers and in the history."""
-    history = doubts(decision.history.series, decision.models, decision.overrides.sigma is None)
-    return reasons(decision.models) + (_cautions(decision) if advised(decision) else []) + history
+    return [
+        *reasons(decision.models),
+        *curve_mismatch(decision),
+        *(_cautions(decision) if advised(decision) else []),
+        *curve_tail(decision),
+        *doubts(decision.history, decision.models, decision.overrides.sigma is None),
+    ]
+
+
+def about_the_drift(decision: Decision) -> list[str]:
+    """Say how much of GBM's value is owed to a fitted drift, by the table of drifts."""
+    gbm = decision.models[0]
+    if not (gbm.advice and decision.drift_is_fitted):
+        return []
+    drift, sigma = gbm.parameters["drift"], gbm.parameters["sigma"]
+    cells = (cell for row in decision.sensitivity for cell in row)
+    flat = next(cell.valuation for cell in cells if (cell.drift, cell.sigma) == (0.0, sigma))
+    error = sigma / math.sqrt(decision.history.series.years[-1])
+    text = (
+        f"GBM's value of {figure(gbm.advice.valuation.value)} rests on the fitted drift, "
+        f"{percent(round(drift, 3))} a year, whose standard error is {percent(round(error, 3))}."
+    )
+    return [text + (f" With no growth, the value is {figure(flat.value)}." if flat else "")]
 
 
 def _cautions(decision: Decision) -> list[str]:
     answers, notes, gbm = advised(decision), [], decision.models[0]
     drift = gbm.parameters["drift"]
-    if gbm.advice and decision.overrides.drift is None and drift >= decision.terms.rho:
+    if gbm.advice and decision.drift_is_fitted and drift >= decision.terms.rho:
         notes.append(
-            f"The fitted drift, {_percent(round(drift, 3))} a year, is above the discount rate, "
-            "and drives the values of GBM and Resampled. Set the growth you expect with --drift."
+            f"{about_the_drift(decision)[0]} That drift is above the discount rate, and drives "
+            "Resampled too. Set the growth you expect with --drift, or give a --curve."
         )
     values = {name: advice.valuation.value for name, advice in answers.items()}
     low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
     if values[high] - values[low] > _FAR_APART * max(map(abs, values.values())):
         ratio = values[high] / values[low] if values[low] > 0.0 else math.inf
         times = f", {figure(ratio, 2)} times as much" if ratio < 1e4 else ""
+        cause = "how far the price strays from the curve" if decision.forward else _LONG_RUN
         notes.append(
             f"The models' values are far apart: {low} gives {figure(values[low])} and {high} "
-            f"{figure(values[high])}{times}. They differ on where the price goes in the long run, "
+            f"{figure(values[high])}{times}. They differ on {cause}, "
             "which a history cannot settle. Do not take any one as the value."
         )
     close = [
@@ -169,10 +200,22 @@ def _cautions(decision: Decision) -> list[str]:
         notes.append(
             f"A close call: {_price_name(decision)} is inside the interval of {', '.join(close)}."
         )
+    if rough := [name for name, one in answers.items() if _cash_flows_miss(one, decision.terms)]:
+        notes.append(
+            f"The simulated cash flows of {', '.join(rough)} do not add up to the value, so take "
+            "them and the chances as rough. The value is not simulated."
+        )
     return notes
 
 
-def _percent(rate: float) -> str:
+def _cash_flows_miss(advice: Advice, terms: Terms) -> bool:
+    """Check the simulation against the solver, where it runs to the end of the asset's life."""
+    value, outcomes = advice.valuation.value, advice.outcomes
+    sums = abs(value) + abs(terms.kappa) + (terms.invest or 0.0) + abs(terms.cost)
+    return outcomes.is_whole and abs(outcomes.present_value - value) > _CASH_FLOW_MISS * sums
+
+
+def percent(rate: float) -> str:
     return f"{100.0 * rate + 0.0:.4g}%"
 
 
@@ -189,7 +232,7 @@ def assumptions(decision: Decision) -> list[str]:
     lines = [
         f"The asset earns {_money(terms.slope)} × price {'+' if terms.cost < 0.0 else '−'} "
         f"{_money(terms.cost)} a year. Costs never change, there is no tax, and money is "
-        f"discounted at {_percent(terms.rho)} a year. All rates compound continuously.",
+        f"discounted at {percent(terms.rho)} a year. All rates compound continuously.",
         _life(terms),
     ]
     if terms.invest is not None:
@@ -208,11 +251,12 @@ def assumptions(decision: Decision) -> list[str]:
             + " Its life and its decline run on meanwhile." * terms.ages
             + " It is mothballed now." * (terms.state == MOTHBALLED)
         )
+    is_watched = terms.is_timeless and not decision.forward
     lump = f"{'costs' if terms.kappa < 0.0 else 'brings in'} {_money(terms.kappa)}"
     lines.append(
         f"Exit {lump if terms.kappa else 'is free'}{', mothballed or not' * terms.can_pause}"
         + (". It can then be built again." if terms.rebuild else ", and is final.")
-        + (" You can act at any moment." if terms.is_timeless else " You can act each week.")
+        + f" You can act {'at any moment' if is_watched else 'each week'}."
     )
     return lines + _about_prices(decision)
 
@@ -224,24 +268,53 @@ def _life(terms: Terms) -> str:
         life = f"Its life is {_years(terms.life)} from {start}. Then you exit, at the latest."
     if not terms.decline:
         return f"{life} Its output never falls (see --decline)."
-    return f"{life} Its output falls by {_percent(terms.decline)} a year from {start}."
+    return f"{life} Its output falls by {percent(terms.decline)} a year from {start}."
 
 
 def _about_prices(decision: Decision) -> list[str]:
-    series, drift, sigma = (
-        decision.history.series,
-        decision.overrides.drift,
-        decision.overrides.sigma,
-    )
-    growth = "as it did on average in that time. That is a poor guide: see --drift."
-    if drift is not None:
-        growth = (
-            f"by {_percent(drift)} a year (--drift). Their intervals take that figure as exact."
+    history, sigma = decision.history, decision.overrides.sigma
+    first, last = history.series.dates[[0, -1]]
+    lines = [
+        f"Prices go on moving as they did from {first} to {last} (see --from and --to)"
+        + (f", but with a volatility of {sigma:g} (--sigma)." if sigma else ".")
+    ]
+    if history.mean_of:
+        lines.append(
+            f"The price is the mean of a {history.mean_of}. Where prices are a random walk, means "
+            "understate its volatility by up to 18%."
         )
+    walks = "GBM is a random walk, and Resampled repeats the history's own moves in random order."
+    if decision.curve:
+        return [*lines, f"{walks} Mean-reverting is pulled back to the curve.", *_curve(decision)]
+    growth = "as it did on average in that time. That is a poor guide: see --drift and --curve."
+    if (drift := decision.overrides.drift) is not None:
+        growth = f"by {percent(drift)} a year (--drift). Their intervals take that figure as exact."
+    return [*lines, f"{walks} Both expect the price to grow {growth}", *_reversion(decision)]
+
+
+def _reversion(decision: Decision) -> list[str]:
+    source = "see --level" if decision.overrides.level is None else "--level"
     return [
-        f"Prices go on moving as they did from {series.dates[0]} to {series.dates[-1]} (see --from "
-        "and --to)" + (f", but with a volatility of {sigma:g} (--sigma)." if sigma else "."),
-        "GBM is a random walk, and Resampled repeats the history's own moves in random order. "
-        f"Both expect the price to grow {growth}",
-        "Mean-reverting expects the price to return to its long-run level, so it has no drift.",
+        f"Mean-reverting expects the price to tend to {figure(fit['expected_level'], 3)} "
+        f"({source}), so it has no drift. The median price tends to {figure(fit['level'], 3)}."
+        for fit in (model.parameters for model in decision.models)
+        if "level" in fit
+    ]
+
+
+def _curve(decision: Decision) -> list[str]:
+    curve, forward = decision.curve, decision.forward
+    assert curve is not None
+    assert forward is not None
+    early = f" Its first price, {forward.prices[0]:g}, also holds from today to {curve.starts[0]}."
+    later = f"grows by {percent(forward.drift)} a year from" if forward.drift else "stays at"
+    return [
+        f"Under every model, the expected price follows the curve {decision.curve_name} from "
+        f"today, {decision.today}. Each price holds over its period, and is taken as exact."
+        + early
+        * bool(curve.starts[0] > decision.today + np.timedelta64(1, "D")),
+        f"Past the curve's end, {curve.ends[-1] - np.timedelta64(1, 'D')}, the expected price "
+        f"{later} its last, {forward.prices[-1]:g} ({'' if forward.drift else 'see '}--drift).",
+        "Triggers are in today's spot price. If that moved, the curve would move with it: in "
+        "proportion under GBM and Resampled, and mostly its near end under Mean-reverting.",
     ]

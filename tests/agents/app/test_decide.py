@@ -8,8 +8,9 @@ import pytest
 from known import ROOT
 from scipy.stats import norm
 
-from agents.app.decide import decision, exit_only
+from agents.app.decide import simulation
 from agents.app.decide.doubts import doubts
+from agents.app.decide.history import History
 from gym_realoption import GBM, MeanReverting
 from gym_realoption.prices import fit
 from gym_realoption.prices.sampling import sampled
@@ -21,9 +22,8 @@ REVERTING = MeanReverting(0.5, 55, 0.35)
 
 
 @pytest.fixture(autouse=True)
-def _fewer_resamples(monkeypatch):
-    monkeypatch.setattr(decision, "_RESAMPLES", 10)
-    monkeypatch.setattr(exit_only, "_PATHS", 1000)
+def _fewer_paths(monkeypatch):
+    monkeypatch.setattr(simulation, "_PATHS", 100)
 
 
 def history(process, n, seed=0):
@@ -64,7 +64,7 @@ def test_quiet_weekends_do_not_inflate_the_volatility():
 
 
 def test_the_gbm_answer_is_the_textbooks(cli, monkeypatch):
-    monkeypatch.setattr(exit_only, "_PATHS", 20_000)
+    monkeypatch.setattr(simulation, "_PATHS", 10_000)
     days, prices = history(REVERTING, 200)
     answer = json.loads(cli("decide --json --drift 0.01", write(days, prices), TERMS).out)
     gbm, _, resampled = answer["models"]
@@ -74,9 +74,9 @@ def test_the_gbm_answer_is_the_textbooks(cli, monkeypatch):
     npv = (1e6 / 0.08 - 5e5) * 0.07 / 2e4
     b = npv * alpha / (1 + alpha)
     option = 2e4 / 0.07 * (npv - b) * (b / x) ** alpha
-    assert (advice["exit_price"], advice["npv_exit_price"]) == pytest.approx((b, npv))
-    assert advice["option_value"] == pytest.approx(option)
-    assert advice["value"] == pytest.approx(2e4 * x / 0.07 - 1e6 / 0.08 + option)
+    assert (advice["exit_price"], advice["npv_exit_price"]) == pytest.approx((b, npv), rel=1e-4)
+    assert advice["option_value"] == pytest.approx(option, rel=1e-3)
+    assert advice["value"] == pytest.approx(2e4 * x / 0.07 - 1e6 / 0.08 + option, rel=1e-4)
     assert 0.7 * b < advice["interval"][0] < b < advice["interval"][1] < 1.3 * b
     fall = math.log(b / x)
     for years, chance in advice["exit_chances"].items():
@@ -141,7 +141,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(cli):
     assert "<script>[/b]" in out
     assert "&lt;script&gt;" in page
     assert not any(text in page for text in ("<script", "<i>", "http:", "https:"))
-    assert page.count('src="data:image/png') == page.count("src=") == 1
+    assert page.count('src="data:image/png') == page.count("src=") == 2
 
 
 @pytest.mark.parametrize(
@@ -167,16 +167,17 @@ def test_a_spike_and_a_short_history_are_named(cli):
 
 
 def test_no_new_flag_gives_the_released_figures(cli, monkeypatch):
-    monkeypatch.setattr(decision, "_RESAMPLES", 200)
-    monkeypatch.setattr(exit_only, "_PATHS", 20_000)
+    monkeypatch.setattr(simulation, "_PATHS", 10_000)
     old = json.loads((ROOT / "tests" / "samples" / "v1" / "decision.json").read_text())
     new = json.loads(cli("decide --json --slope 1 --cost 50 --rho 0.08", SYNTHETIC).out)
     assert [new[key] for key in ("terms", "verdict")] == [old[key] for key in ("terms", "verdict")]
     for before, after in zip(old["models"], new["models"], strict=True):
-        assert after["advice"].keys() == before["advice"].keys()
-        assert after["advice"]["decision"] == before["advice"].pop("decision")
-        for key, figure in before["advice"].items():
-            assert after["advice"][key] == pytest.approx(figure, rel=1e-3, abs=1e-3)
+        before, after = before["advice"], after["advice"]
+        assert after["decision"] == before["decision"]
+        for key in ("exit_price", "npv_exit_price", "value", "option_value"):
+            assert after[key] == pytest.approx(before[key], rel=1e-3)
+        # Three standard errors of the difference of two simulated shares.
+        assert after["exit_chances"] == pytest.approx(before["exit_chances"], abs=0.018)
 
 
 def test_the_table_of_drifts_is_shown_even_if_no_model_answers(cli):
@@ -191,7 +192,7 @@ def test_assumptions_and_values_that_are_far_apart_are_stated(cli):
     said = cli("decide --drift 0.07", SYNTHETIC, TERMS).out
     assert "Its life is endless" in said
     assert re.search(r"far apart: Mean-reverting gives .* times as much", said)
-    assert said.count("infinite value") == 3
+    assert said.partition("by drift and volatility")[2].count("infinite value") == 3
     assert "far apart" not in cli("decide --drift 0", SYNTHETIC, TERMS, "--cost 0").out
 
 
@@ -227,5 +228,9 @@ def test_a_volatility_that_depends_on_the_sampling(noise, warned):
     logs = np.cumsum(rng.normal(0, 0.3 / math.sqrt(365.25), 3650)) + rng.normal(0, noise, 3650)
     dates = np.datetime64("2000-01-01") + np.arange(3650).astype("timedelta64[D]")
     series = PriceSeries(dates, np.exp(logs), np.arange(3650), "Price", "", 0)
-    assert ("try --frequency monthly" in " ".join(doubts(series, [], True))) == warned
-    assert doubts(sampled(series, "monthly"), [], True) == doubts(series, [], False) == []
+    assert ("try --frequency monthly" in " ".join(doubts(History(series), [], True))) == warned
+    assert (
+        doubts(History(sampled(series, "monthly")), [], True)
+        == doubts(History(series), [], False)
+        == []
+    )

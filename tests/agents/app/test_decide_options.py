@@ -3,7 +3,6 @@
 import json
 import math
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,12 @@ import pytest
 from known import ROOT
 from scipy.stats import norm
 
-from agents.app.decide import chances, decision, exit_only, npv, options
+from agents.app.decide import npv, options, simulation
 from agents.app.decide.asset import Asset
+from agents.app.decide.history import Overrides
+from agents.app.decide.interval import intervals
+from agents.app.decide.market import Market
+from agents.app.decide.models import Fitting
 from agents.app.decide.terms import Terms
 from gym_realoption import GBM, Historical, Linear, MeanReverting, Problem, reference
 from gym_realoption.prices import fit
@@ -32,8 +35,17 @@ def changed(terms, **changes):
     return replace(terms, **{"state": ""} | changes)
 
 
+def asset_of(terms, process, price):
+    return Asset(terms, Market(process, price))
+
+
+def classical(terms, process):
+    profit = Linear(terms.slope, terms.cost)
+    return reference.solve(Problem(process, profit, terms.rho, terms.kappa, 0))
+
+
 def best(terms, process, price, **changes):
-    return Asset(changed(terms, **changes), process, price).valuation()
+    return asset_of(changed(terms, **changes), process, price).valuation()
 
 
 @pytest.mark.parametrize(("life", "value"), [(10, 248_180_000), (20, 403_783_900)])
@@ -51,7 +63,7 @@ def test_paying_1_for_a_project_worth_the_price():
 
 def test_an_npv_of_zero_is_not_shown_as_a_tiny_loss():
     # 4,000,000 a year at 8% is worth just what it costs.
-    asset = Asset(Terms(1e6, 0, 0, 0.08, invest=5e7), OIL, 4.0)
+    asset = asset_of(Terms(1e6, 0, 0, 0.08, invest=5e7), OIL, 4.0)
     assert asset.steps(asset.valuation().value)[0] == 0.0
 
 
@@ -60,7 +72,7 @@ def test_entry_and_exit():
     assert triggers == pytest.approx({"invest": 1.336113, "exit": 0.5452146}, rel=2e-4)
     # Where exit is final, it comes as late as for an asset that is already there.
     once = best(MINE, COPPER, 1.0, invest=20).triggers
-    assert once["exit"] == pytest.approx(exit_only.value(MINE, COPPER, 1.0).trigger, rel=2e-4)
+    assert once["exit"] == pytest.approx(classical(MINE, COPPER).classical_threshold, rel=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +107,7 @@ def test_the_life_starts_when_it_is_built():
 
 
 def test_a_licence_on_a_price_that_grows_at_rho_is_a_european_call():
-    asset = Asset(Terms(0.5, 0, 0, 0.05, life=2, invest=100, licence=1), GBM(0.05, 0.2), 100.0)
+    asset = asset_of(Terms(0.5, 0, 0, 0.05, life=2, invest=100, licence=1), GBM(0.05, 0.2), 100.0)
     call = 100 * norm.cdf(0.35) - 100 * math.exp(-0.05) * norm.cdf(0.15)
     assert asset.valuation(every_trigger=False).value == pytest.approx(call, rel=2e-4)
 
@@ -118,8 +130,8 @@ def test_a_long_licence_is_no_limit():
 
 
 def test_falling_output_is_a_lower_drift():
-    asset = Asset(changed(FIELD, decline=0.1), GBM(0.12, 0.3), 70.0)
-    falling, same = asset.valuation(), exit_only.value(FIELD, GBM(0.02, 0.3), 70.0)
+    asset = asset_of(changed(FIELD, decline=0.1), GBM(0.12, 0.3), 70.0)
+    falling, same = asset.valuation(), best(FIELD, GBM(0.02, 0.3), 70.0)
     assert (falling.value, falling.trigger) == pytest.approx((same.value, same.trigger), rel=2e-4)
     years, prices = asset.curves()["exit"]
     assert np.interp(10, years, prices) == pytest.approx(math.e * same.trigger, rel=2e-4)
@@ -132,8 +144,8 @@ def test_an_endless_decline_under_reversion_is_a_long_life():
 
 
 def test_mothballing_that_never_pays_changes_nothing():
-    asset = Asset(changed(FIELD, **PAUSE | {"upkeep": 50}), OIL, 70.0)
-    dear, plain = asset.valuation(), exit_only.value(FIELD, OIL, 70.0)
+    asset = asset_of(changed(FIELD, **PAUSE | {"upkeep": 50}), OIL, 70.0)
+    dear, plain = asset.valuation(), best(FIELD, OIL, 70.0)
     assert (dear.value, dear.trigger) == pytest.approx((plain.value, plain.trigger), rel=2e-4)
     assert (dear.triggers["mothball"], asset.steps(dear.value)[1]["mothball"]) == (0, 0)
 
@@ -152,7 +164,7 @@ RESAMPLED = Historical(np.exp(np.cumsum(RETURNS)), 1 / 104, 0.01)
 @pytest.mark.parametrize("process", [OIL, REVERTING, RESAMPLED], ids=lambda p: type(p).__name__)
 def test_following_the_triggers_earns_the_value(process):
     terms = changed(FIELD, life=4, decline=0.1, kappa=-3, mothball=0.1, upkeep=0.4, restart=0.2)
-    asset, rng, n = Asset(terms, process, 50.0), np.random.default_rng(1), 20_000
+    asset, rng, n = asset_of(terms, process, 50.0), np.random.default_rng(1), 20_000
     policy = replace(asset.valuation(), curves=asset.curves())
     x, money = np.full(n, 50.0), np.zeros(n)
     on, paused, left = np.ones(n, bool), np.zeros(n, bool), np.zeros(n, bool)
@@ -167,38 +179,49 @@ def test_following_the_triggers_earns_the_value(process):
         x = process.step(x, 1 / 52, rng)
     money -= 3 * math.exp(-0.08 * 4) * ~left
     assert policy.value == pytest.approx(money.mean(), abs=4 * money.std() / n**0.5)
-    shares = chances.chances(terms, process, 50.0, policy, rng)["exit"]
+    outcomes = simulation.simulate(asset, policy, rng)
+    assert outcomes.present_value == pytest.approx(policy.value, abs=4 * money.std() / 100)
+    shares = outcomes.chances["exit"]
     assert shares[5] == shares[10] == pytest.approx(left.mean(), abs=0.025)
     plain, adds = asset.steps(policy.value)
-    assert plain == pytest.approx(npv.npv(terms, process, np.array([50.0]))[0], abs=2e-3)
+    assert plain == pytest.approx(npv.npv(terms, asset.market, np.array([50.0]))[0], abs=2e-3)
     assert plain + sum(adds.values()) == pytest.approx(policy.value, rel=3e-4)
     assert min(adds.values()) > 0
 
 
 def test_prices_that_move_monthly_are_acted_on_monthly():
     monthly = Historical(np.exp(np.cumsum(3 * RETURNS)), 1 / 12, 0.0)
-    years, _ = Asset(changed(FIELD, life=1.05), monthly, 50.0).curves()["exit"]
+    years, _ = asset_of(changed(FIELD, life=1.05), monthly, 50.0).curves()["exit"]
     assert years == pytest.approx(np.arange(13) / 12)
 
 
 def test_the_interval_follows_the_uncertainty_of_the_volatility():
     changes, terms = np.random.default_rng(0).normal(0, 0.3 / 12**0.5, 200), changed(FIELD, life=5)
-    moves, fitter = (
-        fit.Moves(np.zeros(200), changes, np.full(200, 1 / 12)),
-        partial(fit.fit_gbm, drift=0),
-    )
-    sigma, estimate = fitter(moves).sigma, best(terms, fitter(moves), 50.0)
-    ends = options.interval(terms, fitter, moves, 50.0, estimate, 99, np.random.default_rng(1))
+    moves = fit.Moves(np.zeros(200), changes, np.full(200, 1 / 12))
+    model = Fitting(moves, Overrides(drift=0), 50.0).gbm()
+    sigma = model.parameters["sigma"]
+    triggers, values = intervals(terms, model, Asset(terms, model.market).valuation())
     # A volatility from 200 moves has a standard error of 5%.
-    known = [best(terms, GBM(0, sigma * (1 + z * 0.05)), 50.0).trigger for z in (1.645, -1.645)]
-    assert ends == pytest.approx(known, abs=0.2 * (known[1] - known[0]))
+    known = [best(terms, GBM(0, sigma * (1 + z * 0.05)), 50.0) for z in (1.645, -1.645)]
+    exits, worths = [one.trigger for one in known], [one.value for one in reversed(known)]
+    assert triggers == pytest.approx(exits, abs=0.2 * np.ptp(exits))
+    assert values == pytest.approx(worths, abs=0.2 * np.ptp(worths))
 
 
 def test_the_npv_rule_of_an_endless_asset_is_the_classical_one():
     for process in (GBM(0.02, 0.3), REVERTING):
-        classical = reference.solve(Problem(process, Linear(1, 55), 0.08, -30, 0))
-        rule = npv.npv_prices(changed(FIELD, cost=55), process)
-        assert rule["exit"] == pytest.approx(npv_threshold(classical), rel=1e-3)
+        terms = changed(FIELD, cost=55)
+        rule = npv.npv_prices(terms, Market(process, 50.0))
+        assert rule["exit"] == pytest.approx(npv_threshold(classical(terms, process)), rel=1e-3)
+
+
+@pytest.mark.parametrize("process", [OIL, REVERTING, RESAMPLED], ids=lambda p: type(p).__name__)
+def test_an_endless_asset_that_can_only_exit_is_the_exit_problem(process):
+    terms = changed(FIELD, cost=55)
+    found, known = best(terms, process, 50.0), classical(terms, process)
+    tolerance = 1e-3 if process is RESAMPLED else 1e-4
+    assert found.trigger == pytest.approx(known.classical_threshold, rel=tolerance)
+    assert found.value == pytest.approx(known.value(50.0) + terms.kappa, rel=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -255,8 +278,7 @@ def test_flags_that_do_not_fit_are_refused_by_name(cli, flags, message):
 
 
 def test_every_option_from_the_command_line(cli, monkeypatch):
-    monkeypatch.setattr(decision, "_RESAMPLES", 25)
-    monkeypatch.setattr(chances, "_PATHS", 500)
+    monkeypatch.setattr(simulation, "_PATHS", 500)
     flags = "--life 4 --decline 0.1 --invest 40 --licence 1 --mothball 2 --upkeep 1 --restart 4"
     money = "--slope 1 --cost 45 --kappa -3 --rho 0.08 --drift 0 --sigma 0.3 --price 66"
     code, out, err = cli("decide", PRICES, money, flags, "--out o")
@@ -280,12 +302,11 @@ def test_every_option_from_the_command_line(cli, monkeypatch):
     for text in ("At the price given, 66,", "4 years from the day it is built", "restart above"):
         assert text in out
         assert text in page
-    assert page.count("<picture>") == 4
+    assert page.count("<picture>") == 5
 
 
 def test_a_drift_beyond_reason_costs_only_its_own_models_their_answer(cli, monkeypatch):
-    monkeypatch.setattr(decision, "_RESAMPLES", 5)
-    monkeypatch.setattr(chances, "_PATHS", 100)
+    monkeypatch.setattr(simulation, "_PATHS", 100)
     flags = "--slope 1 --cost 45 --rho 0.08 --life 23 --invest 9 --licence 0 --drift 1"
     code, out, _ = cli("decide", PRICES, flags)
     assert code == 0
@@ -309,13 +330,13 @@ def test_a_licence_that_ends_today_under_resampled_returns():
 
 
 def test_an_asset_that_costs_nothing_is_built_at_any_price():
-    free = Asset(Terms(1, 0, 0, 0.08, life=2, invest=0), OIL, 3.0)
+    free = asset_of(Terms(1, 0, 0, 0.08, life=2, invest=0), OIL, 3.0)
     assert free.trigger("invest") == 0.0
 
 
 def test_the_option_to_rebuild_is_not_counted_as_another():
     def adds(**changes):
-        asset = Asset(changed(MINE, invest=20, **changes), COPPER, 1.0)
+        asset = asset_of(changed(MINE, invest=20, **changes), COPPER, 1.0)
         return asset.steps(asset.valuation().value)[1]
 
     once, again = adds(), adds(rebuild=True)
