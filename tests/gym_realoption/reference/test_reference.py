@@ -18,7 +18,7 @@ from gym_realoption import (
     Problem,
     reference,
 )
-from gym_realoption.reference import _equation, _mesh
+from gym_realoption.reference.exit import _equation, _mesh
 from gym_realoption.reference.exit._collocation import Collocation
 from gym_realoption.reference.solution import mean_value, npv_threshold
 
