@@ -58,7 +58,8 @@ def cell_ranks(branches: int) -> Indices:
 def _normal_table() -> tuple[Floats, Floats]:
     from statistics import NormalDist
 
-    depths = np.linspace(*np.sqrt(-2.0 * np.log([0.5, 2.0**-53])), _NORMAL_NODES)
+    first, last = np.sqrt(-2.0 * np.log([0.5, 2.0**-53]))
+    depths = np.linspace(first, last, _NORMAL_NODES)
     return depths, np.array([*map(NormalDist().inv_cdf, np.exp(-(depths**2) / 2.0).tolist())])
 
 

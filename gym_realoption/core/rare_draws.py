@@ -161,7 +161,7 @@ class _Trial(_WarpedGenerator):
         if site == self._tried:
             odd = np.arange(1, _TRIAL_ROWS, 2)
             u[odd, odd // 2 % u.shape[1]] = np.hstack([_RUNGS, 1.0 - _RUNGS])
-        return u
+        return np.asarray(u)
 
 
 def _tails(moved: Floats) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from gym_realoption.problems.money import Amount
 from gym_realoption.problems.payoffs import Affine, Call, Put
 from gym_realoption.problems.stopping import StoppingProblem
 from gym_realoption.problems.storage.named import battery, gas_storage, take_or_pay
-from gym_realoption.problems.switching import Mode, SwitchingProblem
+from gym_realoption.problems.switching import Mode, OnDates, SwitchingProblem
 from gym_realoption.processes import (
     GBM,
     Average,
@@ -25,7 +25,7 @@ from gym_realoption.processes import (
     TwoFactor,
 )
 
-Switches = dict[tuple[str, str], Amount]
+Switches = dict[tuple[str, str], Amount | OnDates]
 
 
 @dataclass(frozen=True)
@@ -110,12 +110,13 @@ def _entry_exit() -> SwitchingProblem:
 
 def _mothball() -> SwitchingProblem:
     plain = _entry_exit()
-    more = {
+    switches = {
+        **plain.switches,
         ("operating", "mothballed"): -0.5,
         ("mothballed", "operating"): -2,
         ("mothballed", "idle"): -1.5,
     }
-    return _firm({**plain.modes, "mothballed": Mode(-0.3)}, {**plain.switches, **more})
+    return _firm({**plain.modes, "mothballed": Mode(-0.3)}, switches)
 
 
 def _swing() -> SwitchingProblem:

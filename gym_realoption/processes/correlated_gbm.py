@@ -31,7 +31,7 @@ def _vector(name: str, values: ArrayLike, at_least: float) -> Vector:
 
 
 def _correlation(values: ArrayLike) -> Matrix:
-    if isinstance(values, Sized) and getattr(values, "ndim", 1):
+    if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
         checks.count("the rows of correlation", len(values), at_least=0, at_most=MAX_DIMENSION)
     matrix = checks.finite_array("correlation", values)
     if matrix.ndim == 0:

@@ -53,7 +53,7 @@ def _transitions(hurst: float, n_steps: int) -> Floats:
             # F_{k+1}, as a linear map of (z_k, e_k).
             future = np.column_stack([basis[1:] - basis[0], np.cumsum(factor[k + 1 :, k])])
             axes, spreads, _ = np.linalg.svd(future * np.append(sizes, 1.0), full_matrices=False)
-            kept = min(np.count_nonzero(spreads > _NEGLIGIBLE * factor[k, k]), rank)
+            kept = min(int(np.sum(spreads > _NEGLIGIBLE * factor[k, k])), rank)
             # A component is in the value's units, and raises the next expected change.
             axes = axes[:, :kept] * np.copysign(1.0, axes[0, :kept])
             transitions[k, :, 1 : 1 + kept] = future.T @ axes / math.sqrt(left)

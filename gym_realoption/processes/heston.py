@@ -61,7 +61,7 @@ def _bridge_moments(speed: float, sigma: float, h: float) -> tuple[_Moment, _Mom
     q = 1.0 / (squares + pull)
 
     def by_parity(terms: Floats) -> Floats:
-        return terms.reshape(-1, 2).sum(axis=0)
+        return np.asarray(terms.reshape(-1, 2).sum(axis=0))
 
     # The sums of 1 / w^2 over odd and even n are known, and what is left converges fast.
     sum_q = h * h / np.array([8.0, 24.0]) - pull * by_parity(q / squares)
@@ -75,7 +75,8 @@ def _inverse_gaussian(mean: Floats, variance: Floats, rng: np.random.Generator) 
     """Draw by the method of Michael, Schucany and Haas. A mean of 0 gives 0."""
     half = variance / (mean * mean + 1e-300) * normals(0.0, 1.0, len(mean), rng) ** 2 / 2.0
     ratio = 1.0 + half + np.sqrt(half) * np.sqrt(half + 2.0)
-    return mean * np.where(rng.random(len(mean)) * (1.0 + ratio) < 1.0, ratio, 1.0 / ratio)
+    is_upper = rng.random(len(mean)) * (1.0 + ratio) < 1.0
+    return np.asarray(mean * np.where(is_upper, ratio, 1.0 / ratio))
 
 
 @dataclass(frozen=True)

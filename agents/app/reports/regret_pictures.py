@@ -91,7 +91,7 @@ def _draw(axes: Axes, plot: Plot) -> None:
 def _powers_around(low: float, high: float) -> Floats:
     """Return the powers of ten from `low` or under to `high` or over: two at the least."""
     first = math.floor(math.log10(low))
-    return 10.0 ** np.arange(first, max(math.ceil(math.log10(high)), first + 1) + 1)
+    return np.asarray(10.0 ** np.arange(first, max(math.ceil(math.log10(high)), first + 1) + 1))
 
 
 def _log_x(axes: Axes, x: Floats, given: Sequence[float]) -> None:
