@@ -11,7 +11,7 @@ from gym_realoption.prices.reader._clock import Dates
 from gym_realoption.prices.reader._columns import are_ends, choose_columns
 from gym_realoption.prices.reader._dates import MONTHS_IN, Stamp, parse_date, range_end
 from gym_realoption.prices.reader._layout import Layout
-from gym_realoption.prices.reader._names import DELIVERY_NAME, words
+from gym_realoption.prices.reader._names import DATE_NAMES, DELIVERY_HEADING, DELIVERY_NAME, words
 from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import collect_records
 from gym_realoption.prices.reader._source import (
@@ -74,7 +74,7 @@ def read_curve(
     its mean over all of its days is its quote. A gap keeps the price before it. Hours and shorter
     periods keep their own prices, unless `duplicates` merges each day's.
     """
-    with opened(path, options) as source:
+    with opened(path, options, (*DATE_NAMES, DELIVERY_HEADING)) as source:
         table, layout = source.table, source.layout
         start, end = _delivery_columns(source)
         if options.get("duplicates") is None and _repeats_days(layout, start):

@@ -11,6 +11,7 @@ from gym_realoption.prices.reader._dates import is_contract, is_date
 from gym_realoption.prices.reader._names import (
     DATE_NAMES,
     PRICE_NAMES,
+    Headings,
     best_named,
     folded,
     rank,
@@ -103,11 +104,13 @@ def is_faulty_date(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and not _SUMMARY.search(cell)
 
 
-def find_layout(rows: list[Row], date_column: str | None) -> Layout:
+def find_layout(
+    rows: list[Row], date_column: str | None, headings: Headings = DATE_NAMES
+) -> Layout:
     """Work from the data up, since titles and headers take any form and dates do not."""
     if not rows:
         raise ValueError("the file is empty. It needs a column of dates and a column of prices.")
-    dated = dated_rows(rows, date_column)
+    dated = dated_rows(rows, date_column, headings)
     if not dated:
         last = " | ".join(rows[-1].cells)
         raise ValueError(
@@ -138,7 +141,9 @@ def find_layout(rows: list[Row], date_column: str | None) -> Layout:
     return replace(layout, above=above, date_columns=date_columns)
 
 
-def dated_rows(rows: list[Row], date_column: str | None) -> dict[int, list[int]]:
+def dated_rows(
+    rows: list[Row], date_column: str | None, headings: Headings = DATE_NAMES
+) -> dict[int, list[int]]:
     """Map each column to the positions of the rows in which it holds a date."""
     dated: dict[int, list[int]] = {}
     # A plain number counts as a date only below a date's name, or where the user says so.
@@ -149,7 +154,7 @@ def dated_rows(rows: list[Row], date_column: str | None) -> dict[int, list[int]]
                 continue
             if is_date(cell, bare=column in announced or date_column == str(column + 1)):
                 dated.setdefault(column, []).append(position)
-            elif rank(cell, DATE_NAMES) is not None or same_name(cell, date_column or ""):
+            elif rank(cell, headings) is not None or same_name(cell, date_column or ""):
                 announced.add(column)
     if max(map(len, dated.values()), default=0) < max(MIN_PRICES, len(rows) // 2):
         # Without other dates, contracts and a run of months need no name above them.

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+Headings = tuple[re.Pattern[str], ...]
+
 # Lists run from the most telling name to the least.
 DATE_NAMES = (
     re.compile(
@@ -20,6 +22,10 @@ PERIOD_NAME = re.compile(r"(?:settlement|trading|delivery)? ?(?:period[eo]?|inte
 START_NAME = re.compile(r"start|begin|\b(?:from|von|anfang|d[eé]but|desde|inicio|van|fra)\b")
 END_NAME = re.compile(r"\b(?:\w*end|end(?:e|ing|date|time)|to|until|bis|fin|hasta|tot|till?)\b")
 DELIVERY_NAME = re.compile(r"contract|deliver|expir|maturity|month|period|product|strip|tenor")
+#: The names under which a curve's plain numbers, such as 2028, are dates.
+DELIVERY_HEADING = re.compile(
+    r"(?:delivery|contract|expiry|maturity)(?: (?:start|end|month|year|period))?"
+)
 PRICE_NAMES = (
     re.compile(
         r"price|close(?: last| price)?|closing(?: price)?|preis|kurs|schluss(?:kurs)?"
@@ -72,14 +78,12 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", bare))
 
 
-def rank(name: str, known: tuple[re.Pattern[str], ...]) -> int | None:
+def rank(name: str, known: Headings) -> int | None:
     key = words(name)
     return next((place for place, pattern in enumerate(known) if pattern.fullmatch(key)), None)
 
 
-def best_named(
-    columns: list[int], names: list[str], known: tuple[re.Pattern[str], ...]
-) -> list[int]:
+def best_named(columns: list[int], names: list[str], known: Headings) -> list[int]:
     """Return the columns that share the most telling of the known names."""
     ranks = {column: rank(names[column], known) for column in columns}
     best = min((place for place in ranks.values() if place is not None), default=-1)

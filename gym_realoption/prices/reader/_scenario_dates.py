@@ -1,14 +1,14 @@
 """Put the date labels of a table of scenarios in order, and compare them with a problem's dates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader._calendar import COMING_CENTURY, PAST_CENTURY, DateColumn
-from gym_realoption.prices.reader._clock import Dates
+from gym_realoption.prices.reader._clock import CLOCK, Dates
 from gym_realoption.prices.reader._dates import DAY, NO_OFFSET, parse_date, plain
 from gym_realoption.prices.reader._numbers import plain_number
 from gym_realoption.prices.reader._scenario_names import form_of, key_of
@@ -20,6 +20,8 @@ _CENTURIES = (COMING_CENTURY, 2000, PAST_CENTURY)
 _YEARS_IN = {"year": 1.0, "quarter": 1 / 4, "month": 1 / 12, "week": 7 / DAYS_PER_YEAR}
 _YEARS_IN["day"] = 1 / DAYS_PER_YEAR
 _UNITS = {form: unit for unit in _YEARS_IN for form in (unit, f"{unit}s")}
+#: What completes a year or a day, in order, and how a date writes a number of each.
+PARTS = {"quarter": "Q{}", "month": "{}", "week": "W{}", "day": "{}", "hour": "{}:00"}
 _TENOR = re.compile(rf"(\d+(?:\.\d+)?) ?([yqmwd]|{'|'.join(_UNITS)})")
 #: A label may lie this share of a step from its date, and this share of the time since the first.
 _STEP_SLACK, _DRIFT_SLACK = 0.25, 0.02
@@ -28,6 +30,8 @@ _WEEKEND_SLACK = 4 / DAYS_PER_YEAR
 #: So many words may stand beside a date, as in "Oil price Q3 26".
 _MOST_WORDS = 4
 _WORDS_BEFORE, _WORDS_AFTER = re.compile(r"^(?:\D*?[ _:=]+|FY)"), re.compile(r"[ _][^\d ]+$|[AEF]$")
+#: Counts that start again: months, hours, weeks, and years of two digits.
+_CYCLES = (12, 24, 52, 53, 100)
 _MONTH_AND_NUMBER = re.compile(r"[^\W\d]{3,}[-. ]*\d\d?|\d\d?[-. ]*[^\W\d]{3,}\.?")
 
 
@@ -71,6 +75,24 @@ def in_proportion(counts: Floats, dates: Floats) -> bool:
     return counts.size < 2 or keep_pace(counts * np.ptp(dates) / np.ptp(counts), dates)
 
 
+def unwrapped(counts: Floats, cycles: Sequence[int] = _CYCLES) -> Floats:
+    """Return counts that start again, as the months 11, 12, 1, 2 do, counted on: 11, 12, 13, 14."""
+    for cycle in () if _is_in_sequence(counts) else cycles:
+        whole = np.unwrap(counts, period=cycle)
+        steps = np.diff(whole)
+        is_even = np.allclose(steps, steps[0]) and 0 < abs(steps[0]) <= cycle / 4
+        if is_even and 0 <= counts.min() <= counts.max() <= cycle:
+            return whole
+    return counts
+
+
+def joined(cells: Mapping[str, str]) -> str:
+    """Return the label of a date that is given in parts, by their headings."""
+    forms = {key: "{}" for key in cells if key not in PARTS} | PARTS
+    parts = ((cells[key], form) for key, form in forms.items() if key in cells)
+    return " ".join(form.format(cell) if cell.isdecimal() else cell for cell, form in parts)
+
+
 def read_steps(
     labels: Sequence[str], lines: Sequence[int], heading: str, dates: Floats, order: str | None
 ) -> Steps:
@@ -83,7 +105,7 @@ def read_steps(
                 return steps
             cells = _without_shared_words(cells)
     if not np.isnan(numbers).any():
-        return _by_value(labels, numbers, _UNITS.get(key_of(heading)), dates)
+        return _by_value(labels, unwrapped(numbers), _UNITS.get(key_of(heading)), dates)
     if all(tenors := [_TENOR.fullmatch(plain(label)) for label in labels]):
         units = {unit[0]: years for unit, years in _YEARS_IN.items()}
         years = np.array([float(one[1]) * units[one[2][0]] for one in tenors if one])
@@ -204,10 +226,13 @@ def _by_their_numbers(labels: Sequence[str], dates: Floats) -> Steps:
     if len(found[0]) == 2 and re.search(r"\d\.\d", labels[0]):
         found = [re.findall(r"\d+\.\d+", label) for label in labels]
     numbers = np.array([[*map(float, one)] for one in found])
+    if CLOCK.fullmatch(labels[0]):
+        return _ordered(labels, unwrapped(numbers @ [1, 1 / 60], [24]), None, dates)
     if numbers.shape[1] == 1:
-        unit = _UNITS.get(re.sub(r"[\W\d_]", "", labels[0]).lower())
-        times = np.unique(numbers)
-        return _ordered(labels, numbers[:, 0], times * _YEARS_IN[unit] if unit else None, dates)
+        word = re.sub(r"[\W\d_]", "", labels[0]).lower()
+        counts = unwrapped(numbers[:, 0], [4] if word in ("q", "quarter") else _CYCLES)
+        years = np.unique(counts) * _YEARS_IN[_UNITS[word]] if word in _UNITS else None
+        return _ordered(labels, counts, years, dates)
     # Any number may be the one that changes most slowly. Of four digits, it is the year.
     leads = [*range(numbers.shape[1])]
     leads = [lead for lead in leads if all(len(one[lead]) == 4 for one in found)][:1] or leads

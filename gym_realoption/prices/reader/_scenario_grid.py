@@ -20,6 +20,7 @@ from gym_realoption.prices.reader._scenario_names import (
     key_of,
 )
 from gym_realoption.prices.reader._table import HEAD_ROWS, Row, Table, head, quote
+from gym_realoption.prices.series import listing
 
 #: However wide the rows are, the sample has this many more than a `head`.
 _EXTRA_ROWS = 8
@@ -96,6 +97,10 @@ class Grid:
     def label(self, column: int) -> str:
         return quote(self.name(column)) if self.name(column) else f"column {column + 1}"
 
+    def passed_over(self, columns: list[int]) -> list[str]:
+        """Return a note on columns that were not read, if there are any."""
+        return [f"passed over {listing(map(self.label, columns), len(columns))}"] * bool(columns)
+
     def named(self, pattern: re.Pattern[str]) -> list[int]:
         names = self.header.cells if self.header else []
         return [column for column, name in enumerate(names) if pattern.fullmatch(key_of(name))]
@@ -140,12 +145,13 @@ class Grid:
             yield row
 
     def require_filled(self) -> None:
-        """Refuse weights, and a column that has a name but no values."""
+        """Refuse weights that differ, and a column that has a name but no values."""
         for column in self.named(WEIGHT):
-            raise ValueError(
-                f"the column {self.label(column)} looks like weights, but scenarios are equally "
-                "likely. Resample the paths by it, and delete it."
-            )
+            if len({row.cell(column) for row in self.body()}) > 1:
+                raise ValueError(
+                    f"the column {self.label(column)} looks like weights, but scenarios are "
+                    "equally likely. Resample the paths by it, and delete it."
+                )
         for column in sorted({*self.named(re.compile(".+"))} - {*self.figures, *self.texts}):
             if not _is_remark(self.name(column)):
                 raise ValueError(
@@ -175,7 +181,7 @@ class Grid:
         values, notes = numbers.resolve(
             decimal, trust_point=trust_point, trust_comma=has_semicolons
         )
-        return values.reshape(-1, len(columns)), notes
+        return values.reshape(-1, len(columns)), notes + self.table.notes
 
     def _lacks_points(self, columns: Sequence[int]) -> bool:
         return len({tuple("." in row.cells[c] for c in columns) for row in self.body()}) > 1

@@ -16,13 +16,14 @@ from gym_realoption.prices.reader._names import (
     rank,
     words,
 )
-from gym_realoption.prices.reader._scenario_dates import Steps, read_steps
+from gym_realoption.prices.reader._scenario_dates import PARTS, Steps, joined, read_steps
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_names import (
     DATE_HEADING,
     DEFLATOR,
     PATH_HEADING,
     ROW_NUMBERS,
+    WEIGHT,
     count_up,
     key_of,
     lean,
@@ -35,8 +36,7 @@ from gym_realoption.prices.series import count, listing
 
 #: The dates are counted up to this many beyond the problem's, so that a misfit is refused early.
 _SURPLUS_DATES = 10_000
-#: The columns that complete a year or a day, in order, and how a date writes a number in each.
-_PARTS = {"quarter": "Q{}", "month": "{}", "week": "W{}", "day": "{}", "hour": "{}:00"}
+_CHOOSE = "To choose the state, pass --column for each entry"
 
 
 @dataclass
@@ -82,6 +82,9 @@ def find_keys(grid: Grid, size: int) -> tuple[int, list[int]] | None:
         times = [column for column in range(grid.width) if _holds_dates(grid, column)]
     if not times:
         return None
+    if all(len({*grid.column(c)}) == 1 and _holds_dates(grid, c) for c in times):
+        # This may be the day of the run, beside the dates of delivery.
+        times += [c for c in grid.texts if c not in times and _holds_dates(grid, c)]
     times += [c for c in range(grid.width) if c not in times and _names_hours(grid.name(c))]
     others = [column for column in sorted([*grid.figures, *grid.texts]) if column not in times]
     named = [column for column in grid.named(PATH_HEADING) if column in others]
@@ -133,7 +136,7 @@ def read_long(
     rows, places = np.asarray(paths.codes), steps.places[moments.codes]
     _require_each_date_once(paths, moments, places, steps)
     # A column of values may be named "index" or "k" too, so the rows must bear a label out.
-    labels = {path, *used}
+    labels = {path, *used, *grid.named(WEIGHT)}
     labels |= {c for c in grid.named(PATH_HEADING) if c <= path or count_up(grid.column(c))}
     labels |= {0} if min(labels) > 0 and count_up(grid.column(0)) else set()
     for column, part in zip(times, parts, strict=True):
@@ -144,8 +147,13 @@ def read_long(
     states = np.empty((len(paths.lines), dates.size, len(columns)))
     states[rows, places] = values
     require_paths_alone(list(paths.names), states.reshape(len(states), -1))
-    if others := sorted({*grid.figures, *grid.texts} - {*labels, *columns}):
-        notes.append(f"passed over {listing(map(grid.label, others), len(others))}")
+    is_shared = (states == states[0]).all(axis=(0, 1))
+    if is_shared[0] and not (is_shared.all() or doubts or wanted):
+        doubts.append(
+            f"the state's first entry is {grid.label(columns[0])}, which is the same on every "
+            f"path. {_CHOOSE}"
+        )
+    notes += grid.passed_over(sorted({*grid.figures, *grid.texts} - {*labels, *columns}))
     entries = listing(map(grid.label, columns), len(columns))
     read = [
         f"the paths are named in {grid.label(path)}",
@@ -178,17 +186,13 @@ def _steps(
     # A calendar date tells more than a step's number, and that more than a month without its year.
     keys = ["hour" if _names_hours(grid.name(c)) else key_of(grid.name(c)) for c in times]
     whole = [i for i, part in enumerate(parts) if len(part.lines) == dates.size]
-    best = max(whole, key=lambda i: (is_calendar(parts[i]), keys[i] not in _PARTS), default=0)
+    best = max(whole, key=lambda i: (is_calendar(parts[i]), keys[i] not in PARTS), default=0)
     used, moments = [times[best]], parts[best]
-    needs_more = keys[best] in _PARTS and not is_calendar(moments) and any(map(is_calendar, parts))
+    needs_more = keys[best] in PARTS and not is_calendar(moments) and any(map(is_calendar, parts))
     if len(times) > 1 and (needs_more or len(moments.lines) < dates.size):
-        forms = {times[i]: "{}" for i, key in enumerate(keys) if key not in _PARTS}
-        forms |= {times[keys.index(key)]: form for key, form in _PARTS.items() if key in keys}
-        used, moments = list(forms), _Labels()
+        used, moments = times, _Labels()
         for row in grid.body():
-            cells = ((row.cell(column), form) for column, form in forms.items())
-            text = " ".join(form.format(c) if c.isdecimal() else c for c, form in cells)
-            moments.append(text, row.line)
+            moments.append(joined(dict(zip(keys, map(row.cell, times), strict=True))), row.line)
     if "" in moments.names:
         raise ValueError(f"line {moments.lines[moments.names['']]} has no date. Give it one.")
     steps = read(moments, grid.name(used[0]) if len(used) == 1 else "")
@@ -236,16 +240,15 @@ def _entries(grid: Grid, labels: set[int], wanted: Sequence[str]) -> tuple[list[
         return columns, []
     columns = [column for column in grid.figures if column not in labels]
     deflators, doubts = [column for column in grid.named(DEFLATOR) if column in columns], []
-    advice = "To choose the state, pass --column for each entry"
     while len(columns) > 1 and columns[0] in deflators:
         doubts.append(
             f"{grid.label(columns.pop(0))} is no price and was left out; cash is discounted at the "
-            f"problem's rho alone. {advice}"
+            f"problem's rho alone. {_CHOOSE}"
         )
     if not columns:
         raise ValueError("there is no column of values beside the path and the date. Add one.")
     doubts += [
-        f"{grid.label(column)} is an entry of the state, and discounts nothing. {advice}"
+        f"{grid.label(column)} is an entry of the state, and discounts nothing. {_CHOOSE}"
         for column in deflators
         if column in columns
     ]
@@ -254,5 +257,5 @@ def _entries(grid: Grid, labels: set[int], wanted: Sequence[str]) -> tuple[list[
     is_other = len(columns) > 1 and NOT_A_PRICE.search(words(grid.name(columns[0])))
     if columns[0] not in prices and (prices or is_other):
         rival = f", and not {grid.label(prices[0])}" if prices else ""
-        doubts.append(f"the state's first entry is {grid.label(columns[0])}{rival}. {advice}")
+        doubts.append(f"the state's first entry is {grid.label(columns[0])}{rival}. {_CHOOSE}")
     return columns, doubts

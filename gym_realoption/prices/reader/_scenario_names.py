@@ -54,7 +54,8 @@ def lean(labels: list[str]) -> int:
     if all(_PATH_LABEL.fullmatch(key_of(label)) for label in labels):
         return -1
     # Prices may look like years or day numbers, but do not rise throughout.
-    if (np.diff([*map(plain_number, labels)]) < 0).any():
+    steps = np.diff([*map(plain_number, labels)])
+    if (steps < 0).any() or (steps.size and not steps.any()):
         return 0
     return all(
         is_date(label, bare=True) or _DATE_LABEL.fullmatch(key_of(label)) for label in labels

@@ -1,5 +1,6 @@
 """Read a table with a row for each path and a column for each date."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -8,24 +9,35 @@ import numpy as np
 from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._dates import Form, parse_date
 from gym_realoption.prices.reader._numbers import plain_number
-from gym_realoption.prices.reader._scenario_dates import are_dates, in_proportion, read_steps
+from gym_realoption.prices.reader._scenario_dates import (
+    are_dates,
+    in_proportion,
+    joined,
+    read_steps,
+    unwrapped,
+)
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_names import (
+    DATE_HEADING,
     DEFLATOR,
     PATH_HEADING,
     SUMMARY,
+    WEIGHT,
     count_up,
+    form_of,
     key_of,
     require_paths_alone,
 )
 from gym_realoption.prices.reader._source import Options
-from gym_realoption.prices.reader._table import quote
-from gym_realoption.prices.series import count, listing
+from gym_realoption.prices.reader._table import Row, quote
+from gym_realoption.prices.series import count
 
 #: With fewer rows, one that differs from the rest shows nothing.
 _FEWEST_TO_COMPARE = 5
 #: A number that is this many times above or below all the others of its column is no path's.
 _APART = 1.5
+#: A year or a day's number in a format that separates thousands.
+_GROUPED = re.compile(r"\d\d?(\W)\d{3}")
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,7 @@ class Found:
 
 def date_columns(grid: Grid, size: int) -> list[int]:
     """Return the columns of values, without those that number the paths or sum them up."""
-    labels = {*grid.named(PATH_HEADING), *grid.named(SUMMARY), *grid.named(DEFLATOR)}
+    labels = {c for kind in (PATH_HEADING, SUMMARY, DEFLATOR, WEIGHT) for c in grid.named(kind)}
     columns = [column for column in grid.figures if column not in labels]
     if len(columns) > 1 and not any(column < columns[0] for column in labels):
         # The first row may be a header of numbers.
@@ -73,8 +85,8 @@ def read_wide(grid: Grid, dates: Floats, options: Options) -> Found:
     key = _path_column(grid, others)
     labels = [] if key is None else [row.cell(key) for row in grid.body()]
     require_paths_alone(labels, values)
-    if passed_over := [column for column in others if column != key]:
-        notes.append(f"passed over {listing(map(grid.label, passed_over), len(passed_over))}")
+    passed_over = [column for column in others if column != key]
+    notes += grid.passed_over(passed_over)
     for label, uses in Counter(labels).most_common(1) if 1 < len({*labels}) < len(labels) else ():
         if any(len({*grid.column(c)}) > 1 for c in passed_over if c in grid.texts):
             raise ValueError(
@@ -86,6 +98,9 @@ def read_wide(grid: Grid, dates: Floats, options: Options) -> Found:
         return Found(values[..., None], ["the dates have no labels", *notes], doubts)
     names, lines = [*map(grid.name, columns)], [grid.header.line] * len(columns)
     heading = grid.name(0) if 0 not in columns else ""
+    parts = {k: row for row in grid.above if DATE_HEADING.fullmatch(k := key_of(row.cells[0]))}
+    if len(parts) > 1 and len(set(names)) < len(names):
+        names = [joined({key: row.cell(c) for key, row in parts.items()}) for c in columns]
     steps = read_steps(names, lines, heading, dates, options.get("date_order"))
     if steps.size < dates.size:
         twice = names[int(np.argmax(np.bincount(steps.places)[steps.places]))]
@@ -106,24 +121,37 @@ def _with_header_of_numbers(
     grid: Grid, columns: list[int], dates: Floats
 ) -> tuple[Grid, list[str]]:
     """Take the first row for the dates if it stands apart from the paths, or say that it may be."""
-    first, *rest = grid.sample
+    first, *others = _ungrouped(grid.sample, columns)
+    rest, names = grid.sample[1:], {form_of(row.cells[0]) for row in grid.sample}
+    if len(names) == 1 and 0 in grid.texts and first.cells[0] != grid.sample[-1].cells[0]:
+        # The first row is named as the other paths are.
+        return grid, []
     cells = [first.cell(column) for column in columns]
-    rows = np.array([[plain_number(row.cell(c)) for c in columns] for row in grid.sample])
-    is_calendar = all(map(_is_calendar_number, cells))
-    row, others = rows[0], rows[1:]
+    rows = np.array([[plain_number(row.cell(c)) for c in columns] for row in (first, *others)])
+    is_calendar, row = all(map(_is_calendar_number, cells)), unwrapped(rows[0])
     # A first cell may be a word, as "Today" is.
     if np.isnan(row[0]) and not grid.is_value(cells[0]) and grid.header is None and row.size > 2:
         is_header = cells[0].isalpha() and _is_monotone(row[1:]) and (row[1:] % 1 == 0).all()
     elif not rest or not (_is_monotone(row) or (is_calendar and row[0] % 1)):
         return grid, []
     else:
-        is_header = _stands_apart(row, others, dates, is_calendar=is_calendar)
+        is_header = _stands_apart(row, rows[1:], dates, is_calendar=is_calendar)
     if is_header and not SUMMARY.fullmatch(key_of(first.cells[0])):
         return replace(grid, sample=rest).under([*grid.above, first]), []
     if is_calendar and grid.header is None and (row % 1 == 0).all():
         doubt = f"{', '.join(cells[:3])} on line {first.line} may be dates, but were read as a path"
         return grid, [f"{doubt}. To settle it, add a header such as t0, t1, t2"]
     return grid, []
+
+
+def _ungrouped(rows: list[Row], columns: list[int]) -> list[Row]:
+    """Drop the separator of thousands, if the whole first row has one, as "2 026" does."""
+    found = [_GROUPED.fullmatch(rows[0].cell(column)) for column in columns]
+    mark = found[0][1] if found[0] and all(found) else ""
+    decimal = {",": ".", ".": ","}.get(mark, "")
+    if not mark or not any(decimal in row.cell(c) for row in rows for c in columns):
+        return rows
+    return [Row(line, [cell.replace(mark, "") for cell in cells]) for line, cells in rows]
 
 
 def _is_calendar_number(cell: str) -> bool:

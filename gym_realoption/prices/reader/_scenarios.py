@@ -101,7 +101,7 @@ def read_scenario_table(
     if (lasts == lasts[0]).all() and (firsts != firsts[0]).any():
         doubts.append("the paths end at one value and start at many, as if the dates ran backwards")
     sentences = tuple(f"{Path(path).name}: {doubt}." for doubt in doubts)
-    return ScenarioTable(found.paths, layout, (*found.notes, *table.notes), sentences)
+    return ScenarioTable(found.paths, layout, tuple(found.notes), sentences)
 
 
 def _has_values(cells: list[str]) -> bool:
@@ -152,11 +152,24 @@ def _turned(grid: Grid, size: int) -> tuple[Table | None, list[str]]:
         return None, []
     if evidence == 0 and across == size:
         doubt = "the table is square, and its rows were taken as the paths. To be sure, label them"
-        return None, [doubt] * (len(body) == size >= MIN_SCENARIOS)
+        return None, [doubt] * (size >= MIN_SCENARIOS and len(body) <= size + (grid.header is None))
     if evidence < 0 or (evidence == 0 and len(body) > size + (grid.header is None)):
         return None, []
-    turned = swapped(row.cells for row in [*grid.above, *body])
-    return replace(grid.table, rows=turned.__iter__), []
+    return _swapped(grid, body), []
+
+
+def _swapped(grid: Grid, body: list[Row]) -> Table:
+    """Make each column a row. Those of dates come first, and later ones of words are dropped."""
+    grid.require_filled()
+    dated = {*grid.named(DATE_HEADING), *(c for c in grid.texts if lean(grid.column(c)) > 0)}
+    rows = swapped(row.cells for row in [*grid.above, *body])
+    words = [line - 1 for line, cells in rows if not any(map(grid.is_value, cells))]
+    remarks = [column for column in words if column > grid.figures[0] and column not in dated]
+    rows = [row for row in rows if row.line - 1 not in remarks]
+    rows.sort(key=lambda row: row.line - 1 not in dated)
+    return replace(
+        grid.table, rows=rows.__iter__, notes=grid.passed_over(remarks) + grid.table.notes
+    )
 
 
 def _evidence_of_columns(grid: Grid, *, fits_rows: bool) -> int:

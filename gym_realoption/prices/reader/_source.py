@@ -16,6 +16,7 @@ from gym_realoption.prices.reader._clock import Dates
 from gym_realoption.prices.reader._dates import is_contract, is_date
 from gym_realoption.prices.reader._files import read_table
 from gym_realoption.prices.reader._layout import Layout, dated_rows, find_layout
+from gym_realoption.prices.reader._names import DATE_NAMES, Headings
 from gym_realoption.prices.reader._numbers import DECIMAL_MARKS, Numbers, is_number
 from gym_realoption.prices.reader._table import Content, Row, Table, head, quote
 from gym_realoption.prices.reader._where import Where, keep_rows, parse_conditions
@@ -101,8 +102,13 @@ class Source:
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str], options: Options) -> Iterator[Source]:
-    """Find the table in a file. A refusal, here or in the caller's block, names the file."""
+def opened(
+    path: str | os.PathLike[str], options: Options, headings: Headings = DATE_NAMES
+) -> Iterator[Source]:
+    """Find the table in a file. A refusal, here or in the caller's block, names the file.
+
+    Under one of the `headings`, a plain number may be a date.
+    """
     check_options(options)
     conditions, date_column = parse_conditions(options.get("where")), options.get("date_column")
     swapped = ""
@@ -114,7 +120,7 @@ def opened(path: str | os.PathLike[str], options: Options) -> Iterator[Source]:
             layout, keys = find_layout(head(table.rows()), "1"), set[int]()
             swapped = f" Note that {across_note(across)}."
         else:
-            layout = find_layout(rows, date_column)
+            layout = find_layout(rows, date_column, headings)
             table, keys = keep_rows(table, layout, conditions)
         first = layout.body[0].line
         notes = [f"the data start on line {first}"] * (first > 2 and not swapped)

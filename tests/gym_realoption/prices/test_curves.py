@@ -57,6 +57,12 @@ def test_the_day_of_the_quotes_is_not_the_delivery(file_of):
     assert edges_of(curve) == [f"2027-0{month}-01" for month in (1, 2, 3, 4)]
 
 
+def test_plain_numbers_are_dates_of_delivery(file_of):
+    curve = read_curve(file_of("Trade date,Delivery,Price", "46374,46388,70", "46374,46419,71"))
+    assert edges_of(curve) == ["2027-01-01", "2027-02-01", "2027-03-01"]
+    assert read_curve(file_of("Contract,Price", "2027,70")).span == "2027-01-01 to 2027-12-31"
+
+
 def test_start_and_end_columns_bound_a_period(file_of):
     rows = ["2027-01-01,2027-03-31,80", "2027-04-01,2027-12-31,70"]
     curve = read_curve(file_of("Start,End,Price", *rows))

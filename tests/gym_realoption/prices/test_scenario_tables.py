@@ -85,10 +85,35 @@ def test_dates_are_read_in_every_layout_and_order(read, labels, dates):
         ["W51 26", "W52 26", "W1 27", "W2 27", "W3 27"],
         ["Q3 FY26", "Q4 FY26", "Q1 FY27", "Q2 FY27", "Q3 FY27"],
         ["Today", 2027, 2028, 2029, 2030],
+        ["Wk 51", "Wk 52", "Wk 1", "Wk 2", "Wk 3"],
+        ["22:00", "23:00", "00:00", "01:00", "02:00"],
+        [11, 12, 1, 2, 3],
+        [98, 99, "00", "01", "02"],
     ],
 )
 def test_labels_that_are_no_dates_keep_their_order(read, labels):
     assert_paths(read([labels, *PATHS]))
+
+
+def test_years_with_a_separator_of_thousands_are_a_header(read):
+    for mark in (" ", ","):
+        assert_paths(read([[f'"2{mark}0{year}"' for year in range(26, 31)], *PATHS]))
+
+
+def test_columns_of_paths_may_have_dates_and_remarks_anywhere(read):
+    dates, *paths = named("Date", MONTH_ENDS)
+    table = read(turned([*paths, dates, ["Checked by", "Ann", "", "", "", "Bo"]]), MONTHLY)
+    assert_paths(table)
+    assert "passed over 'Checked by'" in table.describe()
+    parts = [["Year", 2026, 2026, 2026, 2027, 2027], ["Month", 10, 11, 12, 1, 2]]
+    header, *rows = turned([*parts, *paths])
+    assert_paths(read([header, *rows[::-1]], MONTHLY))
+
+
+def test_equal_weights_change_nothing(read):
+    header, *rows = named("path", YEARLY)
+    assert_paths(read([[*header, "Probability"], *([*row, 0.025] for row in rows)]))
+    assert_paths(read(long("path,t,weight,price", cells=lambda i, t, x: [i, t, 1, x])))
 
 
 @pytest.mark.parametrize(
@@ -112,7 +137,8 @@ def test_paths_may_be_in_rows_or_in_columns(read, rows):
 def test_a_square_table_is_told_by_its_shared_start_or_questioned(read):
     paths = np.random.default_rng(1).uniform(10, 20, size=(40, 40)).round(2)
     assert "square" in read(paths, range(40)).doubts[0]
-    paths[:, 0] = 15.0
+    assert "square" in read([range(1, 41), *paths], range(40)).doubts[0]
+    paths[:, 0] = 2030.0
     assert_paths(read(paths, range(40)), paths)
     assert_paths(read(paths.T, range(40)), paths)
 
@@ -120,6 +146,8 @@ def test_a_square_table_is_told_by_its_shared_start_or_questioned(read):
 def test_a_first_path_that_rises_is_no_header(read):
     paths = np.r_[[[55, 60, 65, 70, 75]], PATHS]
     assert_paths(read(paths), paths)
+    paths = np.r_[[YEARLY], PATHS[1:]]
+    assert_paths(read(named("", YEARLY, paths=paths)[1:]), paths)
     walks = np.array([[0, 1, 2], [0, -1, 0]] * 20)
     assert_paths(read([[0, 1, 2], *walks[::-1]], [0, 1, 2]), walks[::-1])
 
@@ -158,6 +186,11 @@ def test_trading_days_fit_a_year_of_252(read):
     [
         long("name,t,oil", cells=lambda i, t, price: [f"case {i}", t, price]),
         long("Datum,Pfad,Preis", range(2026, 2031), lambda i, t, price: [f"1.1.{t}", i, price]),
+        long(
+            "date,path,for,price",
+            range(2026, 2031),
+            lambda i, t, x: ["2026-01-01", i, f"1.1.{t}", x],
+        ),
         long("path,year,price,unit", cells=lambda i, t, price: [i, t, f"${price}", "USD"]),
         long("path,t,price", cells=lambda i, t, price: ["" if t else i, t, price]),
         long("path,t,price", cells=lambda i, t, price: [i, float(t) if i % 2 else t, price]),
@@ -184,6 +217,8 @@ def test_a_deflator_is_no_price(read):
     assert (chosen.paths[0, 1].tolist(), chosen.doubts) == ([PATHS[0, 1], 0.95], ())
     rows[0][2] = "demand"
     assert "first entry is 'demand', and not 'Price'" in read(rows).doubts[0]
+    rows[0][2:] = "CPI", "Brent"
+    assert "'CPI', which is the same on every path" in read(rows).doubts[0]
 
 
 def test_a_workbook_gives_its_sheet_of_paths(tmp_path):
