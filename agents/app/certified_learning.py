@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from agents.app.estimates import Estimate
 from agents.app.learning import LearningRun, Progress
-from agents.app.problem_files.specification import name_of
+from agents.app.problem_files.specification import name_of, scenario_table_of
 from agents.app.reports.problems_report import known_text
 from agents.app.reports.report import Report
 from agents.app.reports.table import Table, figure
@@ -103,6 +103,8 @@ class CertifiedRun(LearningRun):
             lead += f" The optimum lies in {_interval(c)}, with 95% confidence."
             note = f"The bounds are from {c.n_paths:,} fresh paths."
         tables, notes = {"Bounds": self._bounds(c, exact)}, [self.samples_text(), note]
+        if self.specification and (table := scenario_table_of(self.specification)):
+            notes += [table.describe(), *table.doubts]
         title = self.row.title
         report = Report("dated-learning", body, title, self.problem_text, lead, tables, list, notes)
         return self.with_details(report, c)

@@ -76,7 +76,8 @@ class Grid:
         """Return the grid with these rows above its data. Titles among them are left out."""
         rows = [self._aligned(row) for row in above]
         rows = [row for row in rows if len(row.cells) > max(self.figures, default=0)]
-        rows = [row for row in rows if len(row.cells) <= self.width or _has_heading(row)]
+        widest = max(self.width, *(len(row.cells) for row in self.sample))
+        rows = [row for row in rows if len(row.cells) <= widest or _has_heading(row)]
 
         def merit(row: Row) -> tuple[bool, bool, bool, bool, int]:
             cells = row.cells[-_JUDGED_ROWS:]
@@ -153,7 +154,7 @@ class Grid:
                     "equally likely. Resample the paths by it, and delete it."
                 )
         for column in sorted({*self.named(re.compile(".+"))} - {*self.figures, *self.texts}):
-            if not _is_remark(self.name(column)):
+            if not _is_remark(self.name(column)) and all(map(is_missing, self.column(column))):
                 raise ValueError(
                     f"the column {self.label(column)} has no values. Fill it, or delete it."
                 )

@@ -160,3 +160,14 @@ def test_a_table_is_described_and_questioned_and_keeps_its_reading(tmp_path):
         np.testing.assert_array_equal(problem_of(specification).process.paths, PATHS[..., entries])
     with pytest.raises(ValueError, match="--sheet says how to read a table of scenarios"):
         read_problem("max-call-5", {}, None, {"sheet": "Paths"})
+
+
+def test_the_page_of_learn_says_how_a_table_was_read(cli, tmp_path):
+    (tmp_path / "paths.csv").write_text(wide("10/31/26,11/30/26,12/31/26"))
+    text = "x0 = 1\nrho = 0\ndates = [1, 2, 3]\npayoff = 'put'\nstrike = 10"
+    (tmp_path / "put.toml").write_text(text)
+    code, _, err = cli("learn --problem put.toml --scenarios paths.csv --out out")
+    assert code == 0, err
+    for said in (err, (tmp_path / "out" / "report.html").read_text()):
+        assert "Read 40 paths of 3 dates, with a row for each path" in said
+        assert "is taken to be 2 years after it" in said
