@@ -1,4 +1,7 @@
-"""Optimal stopping with a known answer. Importing this registers the Gymnasium environments."""
+"""Optimal stopping, switching and storage, with a true or a certified regret for every policy.
+
+Importing this registers the Gymnasium environments.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -36,7 +39,7 @@ if TYPE_CHECKING:
     from gym_realoption.simulator.black_box import Simulator
     from gym_realoption.simulator.dated import DatedSimulator
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "GBM",
     "Average",
