@@ -22,6 +22,7 @@ nav:
       - simulator.md
   - Learning:
       - agents.md
+      - scoring.md
       - certificates.md
       - spi.md
       - threshold-search.md
@@ -38,6 +39,7 @@ nav:
       - benchmarks.md
       - architecture.md
       - glossary.md
+      - changelog.md
   - API:
       - gym_realoption: api/gym_realoption.md
       - gym_realoption.reference: api/gym_realoption.reference.md
