@@ -11,7 +11,7 @@ from agents.app.cli._flag_groups import Command, flag, with_group
 _PANEL = "Problem (the paper's example unless you change it)"
 _PROBLEM = (
     "A name from `realoption problems`, or a TOML file; flags override it. "
-    "compare takes several, with commas, or suite."
+    "compare takes several, with commas, or suite, or hard."
 )
 _NUMBERS = {
     "mu": "Drift of the price, a year.",
@@ -55,13 +55,13 @@ class ProblemFlags:
 
     def read_each(self, sets: Mapping[str, Sequence[str | None]]) -> dict[str, dict[str, Any]]:
         """Return each problem of a list with commas, by a short label. `sets` names some lists."""
-        from agents.app.problem_files.reading import read_problem
+        from agents.app.problem_files.reading import label_of, read_problem
 
         sources: list[str | None] = []
         for one in self._sources():
             sources += sets[one] if one and one in sets and not Path(one).is_file() else [one]
         sources = list(dict.fromkeys(sources))
-        stems = ["paper" if one is None else Path(one).stem for one in sources]
+        stems = ["paper" if one is None else label_of(one) for one in sources]
         return {
             stem if stems.count(stem) == 1 else str(one): read_problem(one, self.values)
             for one, stem in zip(sources, stems, strict=True)

@@ -53,13 +53,19 @@ def read_problem(
         named = description.describe(make_problem(str(source)))
         changed = _finished(named, given, Path(), scenarios, reading)
         return {"name": str(source)} | changed if changed == named else changed
-    if str(source) == path.stem and not path.is_file():
+    if str(source) == label_of(path) and not path.is_file():
         raise ValueError(f"{unknown('problem', str(source), NAMED)}, or the path of a TOML file")
     try:
         document = _sorted_into_tables(_parsed(path))
         return _finished(document, given, path.parent, scenarios, reading)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path}: {error}") from error
+
+
+def label_of(source: str | Path) -> str:
+    """Return a problem's name, or a file's without its folder and suffix. `.3` is no suffix."""
+    path = Path(source)
+    return path.name if path.suffix[1:].isdecimal() else path.stem
 
 
 def _finished(

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from known import ROOT, STEPPED_MEAN_VALUE
 
+from agents.app.cli._problem import ProblemFlags
 from agents.app.comparison.export import _as_text
 from agents.app.comparison.problems import SETS, default_agents
 from agents.app.comparison.results import _estimate
@@ -182,3 +183,8 @@ def test_scenarios_get_a_value_and_no_certificate(cli):
     low, high = map(float, re.search(r"value \S+ +(\S+) to (\S+)", out).groups())
     assert (code, out.count("does not apply"), Path("o/certificates").exists()) == (0, 1, False)
     assert abs((low + high) / 2 - 5) < high - low < 2
+
+
+def test_a_name_keeps_its_decimals(cli):
+    assert list(ProblemFlags("fbm-0.3,put", {}).read_each({})) == ["fbm-0.3", "put"]
+    assert "fbm-0.3" in cli("solve --problem fbm-0.4").err
