@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import asdict
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from agents.base import Agent, CannotAct, Saved
+from agents.fitting.memory import Memory
+from agents.fitting.recall import act_on_memory
 from agents.model_free.dated._q_function import HOLD, STOP, QFunction
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
@@ -19,6 +21,28 @@ from gym_realoption.envs.observations import Observer, require_same_shape
 _TRAINING = 0
 #: The advantage of an action that no round has seen. It is finite, so that differences are too.
 _NEVER = -1e300
+
+
+class Round(NamedTuple):
+    """What one call of `learn` fitted: on the present alone, and with `memory`, if it has any."""
+
+    samples: int
+    present: QFunction
+    memory: Memory
+    remembering: QFunction
+
+    def to_saved(self) -> Saved:
+        saved = {"samples": self.samples, "present": self.present.to_saved()}
+        if self.memory:
+            saved |= {"memory": self.memory.to_saved(), "remembering": self.remembering.to_saved()}
+        return saved
+
+    @classmethod
+    def from_saved(cls, saved: Saved, dimension: int) -> Self:
+        present = QFunction.from_saved(saved["present"])
+        memory = Memory.from_saved(saved.get("memory", []), dimension)
+        remembering = QFunction.from_saved(saved["remembering"]) if memory else present
+        return cls(checks.count("samples", saved["samples"]), present, memory, remembering)
 
 
 class RewardAgent(Agent):
@@ -38,7 +62,7 @@ class RewardAgent(Agent):
 
     def __init__(self, source: object, seed: int | None) -> None:
         self._entropy, self._draws, self.calls = checks.entropy_from(seed), 0, 0
-        self._rounds: list[tuple[int, QFunction]] = []
+        self._rounds: list[Round] = []
         self.dates_left = 0
         self._attach(source)
 
@@ -56,25 +80,45 @@ class RewardAgent(Agent):
             require_same_shape(self.observer, observer)
         self.observer, self.action_space = observer, observer.action_space()
 
-    def _add_round(self, samples: int, function: QFunction) -> None:
-        self._rounds.append((samples, function))
+    @property
+    def memory(self) -> Memory:
+        """The statistics of the past that any round acts on."""
+        every = (statistic for one in self._rounds for statistic in one.memory.statistics)
+        return Memory(tuple(dict.fromkeys(every)))
 
-    def act(self, observed: Floats, deterministic: bool) -> Actions:
+    @property
+    def _learned_observer(self) -> Observer:
         if not self._rounds or self.observer is None:
             raise CannotAct("this agent has not learned yet; call learn() first")
-        dates, x, status = self.observer.decode(observed)
-        decisions = np.empty(len(x))
-        for k in np.unique(dates):
-            rows = np.flatnonzero(dates == k)
-            for piece in self._rounds[-1][1].pieces(0, rows.size):
-                some = rows[piece]
-                decisions[some] = self._decide(int(k), x[some], status[some], self.observer)
-        return self.observer.actions_for(decisions.reshape(observed.shape[:-1]))
+        return self.observer
 
-    def _decide(
-        self, k: int, x: Floats, status: Floats | Indices, observer: Observer
-    ) -> Floats | Indices:
+    def act(self, observed: Floats, deterministic: bool) -> Actions:
+        return act_on_memory(Memory(), self._decide, self._learned_observer, observed, None, None)[
+            0
+        ]
+
+    def act_with_state(
+        self, observed: Floats, state: object, episode_start: object, deterministic: bool
+    ) -> tuple[Actions, object]:
+        if not (memory := self.memory):
+            return self.act(observed, deterministic), state
+        lanes = observed, state, episode_start
+        return act_on_memory(memory, self._decide, self._learned_observer, *lanes)
+
+    def try_out(self) -> None:
+        super().try_out()
+        if memory := self.memory:
+            observer = self._learned_observer
+            for k in range(len(observer.dates)):
+                self._decide(k, np.ones((1, observer.dimension + len(memory))), np.zeros(1))
+
+    def _decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
+        pieces = self._rounds[-1].present.pieces(0, len(x))
+        return np.asarray(np.hstack([self._greedy(k, x[at], status[at]) for at in pieces]))
+
+    def _greedy(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
         """Return the action's number in each mode, or the level g(t, x). A tie stays."""
+        observer = self._learned_observer
         advantages = self._advantages(k, x, status.astype(np.intp) if observer.modes else None)
         if observer.modes:
             return np.asarray(advantages.argmax(axis=0))
@@ -84,8 +128,14 @@ class RewardAgent(Agent):
     def _advantages(self, k: int, x: Floats, modes: Indices | None) -> Floats:
         """Return Q - max Q, in each state's mode or else in every layer, over the rounds."""
         total, weight = np.zeros(1), np.zeros(1)
-        for samples, function in self._rounds:
-            values = function(min(k, len(function.times) - 1), x)
+        d, known = self._learned_observer.dimension, self.memory.statistics
+        for samples, function, memory, remembering in self._rounds:
+            inputs = x[:, :d]
+            # States come without their statistics where the past is lost.
+            if x.shape[1] > d:
+                own = [d + known.index(statistic) for statistic in memory.statistics]
+                function, inputs = remembering, np.hstack([inputs, x[:, own]])
+            values = function(min(k, len(function.times) - 1), inputs)
             if modes is not None:
                 values = values[:, modes, np.arange(len(x))]
             is_known = values > -np.inf
@@ -100,7 +150,7 @@ class RewardAgent(Agent):
             "seed": self._entropy,
             "draws": self._draws,
             "calls": self.calls,
-            "rounds": [[samples, function.to_saved()] for samples, function in self._rounds],
+            "rounds": [one.to_saved() for one in self._rounds],
         }
 
     @classmethod
@@ -109,14 +159,11 @@ class RewardAgent(Agent):
         agent._entropy, agent._draws, agent.calls = (
             checks.count(key, body[key], at_least=0) for key in ("seed", "draws", "calls")
         )
-        agent._rounds = [
-            (checks.count("a round's samples", samples), QFunction.from_saved(function))
-            for samples, function in body["rounds"]
-        ]
-        agent.dates_left = 0
+        agent._rounds, agent.dates_left = [], 0
         if body["observer"] is not None:
-            agent._observe_as(cls._observer_class.from_saved(body["observer"]))
-        elif agent._rounds:
+            agent._observe_as(observer := cls._observer_class.from_saved(body["observer"]))
+            agent._rounds = [Round.from_saved(one, observer.dimension) for one in body["rounds"]]
+        elif body["rounds"]:
             raise ValueError("it lacks the layout of its observations")
         if source is not None:
             agent._attach(source)

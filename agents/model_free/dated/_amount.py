@@ -14,6 +14,9 @@ from gym_realoption.core.checks import Floats
 _ATOM = 0.02
 #: This share of those samples must be fitted as 0. The rest lie at the kink.
 _SNAPPED = 0.995
+#: A band wider than this share of the amount's spread is no kink: the amount is noisy, as where it
+#: depends on hidden entries, and its mean is seldom 0.
+_WIDEST_BAND = 0.25
 
 
 def new_fitter(states: Floats, is_precise: bool, rng: np.random.Generator) -> ContinuationFitter:
@@ -48,7 +51,8 @@ class Amount:
         amount = cls(fitter(x, features, money[None], np.array([money.min() >= 0.0])), ends)
         if (zeros := money == 0.0).mean() >= _ATOM:
             errors = np.abs(amount(x[zeros], features[:, zeros]))
-            amount.zero_band = float(np.quantile(errors, _SNAPPED))
+            band = float(np.quantile(errors, _SNAPPED))
+            amount.zero_band = band if band < _WIDEST_BAND * money.std() else 0.0
         return amount
 
     def __call__(self, x: Floats, clock: Floats) -> Floats:

@@ -24,7 +24,8 @@ class Experience:
     Attributes:
         times: t / T at each date.
         modes: the length of the observations' status: 1 for y.
-        x: the states.
+        dimension: the entries of a state.
+        x: the states, and after their entries any statistics of the past.
         date: the index of each row's date.
         status: y for the level action, and else the mode.
         action, reward, ended: what was done there, what it earned, and whether it terminated.
@@ -33,6 +34,7 @@ class Experience:
 
     times: Floats
     modes: int
+    dimension: int
     x: NDArray[np.float32]
     date: Indices
     status: Floats
@@ -92,6 +94,7 @@ def explored(
     experience = Experience(
         times=_times_of(step[played], time[played]),
         modes=shown.shape[1] - d - 1,
+        dimension=d,
         x=x.reshape(-1, d) if played.all() else x[played],
         date=step[played],
         status=status[played],

@@ -13,8 +13,10 @@ import math
 
 import numpy as np
 
+from agents.fitting.continuation import ContinuationFitter
 from agents.model_free.dated._amount import Amount, new_fitter
 from agents.model_free.dated._experience import Experience
+from agents.model_free.dated._past import Hindsight
 from agents.model_free.dated._q_function import CONSTANT, QFunction, Terms
 from gym_realoption.core.checks import Floats, Indices
 
@@ -50,17 +52,27 @@ class Ledger:
 
     Samples are rows of the experience, in random order, with the money of each.
 
+    Args:
+        hindsight: is shown what each fit misses.
+
     Attributes:
+        function: it has the amounts so far, and no stages.
         decay: rho T, as far as the rewards show it.
         resolution: errors under this much money are not worth a fit.
     """
 
     def __init__(
-        self, experience: Experience, function: QFunction, rng: np.random.Generator
+        self, experience: Experience, rng: np.random.Generator, hindsight: Hindsight | None
     ) -> None:
-        self._experience, self._function, self._rng = experience, function, rng
+        self._experience, self._rng, self._hindsight = experience, rng, hindsight
+        self.function = QFunction(experience.times, [])
         self._recent: list[int] = []
         self.decay = self.resolution = 0.0
+
+    def shuffled_steps(self) -> Indices:
+        """Return the rows whose outcome was seen, in random order."""
+        experience = self._experience
+        return self._rng.permutation(np.flatnonzero(experience.ended | (experience.following >= 0)))
 
     def find_decay(self, rows: Indices, money: Floats) -> None:
         """Find the decay under which these samples are one function of the state."""
@@ -68,7 +80,7 @@ class Ledger:
         x, times = self._experience.states(rows), self._clock(rows)[0]
         if len(rows) < _FEWEST or not np.ptp(times) or not money.any():
             return
-        fitter, timeless = new_fitter(x[None], True, self._rng), np.zeros((2, 1))
+        fitter, timeless = self._fitter_for(x), np.zeros((2, 1))
         before: tuple[float, float] | None = None
         for _ in range(_DECAY_STEPS):
             level = money * np.exp(self.decay * times)
@@ -86,13 +98,16 @@ class Ledger:
 
     def explain(self, rows: Indices, money: Floats) -> list[Terms]:
         """Return the reward's terms at each date. A date with no sample follows its neighbours."""
-        times = self._function.times
+        times = self.function.times
         dates = self._experience.date[rows]
         pieces = self._pieces(rows, money * np.exp(self.decay * times[dates]), 0, len(times))
-        return [
+        found = [
             {amount: weight * discount for amount, weight in terms.items()}
             for terms, discount in zip(pieces, np.exp(-self.decay * times).tolist(), strict=True)
         ]
+        if self._hindsight is not None:
+            self._hindsight.show_money(rows, money, self.predicted(found, rows))
+        return found
 
     def predicted(self, terms: list[Terms], rows: Indices) -> Floats:
         """Return what a result of `explain` gives at these rows."""
@@ -105,13 +120,16 @@ class Ledger:
                 money[some] += weights[some] * self._column(amount, rows[some])
         return money
 
+    def _fitter_for(self, x: Floats) -> ContinuationFitter:
+        return new_fitter(x[None, :, : self._experience.dimension], True, self._rng)
+
     def _clock(self, rows: Indices) -> Floats:
-        return self._function.clock[:, self._experience.date[rows]]
+        return self.function.clock[:, self._experience.date[rows]]
 
     def _column(self, amount: int, rows: Indices) -> Floats:
         if amount == CONSTANT:
             return np.ones(len(rows))
-        return self._function.amounts[amount](self._experience.states(rows), self._clock(rows))
+        return self.function.amounts[amount](self._experience.states(rows), self._clock(rows))
 
     def _pieces(self, rows: Indices, money: Floats, first: int, end: int) -> list[Terms]:
         """Return the terms of the dates from `first` up to `end`, which hold these samples."""
@@ -131,8 +149,8 @@ class Ledger:
             amount = self._new_amount(rows[:_FITTING], money[:_FITTING])
             own = amount(self._experience.states(some), self._clock(some))
             if error_of(own) * _needed_gain(len(some)) < error_of(fitted):
-                number = len(self._function.amounts)
-                self._function.amounts[number], terms, fitted = amount, {number: 1.0}, own
+                number = len(self.function.amounts)
+                self.function.amounts[number], terms, fitted = amount, {number: 1.0}, own
         used = [amount for amount in terms if amount != CONSTANT]
         self._recent = list(dict.fromkeys(used + self._recent))[:_CANDIDATES]
         if firsts.size > 1 and len(rows) >= 2 * _FEWEST and error_of(fitted) > floor:
@@ -146,7 +164,7 @@ class Ledger:
 
     def _new_amount(self, rows: Indices, money: Floats) -> Amount:
         x, clock = self._experience.states(rows), self._clock(rows)
-        fitter = new_fitter(x[None], True, self._rng)
+        fitter = self._fitter_for(x)
         for _ in range(_REFITS):
             amount = Amount.fitted(fitter, x, clock, money)
         return amount

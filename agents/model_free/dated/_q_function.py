@@ -150,17 +150,20 @@ class QFunction:
         best[(self.stages[k].targets == UNKNOWN).all(axis=0)] = 0.0
         return best
 
-    def features(self, k: int, x: Floats) -> Floats:
-        """Return the rewards that are features of C."""
-        return self._features(self.stages[k], self._amounts_at(k, x))
+    def continuation(self, k: int, x: Floats) -> Floats:
+        """Return C_k, at a date before the last."""
+        stage = self.stages[k]
+        assert stage.continuation is not None
+        return stage.continuation(x, self._features(stage, self._amounts_at(k, x)))
 
     def fit_continuation(
         self, k: int, fitter: ContinuationFitter, x: Floats, following: Floats
-    ) -> tuple[Floats, Floats]:
-        """Fit C_k on the transitions from x to `following`. Return its features and targets."""
-        features, targets = self.features(k, x), self.values(k + 1, following)
-        self.stages[k].continuation = fitter(x, features, targets, targets.min(axis=1) >= 0.0)
-        return features, targets
+    ) -> Floats:
+        """Fit C_k on the transitions from x to `following`, and return its targets."""
+        stage, targets = self.stages[k], self.values(k + 1, following)
+        features = self._features(stage, self._amounts_at(k, x))
+        stage.continuation = fitter(x, features, targets, targets.min(axis=1) >= 0.0)
+        return targets
 
     def _amounts_at(self, k: int, x: Floats) -> Floats:
         clock = self.clock[:, k, None]

@@ -45,18 +45,16 @@ def fit_continuations(
     wanted = min(_WORK / last / (1.0 + function.modes / _MODES_PER_FIT), _ENOUGH)
     surveyed = [starts[0], experience.following[np.concatenate(starts[last // 2 :])]]
     survey = np.array([experience.states(rng.choice(rows, _SURVEYED)) for rows in surveyed])
-    fitter, reach = new_fitter(survey, False, rng), last
+    fitter, reach = new_fitter(survey[..., : experience.dimension], False, rng), last
     for k in reversed(range(last)):
         while True:
             dates = _sources(k, reach, steps, counts, wanted)
             rows = rng.permutation(np.concatenate([starts[j] for j in dates]))
             x, following = experience.states(rows), experience.states(experience.following[rows])
-            features, targets = function.fit_continuation(k, fitter, x, following)
+            targets = function.fit_continuation(k, fitter, x, following)
             if dates.size == 1:
                 break
-            continuation = function.stages[k].continuation
-            assert continuation is not None
-            fitted = continuation(x, features).mean(axis=0)
+            fitted = function.continuation(k, x).mean(axis=0)
             if not _differ_by_date(targets.mean(axis=0) - fitted, fitted, experience.date[rows], k):
                 break
             reach = int(np.abs(dates - k).max()) // 2

@@ -19,16 +19,15 @@ _ENTROPY_SEEN = 10.0
 _RESOLUTION = 1e-5
 
 
-def rewards_of_choices(experience: Experience, choices: int, rng: np.random.Generator) -> QFunction:
+def rewards_of_choices(experience: Experience, choices: int, ledger: Ledger) -> QFunction:
     """Return the stages of a task with discrete actions, without their continuation values."""
-    function, last = QFunction(experience.times, []), len(experience.times) - 1
-    rows = rng.permutation(np.flatnonzero(experience.ended | (experience.following >= 0)))
+    function, last = ledger.function, len(experience.times) - 1
+    rows = ledger.shuffled_steps()
     outcomes = np.where(experience.ended, END, experience.status[experience.following])
     keys = np.column_stack(
         [experience.action, experience.status, outcomes, experience.date == last]
     )
     cells = sorted(_grouped(keys[rows].astype(np.intp), rows), key=lambda cell: -len(cell[1]))
-    ledger = Ledger(experience, function, rng)
     for (*_, is_last), own in cells:
         if not is_last and experience.reward[own].any():
             ledger.find_decay(own, experience.reward[own])
@@ -68,14 +67,15 @@ def _distances(dates: Indices, seen: Indices) -> Floats:
     return np.asarray(np.minimum(ends[after] - dates, dates - ends[after - 1]))
 
 
-def rewards_of_levels(experience: Experience, rng: np.random.Generator) -> QFunction:
+def rewards_of_levels(experience: Experience, ledger: Ledger) -> QFunction:
     """Return the stages of a task with the level action, without their continuation values.
 
     A step that lowers y to y' earns (y - y') payoff + y' (profit - entropy log y'). The steps that
     held give the last two, and the others then give the payoff.
     """
-    function, last = QFunction(experience.times, [(STOP, 0), (HOLD, 0)]), len(experience.times) - 1
-    rows = rng.permutation(np.flatnonzero(experience.ended | (experience.following >= 0)))
+    function, last = ledger.function, len(experience.times) - 1
+    function.featured = [(STOP, 0), (HOLD, 0)]
+    rows = ledger.shuffled_steps()
     y, dates, reward = experience.status[rows], experience.date[rows], experience.reward[rows]
     kept = np.where(experience.ended[rows], 0.0, experience.status[experience.following[rows]])
     shares, held = 1.0 - kept / y, kept == y
@@ -83,7 +83,7 @@ def rewards_of_levels(experience: Experience, rng: np.random.Generator) -> QFunc
     moved = ~held & (shares >= _SMALL_SHARE * usual)
 
     profit: list[Terms] = [{} for _ in experience.times]
-    entropy, ledger = np.zeros(last + 1), Ledger(experience, function, rng)
+    entropy = np.zeros(last + 1)
     if reward[held].any():
         ledger.resolution = _RESOLUTION * float(np.abs(reward / y)[dates == last].mean())
         profit, entropy = _running_rewards(ledger, function, rows[held], experience)

@@ -21,7 +21,8 @@ from typing import Self
 import numpy as np
 
 from agents.base import Callback, Job, missing_source
-from agents.model_free.dated._agent import RewardAgent
+from agents.fitting.memory import Memory
+from agents.model_free.dated._agent import RewardAgent, Round
 from agents.model_free.dated._amount import Amount, new_fitter
 from agents.model_free.dated._black_box import DatedBlackBox, Rule
 from agents.model_free.dated._q_function import HOLD, STOP, QFunction, Stage
@@ -109,7 +110,7 @@ class BackwardSPI(RewardAgent):
                 self.dates_left = k
                 if callback is not None and k:
                     callback(self)
-        self._add_round(self.calls - before, sweep.function)
+        self._rounds.append(Round(self.calls - before, sweep.function, Memory(), sweep.function))
         if callback is not None:
             callback(self)
         return self

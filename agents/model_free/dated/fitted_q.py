@@ -2,7 +2,8 @@
 
 It explores without looking at the state (`_exploration`), fits each action's reward on the steps
 that took it (`_rewards`), and then fits the continuation value of every mode on all the steps, from
-the last date to the first (`_replay`).
+the last date to the first (`_replay`). If the past explains what those fits miss, it fits both
+again with statistics of the past (`_past`).
 """
 
 from dataclasses import replace
@@ -11,9 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from agents.base import Callback, Job, missing_source
-from agents.model_free.dated._agent import RewardAgent
+from agents.model_free.dated._agent import RewardAgent, Round
 from agents.model_free.dated._experience import Experience, explored
 from agents.model_free.dated._lanes import Lanes
+from agents.model_free.dated._ledger import Ledger
+from agents.model_free.dated._past import Hindsight, with_statistics
+from agents.model_free.dated._q_function import QFunction
 from agents.model_free.dated._replay import fit_continuations
 from agents.model_free.dated._rewards import rewards_of_choices, rewards_of_levels
 from gym_realoption.core import checks
@@ -42,7 +46,9 @@ class FittedQ(RewardAgent):
 
     Attributes:
         calls: the steps taken so far.
-        dates_left: how many dates the current `learn` has still to fit.
+        dates_left: how many dates the current backward pass has still to fit.
+        memory: the statistics of the past that the policy acts on, and carries in the `state` of
+            `predict`. It prints as a list, and is false if there are none.
 
     Raises:
         TypeError: `env` is no Gymnasium environment, or is one of the exit problem.
@@ -99,13 +105,22 @@ class FittedQ(RewardAgent):
 
         experience = explored(lanes, n_steps, rng, report)
         self._observe_as(_observer_of(experience, lanes.choices))
-        with ONE_BLAS_THREAD:
+
+        def fitted(steps: Experience, hindsight: Hindsight | None) -> QFunction:
+            ledger = Ledger(steps, rng, hindsight)
             if lanes.choices:
-                function = rewards_of_choices(experience, lanes.choices, rng)
+                function = rewards_of_choices(steps, lanes.choices, ledger)
             else:
-                function = rewards_of_levels(experience, rng)
-            fit_continuations(function, experience, rng, lambda k: report(dates_left=k))
-        self._add_round(self.calls - before, function)
+                function = rewards_of_levels(steps, ledger)
+            fit_continuations(function, steps, rng, lambda k: report(dates_left=k))
+            return function
+
+        with ONE_BLAS_THREAD:
+            hindsight = Hindsight(experience)
+            present = remembering = fitted(experience, hindsight)
+            if memory := hindsight.memory_for(present):
+                remembering = fitted(with_statistics(experience, memory), None)
+        self._rounds.append(Round(self.calls - before, present, memory, remembering))
         if callback is not None:
             callback(self)
         return self
@@ -117,4 +132,4 @@ def _observer_of(experience: Experience, choices: int) -> Observer:
     dates = times if times[-1] in (0.0, 1.0) else [*times, 1.0]
     is_stopping = experience.modes == 1 and choices in (0, 2)
     modes = 0 if is_stopping else experience.modes
-    return _RelativeObserver(tuple(dates), experience.x.shape[1], modes, choices)
+    return _RelativeObserver(tuple(dates), experience.dimension, modes, choices)

@@ -9,7 +9,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from dated import european_put, holds, own_gbm, short_put
+from dated import Opaque, european_put, holds, own_gbm, short_put
 from gymnasium.vector import AutoresetMode
 from known import DISCRETE_ID, ID, ROOT
 
@@ -126,6 +126,35 @@ def test_fitted_q_learns_discrete_actions(env_id, problem):
     assert share_lost(FittedQ(env, seed=0).learn(SAMPLES), env) < 0.01
 
 
+def test_fitted_q_remembers_the_last_move_where_it_tells_the_next(tmp_path):
+    def step(x, dt, rng):
+        move = 0.9 * x[:, 1] + 0.4 * rng.standard_normal(len(x))
+        return np.column_stack([x[:, 0] + move, move])
+
+    problem = short_put(process=Opaque(step), payoff=Affine(1), x0=[0, 0], rho=0, visible=[0])
+    FittedQ(gym.make(ID, problem=problem), seed=0).learn(SAMPLES).save(tmp_path / "agent.json")
+    agent, env = load(tmp_path / "agent.json"), gym.make_vec(ID, 8192, problem=problem)
+
+    def returns(act):
+        observed, state, total, going = env.reset(seed=1)[0], None, 0.0, True
+        for _ in range(6):
+            action, state = act(observed, state)
+            observed, reward, ended, *_ = env.step(action)
+            total, going = total + going * reward, going & ~ended
+        return total
+
+    def while_it_rises(observed, before):
+        """The best rule is near this one, which holds a little longer for the option's sake."""
+        holds = observed[:, :1] >= (-np.inf if before is None else before - 0.1)
+        return np.where(holds, 1, -1).astype(np.float32), observed[:, :1].copy()
+
+    remembering = returns(agent.predict)
+    gains = remembering - returns(lambda observed, _: agent.predict(observed))
+    assert gains.mean() > 5 * gains.std() / gains.size**0.5
+    assert remembering.mean() > 0.98 * returns(while_it_rises).mean()
+    assert not trained(FittedQ).memory
+
+
 class StepsAlone(gym.Env):
     """Shows an environment's spaces, observations and rewards, and nothing else."""
 
@@ -205,6 +234,14 @@ def test_a_loaded_agent_acts_and_goes_on_as_the_saved_one_would(tmp_path, learne
 def test_a_saved_sample_still_exercises_deep_in_the_money_alone(name):
     agent = load(ROOT / "tests" / "samples" / "v3" / f"{name}.json")
     assert agent.predict([[30, 1, 0.5], [45, 1, 0.5]])[0].ravel().tolist() == [-1, 1]
+
+
+def test_a_saved_sample_with_memory_sells_after_a_fall_and_holds_after_a_rise():
+    agent = load(ROOT / "tests" / "samples" / "v3" / "fitted-q-memory.json")
+    state = None
+    for t, prices in enumerate([(0, 0), (1, -1), (0, 0)]):
+        actions, state = agent.predict([[x, 1, t / 3] for x in prices], state)
+    assert actions.ravel().tolist() == [-1, 1]
 
 
 @pytest.mark.parametrize("agent", ["spi --budget 6000", "fitted-q --steps 6000"])
