@@ -11,7 +11,14 @@ from gym_realoption.prices.reader._clock import Dates
 from gym_realoption.prices.reader._columns import are_ends, choose_columns
 from gym_realoption.prices.reader._dates import MONTHS_IN, Stamp, parse_date, range_end
 from gym_realoption.prices.reader._layout import Layout
-from gym_realoption.prices.reader._names import DATE_NAMES, DELIVERY_HEADING, DELIVERY_NAME, words
+from gym_realoption.prices.reader._names import (
+    DATE_NAMES,
+    DELIVERY_HEADING,
+    DELIVERY_NAME,
+    ENDING_NAME,
+    START_NAME,
+    words,
+)
 from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import collect_records
 from gym_realoption.prices.reader._source import (
@@ -82,7 +89,7 @@ def read_curve(
                 replace(source, date_column=start), column, None, options, every_row=True
             )
             if rows.step < _DAY:
-                return _within_days(rows)
+                return _within_days(rows, [*map(words, layout.names)])
         beside = [] if end is None else [end]
         columns = choose_columns(
             table, layout, column, start, {*source.keys, *beside}, counts_hours=False
@@ -111,12 +118,14 @@ def _repeats_days(layout: Layout, date_column: str | None) -> bool:
     return 2 * len(set(days)) <= len(days) >= MIN_PRICES
 
 
-def _within_days(rows: PriceRows) -> PriceCurve:
+def _within_days(rows: PriceRows, names: list[str]) -> PriceCurve:
     """Return the curve of hours or shorter periods, by the local clock.
 
     An hour that comes twice has the mean of its prices.
     """
-    is_end, priced = bool((rows.times == rows.days + _DAY).any()), ~np.isnan(rows.prices)
+    is_named_so = any(map(ENDING_NAME.fullmatch, names)) and not any(map(START_NAME.search, names))
+    is_end = is_named_so or bool((rows.times == rows.days + _DAY).any())
+    priced = ~np.isnan(rows.prices)
     times = rows.times[priced] - rows.step * is_end
     kept, prices, _ = one_price_a_date(times, rows.prices[priced], rows.lines[priced], "mean")
     edges = np.append(times[kept], times[kept[-1]] + rows.step)

@@ -21,6 +21,7 @@ HOUR_NAME = re.compile(r"\b(?:hour(?:s|ending)?|hr|he|stunde|heure|hora|ora|uur|
 PERIOD_NAME = re.compile(r"(?:settlement|trading|delivery)? ?(?:period[eo]?|interval)")
 START_NAME = re.compile(r"start|begin|\b(?:from|von|anfang|d[eé]but|desde|inicio|van|fra)\b")
 END_NAME = re.compile(r"\b(?:\w*end|end(?:e|ing|date|time)|to|until|bis|fin|hasta|tot|till?)\b")
+ENDING_NAME = re.compile(r"(?:hour|interval|period|time) ?ending|he")
 DELIVERY_NAME = re.compile(r"contract|deliver|expir|maturity|month|period|product|strip|tenor")
 #: The names under which a curve's plain numbers, such as 2028, are dates.
 DELIVERY_HEADING = re.compile(

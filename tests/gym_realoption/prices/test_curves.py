@@ -90,3 +90,9 @@ def test_hours_keep_their_prices_by_the_local_clock(file_of):
     assert curve.prices.tolist() == [0, 1, 2.5, 4, 5]
     assert "no contract, from 2027-10-31T04:00" in curve.describe()
     assert read_curve(file, duplicates="mean").prices.tolist() == [2.5]
+
+
+def test_an_hour_ending_holds_over_the_hour_before_it(file_of):
+    rows = [f"2027-01-04,{hour},{hour}.5" for hour in (8, 9, 10)]
+    curve = read_curve(file_of("Date,Hour ending,Price", *rows))
+    assert edges_of(curve) == [f"2027-01-04T{hour:02}:00:00" for hour in (7, 8, 9, 10)]
