@@ -19,6 +19,9 @@ _WIDE_STATE, _FOR_WIDE = 128, (4096, 64)
 _NARROW_STATE, _FOR_LONG = 2, ((1024, 2048, 16), (128, 4096, 16), (33, 8192, 16))
 #: The modes of one date share a basis, so that this many of them cost one more fit.
 _MODES_PER_FIT = 16
+#: Many modes on many dates, such as a store's levels, take fewer paths still: the most paths ×
+#: steps × modes, and the fewest outer paths and branches, for a narrow state and for any other.
+_LIMIT_IF_NARROW, _LIMIT = (1.2e9, 1024, 8), (2.4e9, 4096, 16)
 #: The arrays, each with a row for every mode, that fitting one date holds at once.
 _ARRAYS_PER_MODE = 16
 #: A given budget takes b branches once it leaves this many times b^2 outer paths.
@@ -42,6 +45,17 @@ def _by_default(dimension: int, steps: int, modes: int) -> tuple[int, int]:
     return _FOR_WIDE if dimension > _WIDE_STATE else _USUAL
 
 
+def _affordable(dimension: int, steps: int, modes: int) -> tuple[int, int]:
+    """Return the default sizes, halved until their work is within its limit."""
+    outer, branches = _by_default(dimension, steps, modes)
+    most, fewest_outer, fewest_branches = _LIMIT_IF_NARROW if dimension <= _NARROW_STATE else _LIMIT
+    while outer > fewest_outer and outer * (1 + branches) * steps * modes > most:
+        outer //= 2
+    while branches > fewest_branches and outer * (1 + branches) * steps * modes > most:
+        branches //= 2
+    return outer, branches
+
+
 def sizes_for(paths: SampledPaths, modes: int, n_paths: int | None) -> Sizes:
     """Return the split of `n_paths`, or the default one, for a fit of so many modes."""
     most = min(paths.most_paths, MAX_NUMBERS // (_ARRAYS_PER_MODE * modes))
@@ -53,7 +67,7 @@ def sizes_for(paths: SampledPaths, modes: int, n_paths: int | None) -> Sizes:
     largest = MAX_NUMBERS // _FEWEST_IN_MEMORY
     checks.count("dates × entries of the state", dates * paths.dimension, at_most=largest)
     if n_paths is None:
-        outer, branches = _by_default(paths.dimension, dates - 1, modes)
+        outer, branches = _affordable(paths.dimension, dates - 1, modes)
         n_paths = min(outer, most) * (1 + branches)
     else:
         limit = (most - _BRANCHES[-1]) * (1 + _BRANCHES[-1])

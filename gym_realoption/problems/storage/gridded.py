@@ -1,5 +1,6 @@
 """A store as a contract whose rows are the nodes of a grid of levels, as modes are in others."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,9 +9,11 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.problems.storage.contract import StorageContract
 from gym_realoption.problems.storage.induction import LevelGrid
 
-#: The cells of the grid on which values are fitted, and the most nodes of an exact grid that is
-#: taken instead. The policy's loss falls with the square of the spacing.
-_CELLS, _MOST_EXACT = 64, 96
+#: The fewest and the most cells of the grid on which values are fitted. Between them, a cell is one
+#: date's move: a shorter move would be interpolated at every date, which smooths V more each time.
+_FEWEST_CELLS, _MOST_CELLS = 64, 384
+#: An exact grid is taken instead if it has at most this many times the nodes.
+_WORTH_EXACT = 1.5
 #: A step this small, as a share of H, changes no best move and is still far over rounding.
 _NUDGE = 1e-8
 
@@ -48,9 +51,19 @@ class GriddedContract(StorageContract):
         return self.shares_for(k, levels, targets)
 
 
+def _cells(contract: StorageContract) -> int:
+    """Return about how many dates it takes to fill the store or to empty it, at the slower rate."""
+    levels, dates = np.linspace(0.0, contract.capacity, 9), range(contract.last + 1)
+    some = [contract.most_volumes(k, levels) for k in dates[:: -(-len(dates) // 16)]]
+    sides = (np.hstack(volumes) for volumes in zip(*some, strict=True))
+    slowest = min((side[side > 0.0].mean() for side in sides if side.any()), default=math.inf)
+    return math.ceil(np.clip(contract.capacity / slowest, _FEWEST_CELLS, _MOST_CELLS))
+
+
 @lru_cache(maxsize=8)
 def gridded(contract: StorageContract, spacing: float | None = None) -> GriddedContract:
     """Return the contract on a grid of this spacing; by default, the one that is learned on."""
     if spacing is None:
-        return gridded(contract, LevelGrid.of(contract, _CELLS, _MOST_EXACT).spacing)
+        cells = _cells(contract)
+        return gridded(contract, LevelGrid.of(contract, cells, int(_WORTH_EXACT * cells)).spacing)
     return GriddedContract(LevelGrid(contract, spacing))

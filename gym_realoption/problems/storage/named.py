@@ -8,7 +8,7 @@ from gym_realoption.problems.storage.problem import StorageProblem
 from gym_realoption.processes.forward_curve import ForwardCurve
 
 #: The gas year from 25 April: the first day of each month, counted from then, and its price.
-_GAS_MONTHS = (0, 6, 37, 67, 98, 129, 159, 190, 220, 251, 282, 311)
+_GAS_MONTHS = (0, 6, 37, 67, 98, 129, 159, 190, 220, 251, 282, 310)
 _GAS_PRICES = (16.61, 15.68, 15.42, 15.31, 15.27, 15.13, 15.96, 17.22, 17.32, 17.66, 17.59, 16.81)
 
 

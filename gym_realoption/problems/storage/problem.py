@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.problems.dated import DatedProblem, Numbers
@@ -66,6 +68,13 @@ class StorageProblem(DatedProblem):
             raise ValueError("a StorageProblem needs dates, such as [k / 365 for k in range(365)]")
         vars(self).update(Facility.checked(vars(self))._asdict())
         super().__post_init__()
+
+    def _try_out(self) -> None:
+        super()._try_out()
+        contract = self.contract
+        assert isinstance(contract, StorageContract)
+        for k in contract.first_decision, contract.last:
+            contract.most_volumes(k, np.linspace(0.0, self.capacity, 9))
 
     def _terms(self, dates: Floats, first_decision: int) -> StorageContract:
         price = self._money("the price", Affine(1.0))

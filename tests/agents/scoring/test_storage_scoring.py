@@ -1,0 +1,127 @@
+import functools
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stores import CURVE, DATES, PRICES, RATCHETS, STORAGE_ID, Opaque, best_schedule, stepped, store
+
+from agents import BackwardRegression, certify, evaluate, load
+from agents.scoring.dated_scoring import DatedScorer
+from gym_realoption import ForwardCurve, JumpDiffusion, Scenarios, reference
+from gym_realoption.problems.storage import gridded
+
+TWO_FACTORS = ForwardCurve(DATES, PRICES, [6, 0], [0.6, 0.3])
+
+
+@functools.cache
+def optimum():
+    return reference.solve(store(**RATCHETS)).value()
+
+
+def certified(problem, n_paths=20_000, tolerance=0.01):
+    return certify(BackwardRegression(problem, 0).learn(n_paths), problem, tolerance=tolerance)
+
+
+def holds(certificate, value):
+    low, high = certificate.interval(0.9999)
+    return low <= value <= high
+
+
+def hold(observations):
+    return np.zeros(len(observations))
+
+
+#: What `hold` earns: one unit is left at the end.
+HELD = 15 * math.exp(-0.05 * DATES[-1])
+
+
+@pytest.mark.parametrize(
+    ("process", "terms"),
+    [
+        (CURVE, {}),
+        (CURVE, RATCHETS | {"end": (0, 0), "dates": DATES + 0.05}),
+        (ForwardCurve(DATES, PRICES - 20, 3, 12, normal=True), {"efficiency": 0.7, "final": -1}),
+        (CURVE, {"sell": lambda t, x: np.minimum(x[:, 0], 24), "final": lambda t, x: x[:, 0] / 2}),
+        (CURVE, {"inject": lambda t, level: np.sqrt(3 - level) * (1 - t)}),
+    ],
+    ids=["constant", "ratchets", "negative prices", "own money", "own limit"],
+)
+def test_an_opaque_process_is_certified_round_the_exact_value(process, terms):
+    certificate = certified(store(Opaque(process), process.prices[0], **terms))
+    assert holds(certificate, reference.solve(store(process, **terms)).value())
+    assert 0 <= certificate.gap < 0.01 * certificate.lower
+
+
+def test_jumps_and_a_limit_that_steps():
+    problem = store(JumpDiffusion(0.3, 0.2, 2, -0.2, 0.2), 20, withdraw=stepped, end=(0, 0.1))
+    certificate = certified(problem)
+    assert 0 <= certificate.gap < 0.03 * certificate.lower
+
+
+@pytest.mark.parametrize(("money", "volume"), [(1e6, 1e9), (1e-6, 1e-30)])
+def test_units_do_not_matter(money, volume):
+    terms = {name: volume * np.array(table) for name, table in RATCHETS.items()}
+    terms |= {"capacity": 3 * volume, "start": volume, "cost": 0.2 * money, "final": 15 * money}
+    certificate = certified(store(ForwardCurve(DATES, money * PRICES, 3, 0.5), **terms))
+    assert holds(certificate, money * volume * optimum())
+    assert 0 <= certificate.gap < 0.003 * certificate.lower
+
+
+def test_the_upper_bound_holds_between_the_nodes_of_a_coarse_grid(monkeypatch):
+    monkeypatch.setattr(gridded, "_MOST_CELLS", 2)
+    problem = store(ForwardCurve(DATES, PRICES, 3, 0.0), **RATCHETS)
+    certificate, (_, best) = certified(problem, 100), best_schedule(problem, PRICES)
+    assert certificate.lower < best - 1e-3
+    assert best <= certificate.upper < 1.05 * best
+
+
+def test_scenarios_are_valued_on_those_held_out():
+    paths = store().paths.draw(8000, np.random.default_rng(0)).swapaxes(0, 1)
+    problem = store(Scenarios(paths), **RATCHETS)
+    certificate = certify(BackwardRegression(problem, 0).learn(), problem)
+    assert (certificate.upper, certificate.n_paths) == (None, 2000)
+    assert certificate.lower == pytest.approx(optimum(), abs=4 * certificate.lower_error)
+
+
+def test_hidden_factors_cost_the_policy_and_leave_the_upper_bound():
+    whole, hidden = (certified(store(TWO_FACTORS, visible=seen)) for seen in (None, [0]))
+    assert 0 <= whole.gap < 0.005 * whole.lower
+    assert hidden.upper == pytest.approx(whole.upper, rel=0.005)
+    assert 0.85 * whole.lower < hidden.lower < whole.lower - 4 * hidden.lower_error
+
+
+def test_any_policy_is_certified_and_a_poor_one_has_its_regret_as_the_gap():
+    certificate = certify(hold, store(**RATCHETS), tolerance=0.01)
+    assert certificate.lower == pytest.approx(HELD, abs=4 * certificate.lower_error)
+    assert certificate.upper == pytest.approx(optimum(), rel=0.003)
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+def test_evaluate_gives_the_true_regret(normalize):
+    env = gym.make(STORAGE_ID, problem=store(**RATCHETS), normalize=normalize)
+    idle, learned = evaluate(hold, env), evaluate(BackwardRegression(env, 0).learn(20_000), env)
+    assert idle.optimal_value == optimum()
+    assert idle.regret == pytest.approx(optimum() - HELD, abs=4 * idle.standard_error)
+    assert 0 <= learned.regret < 1e-3 * optimum()
+
+
+def test_with_no_exact_solution_the_regret_is_bounded():
+    scorer = DatedScorer(store(Opaque(CURVE), 20, **RATCHETS), tolerance=0.01)
+    low, high = scorer(hold, None, 2048, 0).regret_bounds
+    assert low < optimum() - HELD < high < low + 0.05 * optimum()
+
+
+def test_a_saved_agent_acts_alike_and_keeps_to_its_own_store(tmp_path):
+    problem, path = store(**RATCHETS, end=(0, 1)), tmp_path / "agent.json"
+    agent = BackwardRegression(problem, 0).learn(2000)
+    agent.save(path)
+    seen = np.random.default_rng(0).uniform([10, 0, 0], [30, 1, 1], (200, 3))
+    actions = agent.predict(seen)[0]
+    assert {-1, 0, 1} <= set(actions.ravel())
+    assert np.array_equal(load(path).predict(seen)[0], actions)
+    assert np.array_equal(load(path, problem).predict(seen)[0], actions)
+    with pytest.raises(ValueError, match="other capacity"):
+        load(path, store(capacity=4))
+    with pytest.raises(ValueError, match="other limits"):
+        load(path, store())
