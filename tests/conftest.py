@@ -61,3 +61,9 @@ def python(tmp_path):
         return done.stdout.strip()
 
     return run
+
+
+@pytest.fixture
+def few_paths(monkeypatch):
+    """Have `BackwardRegression` learn from few paths by default, as it does for `certify`."""
+    monkeypatch.setattr("agents.path_based.regression._sizes._USUAL", (1024, 8))

@@ -20,7 +20,7 @@ from agents.path_based.base import PathAgent, untrained
 from agents.path_based.regression._induction import Training, fit_values
 from agents.path_based.regression._sizes import sizes_for
 from agents.path_based.regression._visible import expected_amounts, fit_visible
-from agents.path_based.regression.storage import StorageValueFunction
+from agents.path_based.regression.storage import StorageValueFunction, require_rows
 from agents.path_based.regression.value_function import ValueFunction
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
@@ -203,6 +203,8 @@ class BackwardRegression(PathAgent):
         self._continuations = _restored(
             state["dates"], steps if state["dates"] else 0, self._whole_dimension
         )
+        if capacity and self._contract is not None:
+            require_rows(self.value_function)
         if memory := state.get("memory"):
             self.memory = Memory.from_saved(memory["statistics"], d)
             present = self._visible or self._continuations

@@ -54,3 +54,13 @@ class StorageValueFunction(ValueFunction):
             return False
         own, theirs = self.contract, other.contract
         return own.grid.has_nodes_of(theirs.grid) and len(own.amounts) == len(theirs.amounts)
+
+
+def require_rows(function: ValueFunction) -> None:
+    """Refuse saved fits whose rows are not the nodes of this store."""
+    assert isinstance(function, StorageValueFunction)
+    nodes = function.contract.grid.nodes
+    if any(fit.rows != len(nodes[k + 1]) for k, fit in function.continuations.items()):
+        raise ValueError(
+            "the agent learned on a store with other limits or another end; give it its own problem"
+        )

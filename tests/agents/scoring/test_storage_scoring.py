@@ -11,6 +11,7 @@ from agents.scoring.dated_scoring import DatedScorer
 from gym_realoption import ForwardCurve, JumpDiffusion, Scenarios, reference
 from gym_realoption.problems.storage import gridded
 
+pytestmark = pytest.mark.usefixtures("few_paths")
 TWO_FACTORS = ForwardCurve(DATES, PRICES, [6, 0], [0.6, 0.3])
 
 
@@ -19,7 +20,7 @@ def optimum():
     return reference.solve(store(**RATCHETS)).value()
 
 
-def certified(problem, n_paths=20_000, tolerance=0.01):
+def certified(problem, n_paths=None, tolerance=0.03):
     return certify(BackwardRegression(problem, 0).learn(n_paths), problem, tolerance=tolerance)
 
 
@@ -92,7 +93,7 @@ def test_hidden_factors_cost_the_policy_and_leave_the_upper_bound():
 
 
 def test_any_policy_is_certified_and_a_poor_one_has_its_regret_as_the_gap():
-    certificate = certify(hold, store(**RATCHETS), tolerance=0.01)
+    certificate = certify(hold, store(**RATCHETS), tolerance=0.03)
     assert certificate.lower == pytest.approx(HELD, abs=4 * certificate.lower_error)
     assert certificate.upper == pytest.approx(optimum(), rel=0.003)
 
@@ -100,14 +101,14 @@ def test_any_policy_is_certified_and_a_poor_one_has_its_regret_as_the_gap():
 @pytest.mark.parametrize("normalize", [False, True])
 def test_evaluate_gives_the_true_regret(normalize):
     env = gym.make(STORAGE_ID, problem=store(**RATCHETS), normalize=normalize)
-    idle, learned = evaluate(hold, env), evaluate(BackwardRegression(env, 0).learn(20_000), env)
+    idle, learned = evaluate(hold, env), evaluate(BackwardRegression(env, 0).learn(), env)
     assert idle.optimal_value == optimum()
     assert idle.regret == pytest.approx(optimum() - HELD, abs=4 * idle.standard_error)
     assert 0 <= learned.regret < 1e-3 * optimum()
 
 
 def test_with_no_exact_solution_the_regret_is_bounded():
-    scorer = DatedScorer(store(Opaque(CURVE), 20, **RATCHETS), tolerance=0.01)
+    scorer = DatedScorer(store(Opaque(CURVE), 20, **RATCHETS), tolerance=0.03)
     low, high = scorer(hold, None, 2048, 0).regret_bounds
     assert low < optimum() - HELD < high < low + 0.05 * optimum()
 

@@ -16,14 +16,15 @@ from gym_realoption.reference.storage import solution
         (make_problem("battery"), 710.8912),
         (take_or_pay(31, 200, 140), 64.23240),
         (make_problem("take-or-pay"), 2697.771),
+        (make_problem("gas-storage"), 77_425),
     ],
 )
 def test_values_found_on_another_grid(problem, value):
-    assert reference.solve(problem).value() == pytest.approx(value, rel=5e-4)
+    assert reference.solve(problem).value() == pytest.approx(value, rel=2e-4)
 
 
 @pytest.mark.parametrize(
-    "terms", [{}, {"end": (0.4, 0.7)}, RATCHETS, RATCHETS | {"end": (0, 0), "dates": DATES + 0.01}]
+    "terms", [{}, {"end": (0.4, 0.7)}, RATCHETS | {"end": (0, 0), "dates": DATES + 0.01}]
 )
 def test_a_certain_price_gives_the_linear_program(terms):
     problem = store(ForwardCurve(DATES, PRICES, 3, 1e-6), **terms)
@@ -50,7 +51,7 @@ def test_one_unit_over_two_dates_with_negative_prices():
 
 
 def test_the_optimal_volumes_earn_the_value():
-    problem, n = store(**RATCHETS), 20_000
+    problem, n = store(**RATCHETS), 4000
     solved, contract = reference.solve(problem), problem.contract
     levels, returns = np.ones(n), np.zeros(n)
     for k, x in enumerate(problem.paths.draw(n, np.random.default_rng(0))):

@@ -44,13 +44,12 @@ class Clock:
         return str(self._moments[k].astype(f"datetime64[{self._shown}]")).replace("T", " ")
 
     def span(self, first: int, last: int) -> str:
-        """Name a run of dates: by its month, if it is all that the problem has of one."""
-        months = self._numbered("M")
-        if self._moments is not None and np.array_equal(
-            np.flatnonzero(months == months[first]), np.arange(first, last + 1)
-        ):
-            return f"{self._moments[first].item():%b %Y}"
-        return " to ".join(dict.fromkeys(map(self.label, (first, last))))
+        """Name a run of dates: by its months, if it is all that the problem has of them."""
+        months, names = self._numbered("M"), map(self.label, (first, last))
+        is_whole = np.isin(months, months[first : last + 1]).sum() == last + 1 - first
+        if self._moments is not None and is_whole:
+            names = map("{:%b %Y}".format, self._moments[[first, last]].tolist())
+        return " to ".join(dict.fromkeys(names))
 
     def groups(self, most: int) -> Indices:
         """Return each date's hour, day, month or year: the finest that gives at most `most`."""

@@ -69,25 +69,31 @@ class Findings:
         ]
 
     def tables(self) -> dict[str, Table]:
-        tables = {"Level and trigger prices": self._by_date()}
+        tables = {"Level in store": self._levels()}
+        if self._trading.injects:
+            tables["Trigger prices"] = self._triggers()
         if deltas := self._shown_deltas:
             tables["Deltas to the curve"] = self._by_period(deltas)
         return tables
 
-    def _by_date(self) -> Table:
-        found, first = self._trading, self._contract.first_decision
-        head = [self._clock.unit, "expected level", f"{BAND[0]:.0%} to {BAND[1]:.0%}"]
-        triggers = {"inject": found.injects, "withdraw": found.withdraws} if found.injects else {}
+    def _levels(self) -> Table:
+        found = self._trading
         rows = [
-            [
-                self._clock.label(k),
-                self._volume(found.levels[k]),
-                " to ".join(map(self._volume, found.level_band[:, k])),
-                *(regions_text(regions[k - first], 4) for regions in triggers.values()),
-            ]
+            [self._clock.label(k), *map(self._volume, (found.levels[k], *found.level_band[:, k]))]
             for k in shown_dates(self._contract)
         ]
-        return Table([*head, *triggers], rows)
+        return Table([self._clock.unit, "expected level", *(f"{q:.0%}" for q in BAND)], rows)
+
+    def _triggers(self) -> Table:
+        first, sides = (
+            self._contract.first_decision,
+            (self._trading.injects, self._trading.withdraws),
+        )
+        rows = [
+            [self._clock.label(k), *(regions_text(side[k - first], 4) for side in sides)]
+            for k in shown_dates(self._contract)
+        ]
+        return Table([self._clock.unit, "inject", "withdraw"], rows)
 
     def _by_period(self, deltas: Deltas) -> Table:
         rows = [
