@@ -35,15 +35,10 @@ def digest_of(path: PathLike) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def read_scenarios(path: PathLike, dates: Sequence[float], **reading: Any) -> Floats:
-    """Return paths of shape `(n, len(dates), d)`."""
-    return scenarios_in(path, dates, **reading)[0]
-
-
 def scenarios_in(
     path: PathLike, dates: Sequence[float], column: Sequence[str] = (), **options: Any
 ) -> tuple[Floats, ScenarioTable | None]:
-    """Return the paths, and how they were read if they are in a table.
+    """Return paths of shape `(n, len(dates), d)`, and how they were read if they are in a table.
 
     The kind of file is told from its content.
     """

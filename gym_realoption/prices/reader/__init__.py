@@ -3,10 +3,8 @@
 from gym_realoption.prices.reader._curve import PriceCurve, read_curve
 from gym_realoption.prices.reader._read import PriceRows, read_prices, read_rows
 from gym_realoption.prices.reader._scenarios import ScenarioTable, read_scenario_table
-from gym_realoption.prices.reader._source import Options
 
 __all__ = [
-    "Options",
     "PriceCurve",
     "PriceRows",
     "ScenarioTable",

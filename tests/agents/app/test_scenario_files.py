@@ -3,7 +3,7 @@ import pytest
 
 from agents.app.problem_files.notice import Notice
 from agents.app.problem_files.reading import read_problem
-from agents.app.problem_files.scenarios import read_scenarios
+from agents.app.problem_files.scenarios import scenarios_in
 from agents.app.problem_files.specification import name_of, problem_of
 
 DATES = [0, 0.5, 2]
@@ -23,7 +23,7 @@ def long(header, row="{i},{t},{a},{b}", order=np.arange(120)):  # noqa: B008
 
 def read(tmp_path, text, encoding="utf-8"):
     (tmp_path / "paths.csv").write_text(text, encoding)
-    return read_scenarios(tmp_path / "paths.csv", DATES)
+    return scenarios_in(tmp_path / "paths.csv", DATES)[0]
 
 
 @pytest.mark.parametrize(
@@ -117,12 +117,12 @@ def test_arrays(tmp_path):
     ):
         np.save(file, array)
         with pytest.raises(ValueError, match=message):
-            read_scenarios(file, DATES)
+            scenarios_in(file, DATES)
     np.save(file, PATHS)
-    np.testing.assert_array_equal(read_scenarios(file, DATES), PATHS)
+    np.testing.assert_array_equal(scenarios_in(file, DATES)[0], PATHS)
     file.write_bytes(file.read_bytes()[:500])
     with pytest.raises(ValueError, match="no whole array"):
-        read_scenarios(file, DATES)
+        scenarios_in(file, DATES)
 
 
 def test_a_problem_file_names_its_scenarios_and_notices_a_change(tmp_path):
