@@ -165,6 +165,10 @@ class _Sampling:
         noticeable = max(certificate.lower_error, _NEGLIGIBLE * abs(certificate.lower))
         if wanted <= done and self._rare.unmet(done * sampler.branches) > noticeable:
             wanted = 2 * done
+        # Paths that the work allows are better than a warning which they would lift.
+        if wanted <= done and self._is_tail_in_doubt():
+            enough = math.ceil(self._for_skew() / _SKEW_LEFT)
+            wanted = enough if enough <= min(sampler.most_paths, _MOST_FOR_SKEW) else wanted
         return min(wanted, sampler.most_paths)
 
     def for_tolerance(self) -> int:
@@ -176,6 +180,11 @@ class _Sampling:
 
     def _for_skew(self) -> int:
         return samples_for_skew(self._sampler.lower, self._resolution)
+
+    def _is_tail_in_doubt(self) -> bool:
+        lower = self._sampler.lower
+        is_skewed = self._for_skew() > _SKEW_LEFT * lower.size
+        return is_skewed and has_heavy_tail(lower, self._resolution)
 
     def _has_seen_nothing(self) -> bool:
         return self._plain.is_random and not (
@@ -189,8 +198,7 @@ class _Sampling:
             yield disagreement
         elif self._has_seen_nothing():
             yield _NOTHING_SEEN.format(lower.size * branches)
-        is_skewed = self._for_skew() > _SKEW_LEFT * lower.size
-        if rests_on_a_few(lower) or (is_skewed and has_heavy_tail(lower, self._resolution)):
+        if rests_on_a_few(lower) or self._is_tail_in_doubt():
             yield _HEAVY_TAILS
 
 

@@ -18,6 +18,7 @@ from agents.fitting.memory import Memory
 from agents.fitting.memory_search import MemorySearch
 from agents.path_based.base import PathAgent, untrained
 from agents.path_based.regression._induction import Training, fit_values
+from agents.path_based.regression._rare_money import near_the_money
 from agents.path_based.regression._sizes import sizes_for
 from agents.path_based.regression._visible import expected_amounts, fit_visible
 from agents.path_based.regression.storage import StorageValueFunction, require_rows
@@ -122,7 +123,8 @@ class BackwardRegression(PathAgent):
 
         paths, unfitted = self.paths, value_function_on(self.contract, {})
         sizes, rng = sizes_for(paths, unfitted.rows, n_paths), self.new_stream()
-        training = Training(paths, sizes, paths.draw(sizes.outer, rng), rng, report)
+        states = near_the_money(paths, paths.draw(sizes.outer, rng), sizes.branches, rng)
+        training = Training(paths, sizes, states, rng, report)
         # A process that can be restarted from a state is Markov in it.
         search = None if paths.restartable else MemorySearch(training.states)
         rule = whole = _Rule.found(on_whole_state, search)

@@ -85,6 +85,22 @@ def test_an_option_that_is_never_in_the_money_says_that_nothing_was_seen():
     assert certificate.lower == certificate.upper == 0
 
 
+def test_a_value_from_one_path_in_a_thousand_is_certified_closely():
+    problem = short_put(payoff=Put(22.5), x0=40)
+    certificate = certify(BackwardRegression(problem, 0).learn(), problem, tolerance=0.05)
+    assert holds(certificate, reference.solve(problem).value())
+    assert certificate.gap < 0.02 * certificate.lower
+    assert certificate.lower_error < 0.02 * certificate.lower
+
+
+def test_a_put_under_rare_large_jumps_is_certified_closely():
+    process = JumpDiffusion(0.06, 0.2, 0.1, -0.9, 0.0)
+    problem = short_put(process=process, x0=40, dates=np.linspace(0, 0.2, 21))
+    certificate = certified(problem, 70_000)
+    assert holds(certificate, reference.solve(problem).value())
+    assert certificate.gap < 1.5e-3 * certificate.lower
+
+
 def test_it_finds_a_direction_among_many_opaque_assets():
     weights = np.linspace(0.0, 2.0, 30) / 30
     problem = StoppingProblem(
