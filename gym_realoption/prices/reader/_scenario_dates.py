@@ -29,7 +29,10 @@ _STEP_SLACK, _DRIFT_SLACK = 0.25, 0.02
 _WEEKEND_SLACK = 4 / DAYS_PER_YEAR
 #: So many words may stand beside a date, as in "Oil price Q3 26".
 _MOST_WORDS = 4
-_WORDS_BEFORE, _WORDS_AFTER = re.compile(r"^(?:\D*?[ _:=]+|FY)"), re.compile(r"[ _][^\d ]+$|[AEF]$")
+_WORDS_BEFORE, _WORDS_AFTER = re.compile(r"^(?:\D*?[ _:=]+|FY)"), re.compile(r"[ _][^\d ]+$")
+#: A budget marks each date as actual, budgeted, estimated, forecast or planned: 2026A, 2027E.
+_STATUS = re.compile(r"(?<=\d) ?[ABEFP]$")
+_BEFORE_T = re.compile(r"t ?- ?\d+", re.IGNORECASE)
 #: Counts that start again: months, hours, weeks, and years of two digits.
 _CYCLES = (12, 24, 52, 53, 100)
 _MONTH_AND_NUMBER = re.compile(r"[^\W\d]{3,}[-. ]*\d\d?|\d\d?[-. ]*[^\W\d]{3,}\.?")
@@ -99,7 +102,7 @@ def read_steps(
     """Read the labels as calendar dates, as times or counts, or by the numbers within them."""
     numbers = np.array([*map(plain_number, labels)])
     if np.isnan(numbers).any() or not _are_times(numbers, dates):
-        cells = list(labels)
+        cells = [_STATUS.sub("", label) for label in labels]
         for _ in range(_MOST_WORDS + 1):
             if steps := _on_the_calendar(cells, lines, dates, order):
                 return steps
@@ -231,6 +234,9 @@ def _by_their_numbers(labels: Sequence[str], dates: Floats) -> Steps:
     if numbers.shape[1] == 1:
         word = re.sub(r"[\W\d_]", "", labels[0]).lower()
         counts = unwrapped(numbers[:, 0], [4] if word in ("q", "quarter") else _CYCLES)
+        # t-4 to t-0 count down to the last date.
+        if all(map(_BEFORE_T.fullmatch, labels)) and _rises(-counts):
+            counts = -counts
         years = np.unique(counts) * _YEARS_IN[_UNITS[word]] if word in _UNITS else None
         return _ordered(labels, counts, years, dates)
     # Any number may be the one that changes most slowly. Of four digits, it is the year.

@@ -57,6 +57,7 @@ def assert_paths(table, paths=PATHS):
         (["Cal-98", "Cal-99", "Cal-00", "Cal-01", "Cal-02"], YEARLY),
         (["Cal-45", "Cal-55", "Cal-65", "Cal-75", "Cal-85"], MONTHLY * 120),
         (["3M", "6M", "1Y", "18M", "2Y"], [0.25, 0.5, 1, 1.5, 2]),
+        (["2026A", "2027B", "2028E", "2029E", "2030F"], YEARLY),
         ([2026, 2030, 2035, 2040, 2050], [0, 4, 9, 14, 24]),
         ([46326, 46356, 46387, 46418, 46446], MONTHLY),
         ([202611, 202612, 202701, 202702, 202703], MONTHLY),
@@ -82,6 +83,7 @@ def test_dates_are_read_in_every_layout_and_order(read, labels, dates):
     "labels",
     [
         ["Jan 31", "Feb 28", "Mar 31", "Apr 30", "May 31"],
+        ["t-4", "t-3", "t-2", "t-1", "t-0"],
         ["W51 26", "W52 26", "W1 27", "W2 27", "W3 27"],
         ["Q3 FY26", "Q4 FY26", "Q1 FY27", "Q2 FY27", "Q3 FY27"],
         ["Today", 2027, 2028, 2029, 2030],
