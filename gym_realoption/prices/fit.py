@@ -119,11 +119,11 @@ def _log_sigma_error(errors: Floats, variances: Floats) -> float:
     """Return the standard error of log sigma, from residuals and their variances but for a factor.
 
     Fat tails raise it, and so does volatility that clusters: the squares are also summed in blocks
-    of sqrt(n), and the larger estimate is taken.
+    of sqrt(n). The larger estimate is taken, and at least that for normal moves, 1 / sqrt(2 n).
     """
     squares = errors**2 / (errors @ errors) - variances / variances.sum()
     blocks = np.add.reduceat(squares, np.arange(0, squares.size, math.isqrt(squares.size)))
-    return math.sqrt(max(squares @ squares, blocks @ blocks)) / 2.0
+    return math.sqrt(max(squares @ squares, blocks @ blocks, 2.0 / squares.size)) / 2.0
 
 
 def gbm_errors(moves: Moves) -> Callable[[Floats], GBM]:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +49,13 @@ CASES = (
     Case("exit, GBM", _RUNNING, _WALK, Fitting.gbm, 30),
     Case("exit, GBM with --drift", _RUNNING, _WALK, Fitting.gbm, 10, drift=0.0),
     Case("exit, reverting", _RUNNING, _PULLED, Fitting.reverting, 30),
+    Case(
+        "exit from an endless life, reverting",
+        replace(_RUNNING, life=None),
+        _PULLED,
+        Fitting.reverting,
+        30,
+    ),
     Case("invest, reverting", _UNBUILT, _PULLED, Fitting.reverting, 15),
 )
 

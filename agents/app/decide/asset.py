@@ -153,7 +153,8 @@ class Asset:
     def valuation(self, every_trigger: bool = True) -> Valuation:
         """Return today's answer. An asset that is not built needs only its trigger to invest."""
         state, price = self.terms.state, self.market.price
-        triggers = {s: self.trigger(s) for s in self._switches if every_trigger or s == "invest"}
+        needed = self._switches if every_trigger or state != UNBUILT else ["invest"]
+        triggers = {switch: self.trigger(switch) for switch in needed}
         value = self.value()
         if state == UNBUILT:
             choice = "do not invest" if self.terms.licence == 0.0 else "wait"

@@ -1,5 +1,6 @@
 """The three models of a price history, with what the user says in place of the fit."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ class PriceModel(NamedTuple):
         near: z -> the market whose fitted parameters are z standard errors away.
         parameter_count: the length of z.
         moves: how many moves were fitted.
+        independent_prices: under reversion, speed × years / 2: the mean of this many independent
+            prices would be as exact as the history's.
     """
 
     market: Market
@@ -28,6 +31,7 @@ class PriceModel(NamedTuple):
     near: Callable[[Floats], Market]
     parameter_count: int
     moves: int
+    independent_prices: float = math.inf
 
 
 class Fitting(NamedTuple):
@@ -83,6 +87,5 @@ class Fitting(NamedTuple):
             **(drift if self.forward else levels),
             "sigma": pull.sigma,
         }
-        return PriceModel(
-            market, parameters, lambda z: market_of(errors(z)), 3, self.moves.change.size
-        )
+        sizes = self.moves.change.size, pull.speed * float(self.moves.years.sum()) / 2.0
+        return PriceModel(market, parameters, lambda z: market_of(errors(z)), 3, *sizes)

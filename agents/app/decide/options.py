@@ -14,7 +14,7 @@ from agents.app.decide.market import Market
 from agents.app.decide.models import PriceModel
 from agents.app.decide.npv import npv_prices
 from agents.app.decide.simulation import simulate
-from agents.app.decide.terms import UNBUILT, Terms
+from agents.app.decide.terms import Terms
 from gym_realoption.problems.exit import InfiniteValueError
 from gym_realoption.reference.accuracy import AccuracyWarning
 
@@ -48,7 +48,7 @@ def answer(terms: Terms, market: Market) -> tuple[Valuation | None, str]:
     """Return today's decision, trigger and value, or None and the reason in two words."""
     try:
         with solving():
-            return Asset(terms, market).valuation(every_trigger=terms.state != UNBUILT), ""
+            return Asset(terms, market).valuation(every_trigger=False), ""
     except InfiniteValueError:
         return None, "infinite value"
     except UnsolvedError:

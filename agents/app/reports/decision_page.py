@@ -82,6 +82,9 @@ def _triggers(page: Page, decision: Decision) -> None:
         page.heading(f"The trigger to invest, over {'the licence' if terms.licence else 'time'}")
         draw = partial(charts.triggers, decision, ["invest"], "years from today")
         _chart(page, draw, "each model's trigger to invest, by date")
+        page.paragraph(
+            "Where there is no line, the trigger is off the chart, or waiting pays more."
+        )
 
 
 def _guide(terms: Terms) -> list[str]:

@@ -131,8 +131,8 @@ def _answer(best: Valuation | None, reason: str = "") -> str:
 
 
 def sensitivity_title(decision: Decision) -> str:
-    drift = "drift past the curve's end" if decision.forward else "drift"
-    return f"The decision, the trigger and the value under GBM, by {drift} and volatility"
+    title = "The decision, the trigger and the value under GBM, by drift and volatility"
+    return title + " (the drift is that past the curve's end)" * bool(decision.forward)
 
 
 def sensitivity(decision: Decision) -> Table:

@@ -59,7 +59,9 @@ def rule(switch: str, price: float) -> str:
     text = trigger_text(switch, price)
     if 0.0 < price < math.inf:
         return f"{trigger_name(switch)} {text}"
-    return f"do not {_verb(switch)}" if text == _NEVER else f"{_verb(switch)} at {text}"
+    if text != _NEVER:
+        return f"{_verb(switch)} at {text}"
+    return "do not invest yet" if switch == "invest" else f"do not {_verb(switch)}"
 
 
 def _price_name(decision: Decision) -> str:
@@ -179,8 +181,8 @@ def _cautions(decision: Decision) -> list[str]:
     drift = gbm.parameters["drift"]
     if gbm.advice and decision.drift_is_fitted and drift >= decision.terms.rho:
         notes.append(
-            f"{about_the_drift(decision)[0]} That drift is above the discount rate, and drives "
-            "Resampled too. Set the growth you expect with --drift, or give a --curve."
+            f"{about_the_drift(decision)[0]} The fitted one is above the discount rate, and "
+            "drives Resampled too. Set the growth you expect with --drift, or give a --curve."
         )
     values = {name: advice.valuation.value for name, advice in answers.items()}
     low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
