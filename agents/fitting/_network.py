@@ -20,6 +20,10 @@ _RIDGE = 1e-7
 _RIDGES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 #: A step that lowers the held-out error by less than this share is the last.
 _SMALL_GAIN = 0.03
+#: A ramp takes no step beyond this weight; useful ones stay under 30. Where the target is linear
+#: the ramps have no outputs, so their steps are huge. A huge ramp escapes the ridge, and if it
+#: bends at the edge of the states, the fit is off by hundreds of times its size just outside them.
+_LARGEST_WEIGHT = 100.0
 #: J'J only steers a step, so it is taken from this many states for each weight, or for each of
 #: the fewest weights. The gradient and the error come from all the states.
 _STATES_PER_WEIGHT, _FEWEST_WEIGHTS = 10, 300
@@ -113,7 +117,9 @@ class Regression:
             unit = np.eye(len(curvature)) * (np.abs(np.diag(curvature)).mean() + 1e-300)
             for _ in range(4):
                 step = np.linalg.solve(curvature + damping * unit, gradient)
-                trial = self._with(current.ramps + step.reshape(self.ramps.shape))
+                moved = current.ramps + step.reshape(self.ramps.shape)
+                is_wild = np.abs(moved).max(axis=1, keepdims=True) > _LARGEST_WEIGHT
+                trial = self._with(np.where(is_wild, current.ramps, moved))
                 if trial._loss < current._loss:
                     damping = max(damping / 3.0, 1e-4)
                     break

@@ -27,6 +27,8 @@ _MOST_KEPT = 12
 #: The most that are tried, and the most paths and (path, date) pairs that they are tried on: a few
 #: seconds of work.
 _MOST_TRIED, _MOST_PATHS, _MOST_SAMPLES = 192, 2**13, 2**17
+#: The most that are tried on whether any memory is needed. It is enough that one comes near.
+_MOST_SCREENED = 48
 #: The most dates that they are tried at, and the fewest paths at one.
 _MOST_DATES, _FEWEST_PATHS = 64, 48
 #: The most rows of one fit's residuals, and entries of the state, that count as signals.
@@ -166,7 +168,7 @@ def _candidates(states: Floats, is_thorough: bool) -> tuple[Statistic, ...]:
         Statistic(kind, entry, bool(log and is_positive[entry]), size)
         for (kind, size, log), entry in product(kinds, entries[:_MOST_TRIED])
     )
-    return tuple(dict.fromkeys(every))[:_MOST_TRIED]
+    return tuple(dict.fromkeys(every))[: _MOST_TRIED if is_thorough else _MOST_SCREENED]
 
 
 def _standard(rows: Floats) -> Floats:
