@@ -27,6 +27,7 @@ SECTIONS = (
     "heston",
     "lattice",
     "decide",
+    "memory",
     "backtest",
     "baselines",
 )
