@@ -24,6 +24,7 @@ nav:
       - agents.md
       - scoring.md
       - certificates.md
+      - memory.md
       - spi.md
       - threshold-search.md
       - rl-libraries.md
