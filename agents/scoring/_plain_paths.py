@@ -34,6 +34,8 @@ RARE = 2**19
 _SEARCH_NUMBERS = 2**25
 #: An event that the branches should meet this often is taken as met: exp(-8) is 0.03%.
 _MET = 8
+#: The search meets a rare event only a few times, so the true chance may be this many times more.
+_SEARCH_SLACK = 2.0
 
 
 def _batches(paths: SampledPaths, n: int) -> list[slice]:
@@ -64,7 +66,7 @@ class PlainCheck:
                 self.is_random = self.is_random or bool(np.ptp(states[-1], axis=0).any())
                 self._returns = np.append(self._returns, self._bounds.played(states)[0])
 
-    def disagreement(self, lower: Floats, branches: int) -> str | None:
+    def disagreement(self, lower: Floats, branches: int, rare: "RareMoney") -> str | None:
         """Say so if the mean of `lower` cannot be that of the plain returns."""
         cost = self._bounds.play_cost
         wanted = min(int(_SHARE * lower.size * (branches + cost) / cost), _MOST)
@@ -75,6 +77,9 @@ class PlainCheck:
         excess = abs(plain - value) - _ERRORS * math.hypot(plain_error, error)
         # As in Bernstein's inequality, a skewed sample also errs by its range over its size.
         if excess <= 1e-9 * abs(value) or excess <= _UNLUCKY * np.ptp(returns) / returns.size:
+            return None
+        # The branches meet rare money that so few plain paths miss.
+        if excess <= _SEARCH_SLACK * rare.unmet(returns.size):
             return None
         return (
             f"on {returns.size:,} plain, independent paths the policy earns {plain:.6g} ± "

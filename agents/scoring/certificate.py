@@ -194,7 +194,7 @@ class _Sampling:
     def doubts(self) -> Iterator[str]:
         """Yield each reason for which the interval may miss."""
         lower, branches = self._sampler.lower, self._sampler.branches
-        if disagreement := self._plain.disagreement(lower, branches):
+        if disagreement := self._plain.disagreement(lower, branches, self._rare):
             yield disagreement
         elif self._has_seen_nothing():
             yield _NOTHING_SEEN.format(lower.size * branches)
