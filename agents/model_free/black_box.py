@@ -20,17 +20,17 @@ from gym_realoption.envs.unwrapping import innermost
 def _simulator_of(source: object) -> Callable[[Boundary, Floats, Floats, int, int], object]:
     """Return the source's simulator, to be called with its five arguments in order."""
     inner = innermost(source)
+    if hasattr(inner, "observer") or (hasattr(inner, "dates") and hasattr(inner, "x0")):
+        raise TypeError(
+            "this agent learns the exit problem, which has no dates; learn a problem with dates "
+            "with BackwardSPI, FittedQ or BackwardRegression"
+        )
     simulator: SimulatorFunction = inner if callable(inner) else getattr(inner, "simulator", inner)
     if callable(simulator):
         if _accepts(simulator, 3, n_paths=1, seed=0):
             return partial(_by_keyword, simulator)
         if _accepts(simulator, 5):
             return simulator
-    if hasattr(inner, "observer") or hasattr(inner, "dates"):
-        raise TypeError(
-            "this agent learns the exit problem, from its simulator, and a problem with dates has "
-            "none; learn that with BackwardRegression"
-        )
     raise TypeError(
         "source must be a RealOptionStopping environment, a Simulator(problem) or a function "
         f"simulator(g, x, y, n_paths, seed), got {source!r:.80}"
