@@ -57,6 +57,17 @@ class Average(Extended):
         return np.append(np.pad(known, (0, d - known.size - 1)), 1.0)
 
     def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
+        """Move each state on by one step.
+
+        Args:
+            x: states, of shape `(n, d)`.
+            dt: the length of the step, in years.
+            rng: the source of randomness.
+            t: the time at which the step starts, for the inner process.
+
+        Returns:
+            The states `dt` years later.
+        """
         inner = self._moved_inner(x, dt, rng, t)
         size = inner.shape[1]
         p = price_count(self.process, size)

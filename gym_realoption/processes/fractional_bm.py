@@ -117,6 +117,19 @@ class FractionalBM(StateProcess):
             )
 
     def step(self, x: Floats, dt: float, rng: np.random.Generator) -> Floats:
+        """Move each state on by one step.
+
+        Args:
+            x: states, of shape `(n, d)`.
+            dt: the length of the step, in years.
+            rng: the source of randomness.
+
+        Returns:
+            The states `dt` years later.
+
+        Raises:
+            ValueError: a state has taken its `n_steps` steps.
+        """
         transitions, taken = _transitions(self.hurst, self.n_steps), x[:, -1].astype(np.intp)
         first, last = taken.min(), taken.max()
         if not 0 <= first <= last <= self.n_steps:

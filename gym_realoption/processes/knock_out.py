@@ -77,5 +77,16 @@ class KnockOut(Extended):
         return (*super().flag_entries(d), d - 1)
 
     def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
+        """Move each state on by one step.
+
+        Args:
+            x: states, of shape `(n, d)`.
+            dt: the length of the step, in years.
+            rng: the source of randomness.
+            t: the time at which the step starts, for the inner process.
+
+        Returns:
+            The states `dt` years later.
+        """
         moved = self._moved_inner(x, dt, rng, t)
         return np.column_stack([moved, np.maximum(x[:, -1], self._reached(moved))])

@@ -25,13 +25,17 @@ INTERNAL_BASES: dict[str, set[str]] = {
 }
 #: Other members that have a plain name only because another folder uses them.
 INTERNAL_MEMBERS: dict[str, set[str]] = {
-    "BackwardRegression": {"continuations", "has_fits_for", "value_function"},
+    "BackwardRegression": {"continuations", "fits_for", "has_fits_for", "value_function"},
     "BaseEnv": {"observer", "task"},
+    "ForwardCurve": {"covariance", "factor_at", "factors", "forward", "period", "price_at"}
+    | {"sigmas", "speeds", "variance"},
     "GBM": {"log_drift"},
     "JumpDiffusion": {"log_drift"},
     "Problem": {"decay_rate", "price_ceiling", "profit_exponent", "profit_growth"},
+    "RewardAgent": {"memory"},
     "Scenarios": {"split"},
     "Solution": {"optimal_boundary"},
+    "StorageSolution": {"holding", "share"},
 }
 
 

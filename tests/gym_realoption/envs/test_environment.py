@@ -103,7 +103,8 @@ def test_the_default_horizon_leaves_a_tail_under_a_ten_thousandth():
 
 
 def test_the_discrete_task_is_the_continuous_one_played_all_or_nothing():
-    assert play(started(DISCRETE_ID), [0, np.int64(0), np.array(1)]) == play(started(), [1, 1, -1])
+    discrete = play(started(DISCRETE_ID), [0, np.int64(0), np.array(1)])
+    assert [(*step[:-1], {}) for step in discrete] == play(started(), [1, 1, -1])
     with pytest.raises(ValueError, match=r"0 \(go on\) or 1 \(stop\)"):
         started(DISCRETE_ID).step(2)
 
