@@ -112,11 +112,14 @@ class Affine:
         set_number(self, "tax", at_least=0.0, at_most=1.0)
 
     def __call__(self, t: float, x: Floats) -> Floats:
-        slope = np.atleast_1d(self.slope)
-        if slope.size > x.shape[1]:
-            raise ValueError(f"slope has {slope.size} entries, but the state only {x.shape[1]}")
-        gross: Floats = x[:, 0] * slope if slope.size == 1 else x[:, : slope.size] @ slope
-        gross -= self.cost
+        slope = self.slope if isinstance(self.slope, tuple) else (self.slope,)
+        if (size := len(slope)) > x.shape[1]:
+            raise ValueError(f"slope has {size} entries, but the state only {x.shape[1]}")
+        gross: Floats = (
+            np.multiply(x[:, 0], slope[0], dtype=float) if size == 1 else x[:, :size] @ slope
+        )
+        if self.cost:
+            gross -= self.cost
         return gross - self.tax * np.maximum(gross, 0.0) if self.tax else gross
 
 

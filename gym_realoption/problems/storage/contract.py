@@ -101,9 +101,6 @@ class StorageContract(Contract):
         self.inject = Limit("inject", facility.inject, self.capacity)
         self.withdraw = Limit("withdraw", facility.withdraw, self.capacity)
         self._rows = [1 + self.amounts.index(money) for money in (buy, sell)]
-        (into, out_of), (cost_in, cost_out) = facility.efficiency, facility.cost
-        self._factors = np.array([[1.0 / into], [out_of]])
-        self._fees = np.array([[cost_in], [-cost_out]])
         self.allowed = self._allowed_levels()
 
     def _allowed_levels(self) -> list[Ranges]:
@@ -141,7 +138,7 @@ class StorageContract(Contract):
     def moved(self, k: int, levels: Floats, shares: Floats) -> Floats:
         """Return the allowed levels nearest to a move of these shares of the limit, in above 0."""
         out, into = self.most_volumes(k, levels)
-        wanted = np.maximum(shares, 0.0) * into + np.minimum(shares, 0.0) * out
+        wanted = _volumes(shares, out, into)
         wanted += levels
         after = self.allowed[k + 1]
         if len(after.edges) == 2:
@@ -159,11 +156,27 @@ class StorageContract(Contract):
 
     def unit_prices(self, cash: Floats) -> Floats:
         """Return two rows: what a unit put in costs, and what a unit taken out brings."""
-        return np.asarray(cash[self._rows] * self._factors + self._fees)
+        return self._with_losses(*(cash[row] for row in self._rows))
 
     def prices(self, k: int, x: Floats) -> Floats:
         """Return the unit prices at date k and the states x."""
-        return self.unit_prices(self.cash(k, x))
+        if k < self.first_decision:
+            return self.unit_prices(self.cash(k, x))
+        t, (buy, sell) = self.dates[k], self.switches
+        paid = buy.money(t, x)
+        return self._with_losses(paid, paid if sell.money is buy.money else sell.money(t, x))
+
+    def _with_losses(self, paid: Floats, received: Floats) -> Floats:
+        (into, out_of), (cost_in, cost_out) = self.facility.efficiency, self.facility.cost
+        prices = np.empty((2, len(paid)))
+        buy, sell = prices[0], prices[1]
+        np.multiply(paid, 1.0 / into, out=buy)
+        np.multiply(received, out_of, out=sell)
+        if cost_in:
+            buy += cost_in
+        if cost_out:
+            sell -= cost_out
+        return prices
 
     def final(self, x: Floats) -> Floats:
         """Return what a unit that is left brings, at the last date's states x."""
@@ -176,7 +189,8 @@ class StorageContract(Contract):
         money = money_of(after - levels, self.prices(k, x))
         if k == self.last:
             money += after * self.final(x)
-        money *= self.discounts[k]
+        if self.rho:
+            money *= self.discounts[k]
         return after, money
 
     def checked_levels(self, k: int, given: ArrayLike) -> Floats:
@@ -205,7 +219,18 @@ class StorageContract(Contract):
         return cls(facility, *money, plain.dates, plain.rho, plain.first_decision)
 
 
+def _volumes(shares: Floats, out: Floats | float, into: Floats | float) -> Floats:
+    """Return these shares of `into` above 0, and of `out` below."""
+    if not (isinstance(out, float) and isinstance(into, float)):
+        return shares * np.where(shares > 0.0, into, out)
+    volumes = shares * into
+    if into != out:
+        # With constant limits the volume is convex or concave in the share, which is faster.
+        (np.maximum if into > out else np.minimum)(volumes, shares * out, out=volumes)
+    return volumes
+
+
 def money_of(volumes: Floats, prices: Floats) -> Floats:
     """Return what moving these volumes into the store brings, at the unit prices."""
-    added = np.maximum(volumes, 0.0)
+    added = volumes.clip(0.0, np.inf)
     return np.asarray((added - volumes) * prices[1] - added * prices[0])

@@ -52,7 +52,7 @@ class Ranges:
 
     def nearest(self, levels: Floats) -> Floats:
         if len(self.edges) == 2:
-            return self.up(levels)
+            return np.asarray(levels.clip(self.edges[0], self.edges[1]))
         above, below = self.up(levels), self.down(levels)
         return np.where(above - levels < levels - below, above, below)
 
