@@ -14,6 +14,7 @@ nav:
       - tutorial-project.md
   - Problems:
       - dated-problems.md
+      - storage.md
       - problems.md
       - own-problem.md
       - reference.md

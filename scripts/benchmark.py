@@ -28,6 +28,7 @@ SECTIONS = (
     "lattice",
     "decide",
     "memory",
+    "storage",
     "backtest",
     "baselines",
 )

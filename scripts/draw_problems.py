@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/problems.md: where a quickly learned rule stops or switches.
+"""Draw the pictures of docs/problems.md: what a quickly learned rule does.
 
 python scripts/draw_problems.py [NAME ...] [--out DIR]
 """
@@ -13,18 +13,28 @@ from agents import BackwardRegression
 from agents.app.kinds.modes.decisions import sampled_decisions
 from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.solution import triggers_to_draw
+from agents.app.kinds.storage.findings import Findings
+from agents.app.kinds.storage.trading import Trading
 from agents.app.reports.pictures import side_by_side
-from gym_realoption import make_problem
+from agents.app.reports.report import Panel
+from gym_realoption import StorageProblem, make_problem
+from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.named import NAMED
 
-N_PATHS, DPI, COLOURS = 20_000, 68, 32
+N_PATHS, DPI, COLOURS = 20_000, 68, 64
+
+
+def panels(problem: DatedProblem) -> list[Panel]:
+    agent = BackwardRegression(problem, seed=0).learn(N_PATHS)
+    if isinstance(problem, StorageProblem):
+        # No panel shows the policy's value.
+        return Findings(Trading(agent, problem, (0.0, 0.0), seed=0), None).panels()
+    seen = sampled_decisions(agent, problem, seed=0)
+    return decision_panels(problem, seen, triggers_to_draw(problem))
 
 
 def draw(name: str, out: Path) -> None:
-    problem = make_problem(name)
-    agent = BackwardRegression(problem, seed=0).learn(N_PATHS)
-    seen = sampled_decisions(agent, problem, seed=0)
-    picture = side_by_side(decision_panels(problem, seen, triggers_to_draw(problem)))
+    picture = side_by_side(panels(make_problem(name)))
     content = io.BytesIO()
     picture.savefig(content, format="png", dpi=DPI)
     # A small palette makes the file a fifth of the size.

@@ -119,11 +119,14 @@ class StorageContract(Contract):
             )
         return allowed[::-1]
 
-    def most_volumes(self, k: int, levels: Floats) -> tuple[Floats | float, Floats | float]:
+    def most_volumes(
+        self, k: int, levels: Floats, to_rounding: bool = False
+    ) -> tuple[Floats | float, Floats | float]:
         """Return the most that may go out, and in, at date k from these levels."""
         if k < self.first_decision:
             return 0.0, 0.0
-        return self.withdraw(self.dates[k], levels), self.inject(self.dates[k], levels)
+        read, t = Limit.to_rounding if to_rounding else Limit.__call__, self.dates[k]
+        return read(self.withdraw, t, levels), read(self.inject, t, levels)
 
     def span(self, k: int, levels: Floats) -> tuple[Floats, Floats]:
         """Return the lowest and the highest level that the limits alone let each level move to."""
@@ -137,7 +140,7 @@ class StorageContract(Contract):
 
     def moved(self, k: int, levels: Floats, shares: Floats) -> Floats:
         """Return the allowed levels nearest to a move of these shares of the limit, in above 0."""
-        out, into = self.most_volumes(k, levels)
+        out, into = self.most_volumes(k, levels, to_rounding=True)
         wanted = _volumes(shares, out, into)
         wanted += levels
         after = self.allowed[k + 1]
@@ -222,7 +225,8 @@ class StorageContract(Contract):
 def _volumes(shares: Floats, out: Floats | float, into: Floats | float) -> Floats:
     """Return these shares of `into` above 0, and of `out` below."""
     if not (isinstance(out, float) and isinstance(into, float)):
-        return shares * np.where(shares > 0.0, into, out)
+        ins = shares.clip(0.0, 1.0)
+        return np.asarray(ins * into + (shares - ins) * out)
     volumes = shares * into
     if into != out:
         # With constant limits the volume is convex or concave in the share, which is faster.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ GivenLimit = float | Sequence[Sequence[float]] | Floats | Callable[[float, Float
 
 #: A user's function is read at this many even levels, and taken to be monotone between two of them.
 _PROBES = 4097
+#: A sum of ramps beats `np.interp`, whose search mispredicts its branches, on this many levels or
+#: more, for a table of at most this many rows.
+_MANY_LEVELS, _MOST_ROWS = 1024, 8
 
 
 class Limit:
@@ -58,6 +62,22 @@ class Limit:
                 f"{self.name} must be a finite volume of 0 or more, but is {volumes[wrong[0]]:g} "
                 f"at t = {t:g} and the level {levels[wrong[0]]:g}"
             )
+        return volumes
+
+    def to_rounding(self, t: float, levels: Floats) -> Floats | float:
+        """Return the same as a call does, but for rounding, and faster for a batch."""
+        is_table = self.timeless and self.constant is None
+        if not is_table or levels.size < _MANY_LEVELS or len(self.given) > _MOST_ROWS:
+            return self(t, levels)
+        offset, ramps = self.given[0][1], []
+        for (low, first), (high, last) in pairwise(self.given):
+            slope = (last - first) / (high - low)
+            ramps.append(levels.clip(low, high))
+            ramps[-1] *= slope
+            offset -= slope * low
+        volumes: Floats = ramps.pop()
+        for term in (*ramps, offset):
+            volumes += term
         return volumes
 
     def _users(self, t: float, levels: Floats) -> Floats:

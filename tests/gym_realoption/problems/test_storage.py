@@ -61,7 +61,9 @@ def test_an_end_that_takes_every_date_at_the_limit_is_allowed_despite_rounding()
 )
 def test_a_limit_is_read_at_the_level_before_the_move(limit):
     contract = store(capacity=9, inject=limit).contract
-    assert contract.moved(0, np.array([0.5, 1.5, 4]), np.ones(3)) == pytest.approx([2.5, 3, 5])
+    for copies in 1, 400:
+        moved = contract.moved(0, np.tile([0.5, 1.5, 4], copies), np.ones(3 * copies))
+        assert moved == pytest.approx([2.5, 3, 5] * copies)
 
 
 def test_a_limit_that_steps_leaves_gaps_in_the_levels_that_can_meet_end():

@@ -1,0 +1,174 @@
+"""Storage: the exact solver, the certificates, their growth and the environment. CPU seconds."""
+
+import resource
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from multiprocessing import get_context
+from typing import TypeVar
+
+import gymnasium as gym
+import numpy as np
+
+from agents import BackwardRegression, Certificate, certify
+from agents.app.kinds.storage.deltas import Exposures
+from benchmarks import FIRST_SEED, Row, at_most, best_times
+from benchmarks.speed import stepping
+from gym_realoption import ForwardCurve, StorageProblem, make_problem, reference
+from gym_realoption.core.checks import Floats
+from gym_realoption.problems.dated import DatedProblem
+from gym_realoption.problems.storage.named import battery
+from gym_realoption.reference.storage.solution import StorageSolution
+
+Result = TypeVar("Result")
+
+#: For each problem: its value on a grid that shares no code with ours, the largest gap in percent,
+#: and the most seconds.
+TARGETS = {
+    "battery": (710.8912, 0.1, 30),
+    "take-or-pay": (2697.771, 0.1, 30),
+    "gas-storage": (77_425.0, 0.2, 60),
+    "gas-storage-3": (78_455.0, 0.5, 120),
+}
+MOST_WIDTH, MOST_MEGABYTES = 0.7, 2000
+
+SEEDS, DATES = range(FIRST_SEED, FIRST_SEED + 200), np.arange(1, 6) / 10
+CURVE = ForwardCurve([0.0, 0.25, 0.45], [19, 23, 21], speed=3, sigma=0.6)
+STORE = StorageProblem(CURVE, 3, 1, 2, None, DATES, 0.05, start=1, efficiency=0.95, cost=0.2)
+SMALL = {
+    "a store with constant limits": STORE,
+    "a store with ratchets, which must end empty": replace(
+        STORE, inject=[(0, 1.4), (3, 0.6)], withdraw=[(0, 0.5), (3, 1.7)], end=(0, 0)
+    ),
+    "a battery on negative prices": battery(6),
+}
+
+
+def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    start = time.process_time()
+    return work(), time.process_time() - start
+
+
+def solved(name: str) -> Row:
+    value, seconds = _timed(lambda: float(reference.solve(make_problem(name)).value()))
+    error, detail = 100 * abs(value / TARGETS[name][0] - 1), f" ({value:.7g}, {seconds:.1f} s)"
+    return at_most(f"error of `reference.solve` on `{name}`", error, 0.05, "%", detail)
+
+
+def _certificate(
+    problem: DatedProblem,
+    n_paths: int | None = None,
+    tolerance: float | None = None,
+    seed: int = FIRST_SEED,
+) -> Certificate:
+    agent = BackwardRegression(problem, seed).learn(n_paths)
+    return certify(agent, problem, seed, tolerance=tolerance)
+
+
+def _with_peak(name: str) -> tuple[Certificate, float, float]:
+    certificate, seconds = _timed(partial(_certificate, make_problem(name)))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return certificate, seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def certified(name: str) -> Row:
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        c, seconds, megabytes = fresh.submit(_with_peak, name).result()
+    assert c.gap is not None
+    (value, most_gap, most_seconds), (low, high) = TARGETS[name], c.interval()
+    gap, width = 100 * c.gap / c.lower, 100 * (high - low) / c.lower
+    checks = {
+        f"holds {value:g}": low <= value <= high,
+        f"gap ≤ {most_gap:g}%": gap <= most_gap,
+        f"width ≤ {MOST_WIDTH:g}%": width <= MOST_WIDTH,
+        f"≤ {most_seconds} s": seconds <= most_seconds,
+        f"≤ {MOST_MEGABYTES} MB": megabytes <= MOST_MEGABYTES,
+    }
+    measured = f"{low:.6g} to {high:.6g}, gap {gap:.4f}%, width {width:.3f}%, {seconds:.1f} s"
+    what = f"learning and certifying `{name}`"
+    return Row(what, f"{measured}, {megabytes:.0f} MB", ", ".join(checks), all(checks.values()))
+
+
+def _peak(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth() -> Iterator[Row]:
+    """The paths are fixed, as by default a longer problem takes fewer."""
+    works: dict[str, Callable[[int], object]] = {
+        "learning and certifying": lambda hours: _certificate(battery(hours), 8192, 0.05),
+        "solving": lambda hours: reference.solve(battery(hours)).value(),
+    }
+    for what, work in works.items():
+        small, large = partial(work, 168), partial(work, 1680)
+        small()
+        what = f"of {what} `battery`, at ten times the dates"
+        yield at_most(f"time {what}", _timed(large)[1] / _timed(small)[1], 12, "×")
+        yield at_most(f"memory {what}", _peak(large) / _peak(small), 12, "×")
+
+
+def stepped(name: str) -> Row:
+    lanes, steps, rng = 4096, 20, np.random.default_rng(0)
+    envs = gym.make_vec("RealOptionStorage-v0", lanes, problem=name)
+    curve = make_problem(name).process
+    assert isinstance(curve, ForwardCurve)
+    ours, normals = best_times(
+        stepping(envs, [envs.action_space.sample() for _ in range(steps)]),
+        lambda: [rng.standard_normal((lanes, curve.factors)).shape for _ in range(steps)],
+        repeats=100,
+    )
+    measured = f"{normals / ours:.2f}× ({1e6 * ours / steps:.0f} µs a step)"
+    what = f"4,096 lanes of `{name}`, against drawing its normals alone"
+    return Row(what, measured, "≥ 0.5×", normals / ours >= 0.5)
+
+
+def _covering(what: str, covered: Sequence[object]) -> Row:
+    share = 100 * float(np.mean(covered))
+    return Row(f"coverage of {what}", f"{share:.1f}%", "≥ 93%", share >= 93)
+
+
+def _delta_coverage(problem: StorageProblem) -> Row:
+    """The truth is a central difference of the exact value, in each price of the curve."""
+
+    def value(bumps: Floats) -> float:
+        curve = replace(CURVE, prices=CURVE.prices + bumps)
+        return float(reference.solve(replace(problem, process=curve)).value())
+
+    truth = [(value(bumps) - value(-bumps)) / 0.1 for bumps in 0.05 * np.eye(len(CURVE.prices))]
+    solution, contract, covered = StorageSolution(problem), problem.contract, []
+    for seed in SEEDS:
+        states = problem.paths.draw(1024, np.random.default_rng(seed))
+        levels = [np.full(1024, problem.start)]
+        for k, x in enumerate(states):
+            levels.append(contract.moved(k, levels[-1], solution.share(k, x[:, 0], levels[-1])))
+        exposures = Exposures(CURVE, contract, states, np.array(levels))
+        deltas = exposures.deltas(exposures.periods)
+        covered += list(np.abs(deltas.values - truth) <= 1.96 * deltas.errors)
+    return _covering("the deltas, with 1.96 standard errors", covered)
+
+
+def coverage() -> Iterator[Row]:
+    """How often a 95% interval holds the exact answer, over 200 small runs."""
+    for what, problem in SMALL.items():
+        truth, covered = StorageSolution(problem, 2e-5).value(), []
+        for seed in SEEDS:
+            low, high = _certificate(problem, 2000, 0.1, seed).interval()
+            covered.append(low <= truth <= high)
+        yield _covering(f"`certify`: {what}", covered)
+    yield _delta_coverage(STORE)
+
+
+def rows() -> Iterator[Row]:
+    yield from map(certified, TARGETS)
+    yield from map(solved, list(TARGETS)[:-1])
+    yield from growth()
+    yield from map(stepped, TARGETS)
+    yield from coverage()
