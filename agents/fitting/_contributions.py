@@ -78,6 +78,13 @@ class Contributions:
         is_alike = matter.all() and max((ranks == p).mean() for p in (plain, plain[:, ::-1])) > 0.9
         return None if is_alike else found
 
+    @classmethod
+    def weighted(cls, varying: Indices, weights: Floats) -> Self | None:
+        """Return the contributions w_i x_i, unless they rank as the entries do."""
+        columns = varying[weights[varying] != 0.0]
+        slopes = weights[None, columns]
+        return cls(columns, slopes, np.zeros_like(slopes)) if np.unique(slopes).size > 1 else None
+
     def to_saved(self) -> Saved:
         return {key: values.tolist() for key, values in vars(self).items()}
 

@@ -114,14 +114,15 @@ class ContinuationFitter:
     Args:
         paths: the states, by date and path. The x of a date may have statistics of the past
             after their entries.
-        cash: gives the money at states of the last date, with a row for each kind of money.
+        cash: gives the money at states of the last date, with a row for each kind of money. A
+            learner that cannot ask for money gives a guess at each entry's weight in it.
         has_branches: whether the targets are means over branches, and so have little noise.
     """
 
     def __init__(
         self,
         paths: Floats,
-        cash: Callable[[Floats], Floats],
+        cash: Callable[[Floats], Floats] | Floats,
         has_branches: bool,
         rng: np.random.Generator,
     ) -> None:
@@ -129,7 +130,10 @@ class ContinuationFitter:
         groups = math.prod(len(levels) for _, levels in flags)
         d = paths.shape[2]
         varying = np.setdiff1d(Frame.of(paths[-1], d).columns, [column for column, _ in flags])
-        contributions = Contributions.of(paths[-1], varying.astype(np.intp), cash)
+        if callable(cash):
+            contributions = Contributions.of(paths[-1], varying.astype(np.intp), cash)
+        else:
+            contributions = Contributions.weighted(varying.astype(np.intp), cash)
         self._fitters = [Fitter(d, contributions, has_branches, rng) for _ in range(groups)]
         self._latest: dict[int, Fit] = {}
 

@@ -114,7 +114,8 @@ class RewardAgent(Agent):
 
     def _decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
         pieces = self._rounds[-1].present.pieces(0, len(x))
-        return np.asarray(np.hstack([self._greedy(k, x[at], status[at]) for at in pieces]))
+        decisions = [self._greedy(k, x[rows], status[rows]) for rows in pieces]
+        return np.concatenate(decisions, dtype=np.float64)
 
     def _greedy(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
         """Return the action's number in each mode, or the level g(t, x). A tie stays."""

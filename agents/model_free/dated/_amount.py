@@ -19,14 +19,15 @@ _SNAPPED = 0.995
 _WIDEST_BAND = 0.25
 
 
-def new_fitter(states: Floats, is_precise: bool, rng: np.random.Generator) -> ContinuationFitter:
+def new_fitter(
+    states: Floats, start: Floats, is_precise: bool, rng: np.random.Generator
+) -> ContinuationFitter:
     """Return a fitter for states like these, of shape `(dates, n, d)`.
 
-    No money can be probed, so entries in unlike units are ranked by their ratio to their start.
+    No money can be probed, so entries in unlike units are ranked by their ratio to `start`.
     """
-    start = np.median(states[0], axis=0)
     inverse = np.divide(1.0, start, out=np.zeros_like(start), where=start > 0.0)
-    return ContinuationFitter(states, lambda x: (x * inverse).max(axis=1)[None], is_precise, rng)
+    return ContinuationFitter(states, inverse, is_precise, rng)
 
 
 @dataclass

@@ -43,6 +43,11 @@ class Experience:
     ended: NDArray[np.bool_]
     following: Indices
 
+    @property
+    def start(self) -> Floats:
+        """The state that the first episode began in."""
+        return self.x[0, : self.dimension].astype(np.float64)
+
     def states(self, rows: Indices) -> Floats:
         return self.x[rows].astype(np.float64)
 

@@ -121,7 +121,8 @@ class Ledger:
         return money
 
     def _fitter_for(self, x: Floats) -> ContinuationFitter:
-        return new_fitter(x[None, :, : self._experience.dimension], True, self._rng)
+        start = self._experience.start
+        return new_fitter(x[None, :, : start.size], start, True, self._rng)
 
     def _clock(self, rows: Indices) -> Floats:
         return self.function.clock[:, self._experience.date[rows]]

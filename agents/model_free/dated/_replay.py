@@ -45,7 +45,10 @@ def fit_continuations(
     wanted = min(_WORK / last / (1.0 + function.modes / _MODES_PER_FIT), _ENOUGH)
     surveyed = [starts[0], experience.following[np.concatenate(starts[last // 2 :])]]
     survey = np.array([experience.states(rng.choice(rows, _SURVEYED)) for rows in surveyed])
-    fitter, reach = new_fitter(survey[..., : experience.dimension], False, rng), last
+    fitter, reach = (
+        new_fitter(survey[..., : experience.dimension], experience.start, False, rng),
+        last,
+    )
     for k in reversed(range(last)):
         while True:
             dates = _sources(k, reach, steps, counts, wanted)

@@ -143,8 +143,8 @@ class _Sweep:
         # The last date needs no returns of holding.
         self._starts = min((budget - n) // (2 * dates - 1), 2 * _AT_ONCE // d)
         survey = self._paths[:: max(self._last, 1), :4096].astype(np.float64)
-        self._payoff, self._correction = (new_fitter(survey, True, rng) for _ in range(2))
-        self._continuation = new_fitter(survey, False, rng)
+        self._payoff, self._correction = (new_fitter(survey, box.x0, True, rng) for _ in range(2))
+        self._continuation = new_fitter(survey, box.x0, False, rng)
 
     def _seed(self) -> int:
         return int(self._rng.integers(2**31))
