@@ -89,7 +89,7 @@ class Agent(ABC):
 
         Returns:
             The action for each observation, and the next `state`. Where an episode's past is not
-            in `state`, the action is that of the best rule without memory.
+            in `state`, the action is that of a rule without memory.
 
         Raises:
             ValueError: the observation is not one of the agent's environment.

@@ -17,7 +17,7 @@ one index is over them and the entries. They have no part in the other families.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -198,7 +198,8 @@ class States:
                 return self._sorted_contributions[:, number]
             case "mean":
                 terms = self._contributions if number == _MONEY else self.block(number)
-                return np.asarray(terms @ np.ones(terms.shape[1], terms.dtype))
+                sums: Any = terms @ np.ones(terms.shape[1], terms.dtype)
+                return np.asarray(sums)
             case "index":
                 block = self.block(number)
                 return np.asarray(block @ frame.directions[number].astype(block.dtype))

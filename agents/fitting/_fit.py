@@ -36,10 +36,10 @@ class Fit:
     def basis(self, x: Floats, cash: Floats) -> Singles:
         states = States(self.frame, x, cash)
         inputs = np.ones((1 + len(self.features), len(x)), dtype=np.float32)
-        for row, feature, *scaling in zip(
+        for row, feature, centre, spread in zip(
             inputs[1:], self.features, self.centres, self.spreads, strict=True
         ):
-            standardize(states[feature], *scaling, out=row)
+            standardize(states[feature], centre, spread, out=row)
         return basis_of(inputs, self.ramps)
 
     def __call__(self, x: Floats, cash: Floats) -> Floats:

@@ -57,6 +57,15 @@ class PathAgent(Agent):
         self.action_space = self.observer.action_space()
 
     @property
+    def has_contract(self) -> bool:
+        return self._contract is not None
+
+    @property
+    def has_hidden_entries(self) -> bool:
+        """Whether it has a source, and that source hides some of the state."""
+        return self._paths is not None and self._paths.hides
+
+    @property
     def paths(self) -> SampledPaths:
         if self._paths is None:
             raise missing_source()

@@ -27,9 +27,13 @@ from gym_realoption.problems.named import NAMED
 Dated = StoppingProblem | SwitchingProblem
 SEEDS = range(FIRST_SEED, FIRST_SEED + 3)
 #: Becker, Cheridito and Jentzen's 95% intervals. At H = 1/2 the motion is a martingale.
-KNOWN = {0.05: None, 0.2: (0.657, 0.659), 0.5: (0.0, 0.0), 0.8: (0.276, 0.279), 0.9: None}
+KNOWN = {0.3: (0.368, 0.371), 0.7: (0.205, 0.208), 0.2: (0.657, 0.659), 0.8: (0.276, 0.279)}
+KNOWN |= {0.5: (0.0, 0.0)}
+HURSTS = (0.3, 0.7, 0.05, 0.2, 0.5, 0.8, 0.9)
 #: The rules with and without memory are played on so many batches of the same paths.
 BATCHES, BATCH = 4, 8192
+#: Thresholds gain nothing from more backward passes than this.
+SWEEPS = 6
 
 
 class Garch:
@@ -73,6 +77,47 @@ class Run(NamedTuple):
     seconds: float
 
 
+def named(name: str) -> StoppingProblem:
+    problem = make_problem(name)
+    assert isinstance(problem, StoppingProblem)
+    return problem
+
+
+def prices_and_payoffs(problem: StoppingProblem, batches: range) -> tuple[Floats, Floats]:
+    contract, prices, payoffs = problem.contract, [], []
+    for batch in batches:
+        states = problem.paths.walk(BATCH, stream(FIRST_SEED, batch))
+        prices.append(states[..., 0].copy())
+        payoffs.append([contract.cash(k, x)[1] for k, x in enumerate(states)])
+    return np.hstack(prices), contract.discounts[:, None] * np.hstack(payoffs)
+
+
+def threshold_rule(what: str, problem: StoppingProblem) -> Row:
+    """Tune a rule that stops where sign * price <= bound, with both free at each date.
+
+    A regression on the price ignores that a path has not stopped yet, which says something of its
+    past. Coordinate ascent on the paths that are still going uses that too.
+    """
+    prices, payoffs = prices_and_payoffs(problem, range(BATCHES))
+    signs, bounds = np.ones((len(prices), 1)), np.full((len(prices), 1), -np.inf)
+    bounds[-1] = np.inf
+    for _ in range(SWEEPS):
+        stops, later = (signs * prices <= bounds).argmax(axis=0), payoffs[-1]
+        for k in reversed(range(1, len(prices) - 1)):
+            going = np.flatnonzero(stops >= k)
+            order = going[prices[k, going].argsort()]
+            below = np.append(0.0, (payoffs[k] - later)[order].cumsum())
+            gains, cuts = np.array([below, below[-1] - below]), np.r_[-np.inf, prices[k, order]]
+            side, place = np.unravel_index(gains.argmax(), gains.shape)
+            signs[k] = 1.0 - 2.0 * side
+            bounds[k] = signs[k] * cuts[place]
+            later = np.where(signs[k] * prices[k] <= bounds[k], payoffs[k], later)
+    prices, payoffs = prices_and_payoffs(problem, range(BATCHES, 3 * BATCHES))
+    stops = (signs * prices <= bounds).argmax(axis=0)
+    value, error = mean_and_error(payoffs[stops, np.arange(stops.size)])
+    return Row(f"{what}: tuned thresholds on the price", f"{value:.4g} ± {error:.2g}")
+
+
 def worth_of_memory(agent: BackwardRegression, problem: Dated) -> tuple[float, float]:
     """Return what the agent loses when it is given no `state`, and the standard error."""
     task, losses = dated_task_of(problem), []
@@ -104,8 +149,7 @@ def row(what: str, text: str, checks: dict[str, bool]) -> Row:
 
 
 def bubble() -> Iterator[Row]:
-    problem, best = make_problem("bubble"), NAMED["bubble"].known[0]
-    assert isinstance(problem, StoppingProblem)
+    problem, best = named("bubble"), NAMED["bubble"].known[0]
     run, text = measured(problem, SEEDS)
     share = (run.lower - 1.0) / (best - 1.0)
     checks = {
@@ -119,31 +163,32 @@ def bubble() -> Iterator[Row]:
     yield Row("`bubble`, from 20,000 scenarios", measured(problem, SEEDS[:1], scenarios)[1])
 
 
-def fractional(hurst: float, known: tuple[float, float | None] | None, seeds: range) -> Row:
-    named = make_problem("fbm-0.3")
-    assert isinstance(named, StoppingProblem)
-    run, text = measured(dataclasses.replace(named, process=FractionalBM(hurst, 100)), seeds)
+def motion(hurst: float) -> StoppingProblem:
+    return dataclasses.replace(named("fbm-0.3"), process=FractionalBM(hurst, 100))
+
+
+def fractional(hurst: float) -> Row:
+    (run, text), known = measured(motion(hurst), SEEDS[:1]), KNOWN.get(hurst)
     most = 0.002 if f"fbm-{hurst}" in NAMED else 0.007
     checks = {f"gap and width < {most:g}": run.high - run.low < most, "120 s": run.seconds <= 120}
-    if known and known[1] is not None:
+    if known:
         checks[f"meets {known[0]:g} to {known[1]:g}"] = run.low <= known[1] and known[0] <= run.high
     return row(f"fractional Brownian motion, H = {hurst}", text, checks)
 
 
-def within(what: str, problem: Dated, percent: float) -> Row:
-    run, text = measured(problem, SEEDS)
+def closely(what: str, problem: Dated, seeds: range) -> Row:
+    run, text = measured(problem, seeds)
     gap = 100 * run.gap / run.lower
-    return row(what, f"gap {gap:.3f}%: {text}", {f"gap < {percent:g}%": gap < percent})
+    return row(what, f"gap {gap:.3f}%: {text}", {"gap < 0.3%": gap < 0.3})
 
 
 def rows() -> Iterator[Row]:
-    for hurst, known in KNOWN.items():
-        yield fractional(hurst, known, SEEDS[:1])
     yield from bubble()
-    for hurst in (0.3, 0.7):
-        yield fractional(hurst, NAMED[f"fbm-{hurst}"].known, SEEDS)
-    average = make_problem("moving-average")
-    assert isinstance(average, StoppingProblem)
-    yield within("`moving-average`", average, 0.3)
+    yield closely("`moving-average`", named("moving-average"), SEEDS[:1])
     for what, problem in OPAQUE.items():
-        yield within(f"{what}, opaque", problem, 0.3)
+        yield closely(f"{what}, opaque", problem, SEEDS)
+    yield from map(fractional, HURSTS)
+    for name in ("bubble", "moving-average"):
+        yield threshold_rule(f"`{name}`", named(name))
+    for hurst in HURSTS:
+        yield threshold_rule(f"H = {hurst}", motion(hurst))

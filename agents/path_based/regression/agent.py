@@ -198,14 +198,14 @@ class BackwardRegression(PathAgent):
             most = 2 * checks.MAX_DIMENSION
             self._whole_dimension = checks.count("the entries", visible["of"], at_most=most)
             self._visible = _restored(visible["dates"], steps + 1, d)
-        elif self._paths is not None and self._paths.hides:
+        elif self.has_hidden_entries:
             raise ValueError(
                 "the agent learned on a problem with no hidden entries; give it its own problem"
             )
         self._continuations = _restored(
             state["dates"], steps if state["dates"] else 0, self._whole_dimension
         )
-        if capacity and self._contract is not None:
+        if capacity and self.has_contract:
             require_rows(self.value_function)
         if memory := state.get("memory"):
             self.memory = Memory.from_saved(memory["statistics"], d)
