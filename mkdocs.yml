@@ -25,7 +25,11 @@ nav:
       - agents.md
       - scoring.md
       - certificates.md
+<<<<<<< Updated upstream
       - memory.md
+=======
+      - rewards.md
+>>>>>>> Stashed changes
       - spi.md
       - threshold-search.md
       - rl-libraries.md

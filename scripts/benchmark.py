@@ -31,6 +31,7 @@ SECTIONS = (
     "storage",
     "backtest",
     "baselines",
+    "rewards",
 )
 
 
