@@ -31,6 +31,8 @@ _DATED_TRIGGERS = 5e-4
 _SEARCH, _EXIT_SEARCH = 100.0, 1e6
 # A new asset's value is tabulated at this many states in each unit of their logarithm.
 _STATES = 100
+# A licence that is worth under this share of the sums at stake is solved as if it were worth that.
+_WAITING_DEPOSIT = 1e-3
 # The solver's NPV may differ from the formula's by this share of the income.
 _NPV_MISS = 5e-3
 # The years over which a trigger that only grows with the decline is given.
@@ -114,13 +116,14 @@ class Asset:
         new = self._solve(problem, min(10 * self._tolerance, _ROUGH))
         values = new.value(states, mode=OPERATING) - stake
         if dates is None or not self._vintages:
-            return switching.building(terms, market, dates, new_asset.timeless(states, values))
-        later = {
-            start: solution.value(states[:: new_asset.STRIDE], mode=OPERATING) - stake
-            for start, solution in self._vintages.items()
-        }
-        value = new_asset.on_curve(terms, market, dates, states, values, later)
-        return switching.building(terms, market, dates, value)
+            value = new_asset.timeless(states, values)
+        else:
+            later = {
+                start: solution.value(states[:: new_asset.STRIDE], mode=OPERATING) - stake
+                for start, solution in self._vintages.items()
+            }
+            value = new_asset.on_curve(terms, market, dates, states, values, later)
+        return switching.building(terms, market, dates, value, _WAITING_DEPOSIT * stake)
 
     @cached_property
     def _building(self) -> Solution:
@@ -148,7 +151,12 @@ class Asset:
 
     def value(self) -> float:
         state = self.terms.state
-        return float((self._building if state == UNBUILT else self._built).value(mode=state))
+        if state != UNBUILT or self.terms.is_timeless:
+            return float(self._built.value(mode=state))
+        deposit = _WAITING_DEPOSIT * self._stake
+        value = float(self._building.value(mode=state)) - deposit
+        # Less than this is the solver's own error.
+        return value if abs(value) > self._tolerance * deposit else 0.0
 
     def valuation(self, every_trigger: bool = True) -> Valuation:
         """Return today's answer. An asset that is not built needs only its trigger to invest."""
@@ -214,12 +222,13 @@ class Asset:
     def steps(self, value: float) -> tuple[float, dict[str, float]]:
         """Return the value with no options, and what each option adds on the way to `value`."""
         terms = self.terms
-        problem = switching.built(terms, self.market, rough=self._rough, copies=True)
+        stake = self._stake if terms.state == UNBUILT and not terms.is_timeless else 0.0
+        problem = switching.built(terms, self.market, rough=self._rough, copies=True, deposit=stake)
         solution = self._solve(problem, self._tolerance)
         mode = MOTHBALLED if terms.state == MOTHBALLED else OPERATING
         names = switching.option_names(terms)
         modes = [*(switching.fewer(mode, number) for number in range(len(names))), mode]
-        values = [float(solution.value(mode=name)) for name in modes]
+        values = [float(solution.value(mode=name)) - stake for name in modes]
         if mode == OPERATING:
             self._require_npv(values[0])
         # Less than this is the solver's own error.

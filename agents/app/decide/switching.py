@@ -167,12 +167,20 @@ def _finals(
 
 
 def building(
-    terms: Terms, market: Market, dates: Floats | None, value: Callable[[float, Floats], Floats]
+    terms: Terms,
+    market: Market,
+    dates: Floats | None,
+    value: Callable[[float, Floats], Floats],
+    deposit: float,
 ) -> SwitchingProblem:
-    """Return the problem of when to build an asset that is worth `value(t, states)`."""
+    """Return the problem of when to build an asset that is worth `value(t, states)`.
+
+    The `deposit` is as in `built`, and is returned on building or when the licence ends.
+    """
 
     def gain(t: float, x: Floats) -> Floats:
-        return value(t, x[:, 0]) - (terms.invest or 0.0)
+        return value(t, x[:, 0]) - (terms.invest or 0.0) + deposit
 
-    modes, switches = {UNBUILT: Mode(), OPERATING: Mode()}, {(UNBUILT, OPERATING): gain}
+    waiting = Mode(terms.rho * deposit, final=None if dates is None else deposit)
+    modes, switches = {UNBUILT: waiting, OPERATING: Mode()}, {(UNBUILT, OPERATING): gain}
     return SwitchingProblem(market.process, modes, switches, market.price, dates, terms.rho)

@@ -121,6 +121,10 @@ def test_with_no_time_to_wait_it_is_now_or_never(life):
         assert now.decision == choice
 
 
+def test_a_licence_far_from_the_money_is_worth_nothing():
+    assert best(FIELD, REVERTING, 20.0, life=1, invest=500, licence=0.5).value == 0.0
+
+
 def test_a_long_licence_is_no_limit():
     terms = changed(FIELD, rho=0.3, invest=50)
     free, limited = best(terms, OIL, 60.0), best(terms, OIL, 60.0, licence=25)

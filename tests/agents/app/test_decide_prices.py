@@ -220,6 +220,9 @@ def test_a_curve_from_the_command_line(cli):
     saved, page = (Path("o", f"decision.{kind}").read_text() for kind in ("json", "html"))
     saved, known = json.loads(saved), curves_npv(Terms(1, 45, 0, 0.08, 4, 0.1))
     assert saved["curve"]["prices"] == QUOTES.tolist()
+    sample = json.loads((ROOT / "tests/samples/v3/decision-with-curve.json").read_text())
+    assert sample["curve"].keys() <= saved["curve"].keys()
+    assert sample["models"][0]["advice"].keys() <= saved["models"][0]["advice"].keys()
     for model in saved["models"]:
         advice = model["advice"]
         assert advice["npv"] == pytest.approx(known, rel=1e-3)
