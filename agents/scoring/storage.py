@@ -18,14 +18,14 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs.storage import StorageTask
 from gym_realoption.problems.storage.contract import StorageContract, money_of
-from gym_realoption.problems.storage.gridded import gridded
+from gym_realoption.problems.storage.gridded import MOST_EXACT, gridded
 from gym_realoption.problems.storage.hindsight import Hindsight
 from gym_realoption.problems.storage.induction import LevelGrid
-from gym_realoption.problems.storage.moves import at_levels, on_levels
+from gym_realoption.problems.storage.moves import Values, at_levels, on_levels
 
 #: Hindsight cuts each of the learner's cells into this many, unless that passes an exact grid. It
 #: has no branches, so this costs about as much as they do.
-_FINER, _MOST_EXACT = 8, 1024
+_FINER = 8
 #: What evaluating a fit costs at one state, in numbers handled, beside its entries and levels.
 _FIT_WORK = 12
 
@@ -69,7 +69,7 @@ class StorageBounds(Bounds):
         super().__init__(actor, task)
         self._function = value_function_for(actor.policy, task, seed)
         self._contract, self._grid = task.contract, gridded(task.contract).grid
-        exact = LevelGrid.of(task.contract, _MOST_EXACT)
+        exact = LevelGrid.of(task.contract, MOST_EXACT)
         self._hindsight = Hindsight(exact if exact.is_exact else self._grid.finer(_FINER))
 
     @property
@@ -78,11 +78,12 @@ class StorageBounds(Bounds):
 
     def dual_paths(self, states: Floats, branches: int, rng: np.random.Generator) -> DualPaths:
         contract, nodes, finer = self._contract, self._grid.nodes, self._hindsight.grid.nodes
-        dm = np.zeros((contract.last, self._grid.size, states.shape[1]), dtype=np.float32)
+        dm: Values = np.zeros((contract.last, self._grid.size, states.shape[1]), np.float32)
 
         def penalty(k: int) -> Floats:
             rows = dm[k, : len(nodes[k + 1])]
-            rows[:] = increments(self._function, self.paths, k, *states[k : k + 2], branches, rng)
+            x, following = states[k : k + 2]
+            rows[:] = increments(self._function, self.paths, k, x, following, branches, rng)
             return on_levels(nodes[k + 1], rows.astype(np.float64), finer[k + 1])
 
         final = contract.final(states[-1])

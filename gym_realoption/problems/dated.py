@@ -130,19 +130,6 @@ class DatedProblem(ABC):
         problem: Any = self
         return self if self.visible is None else dataclasses.replace(problem, visible=None)
 
-    def _money(self, name: str, amount: Amount) -> Money:
-        """Return an amount of any form as `Money`, for this problem's states."""
-        given: object = amount
-        if isinstance(given, Option):
-            process = self.process
-            d = process.paths.shape[2] if isinstance(process, Scenarios) else self.start_state.size
-            prices, flags = price_count(process, d), flag_entries(process, d)
-            return Money(name, OnPrices(given, prices, flags, first_underlying(process, d)))
-        # The exit problem's profits are functions of the first price.
-        if type(given) is Linear:
-            return Money(name, Affine(given.slope, given.cost))
-        return Money(name, partial(_of_first_price, given) if isinstance(given, Power) else amount)
-
     def _try_out(self) -> None:
         """Call the process and every amount once, so that a fault shows before any work."""
         contract = self.contract
@@ -232,3 +219,17 @@ class DatedProblem(ABC):
             by_date[contract.first_decision :] = part.swapaxes(0, 1)
             parts.append(by_date)
         return SampledPaths(contract, start, scenarios=(parts[0], parts[1]), visible=self.visible)
+
+
+def money_in(problem: DatedProblem, name: str, amount: Amount) -> Money:
+    """Return an amount of any form as `Money`, for the problem's states."""
+    given: object = amount
+    if isinstance(given, Option):
+        process = problem.process
+        d = process.paths.shape[2] if isinstance(process, Scenarios) else problem.start_state.size
+        prices, flags = price_count(process, d), flag_entries(process, d)
+        return Money(name, OnPrices(given, prices, flags, first_underlying(process, d)))
+    # The exit problem's profits are functions of the first price.
+    if type(given) is Linear:
+        return Money(name, Affine(given.slope, given.cost))
+    return Money(name, partial(_of_first_price, given) if isinstance(given, Power) else amount)

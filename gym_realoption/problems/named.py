@@ -243,13 +243,11 @@ NAMED: dict[str, Named] = {
     "take-or-pay": _exact(
         take_or_pay, "Take up to 6 a day at 20, and 1,300 to 1,900 a year", 2697.8
     ),
-    "gas-storage": Named(
-        gas_storage, "A gas cavern with ratchets, for a year", (77405, 77445), _LATTICE
-    ),
+    "gas-storage": _exact(gas_storage, "A gas cavern with ratchets, for a year", 77425),
     "gas-storage-3": Named(
         partial(gas_storage, 3),
         "The gas cavern, on a curve with three factors",
-        (78375, 78535),
+        (78445, 78523),
         _CERTIFIED,
     ),
 }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gym_realoption.core.checks import Floats, set_number
 from gym_realoption.core.protocols import Process
 from gym_realoption.problems.contract import GOING, STOPPED, Contract, ModeTerms, Switch
-from gym_realoption.problems.dated import DatedProblem, Numbers
+from gym_realoption.problems.dated import DatedProblem, Numbers, money_in
 from gym_realoption.problems.money import Amount
 from gym_realoption.processes.scenarios import Scenarios
 
@@ -55,8 +55,8 @@ class StoppingProblem(DatedProblem):
         super().__post_init__()
 
     def _terms(self, dates: Floats, first_decision: int) -> Contract:
-        payoff = self._money("the payoff", self.payoff)
-        profit = None if self.profit is None else self._money("the profit", self.profit)
+        payoff = money_in(self, "the payoff", self.payoff)
+        profit = None if self.profit is None else money_in(self, "the profit", self.profit)
         return Contract(
             [ModeTerms(GOING, profit, 0, payoff), ModeTerms(STOPPED, None, 1, None)],
             [Switch(0, 1, payoff)],

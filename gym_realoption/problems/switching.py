@@ -10,7 +10,7 @@ from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_MODES, Floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.problems.contract import Contract, ModeTerms, Switch
-from gym_realoption.problems.dated import SAME_DATE, DatedProblem, Numbers
+from gym_realoption.problems.dated import SAME_DATE, DatedProblem, Numbers, money_in
 from gym_realoption.problems.money import Amount, Money
 from gym_realoption.processes.scenarios import Scenarios
 
@@ -139,7 +139,7 @@ class SwitchingProblem(DatedProblem):
 
         def money(name: str, amount: Amount) -> Money:
             # An amount that many modes share is worked out once.
-            made = self._money(name, amount)
+            made = money_in(self, name, amount)
             return shared.setdefault(amount if made.timeless else id(amount), made)
 
         modes = [

@@ -4,7 +4,7 @@ import resource
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -130,7 +130,7 @@ def stepped(name: str) -> Row:
     return Row(what, measured, "≥ 0.5×", normals / ours >= 0.5)
 
 
-def _covering(what: str, covered: Sequence[object]) -> Row:
+def _covering(what: str, covered: list[bool]) -> Row:
     share = 100 * float(np.mean(covered))
     return Row(f"coverage of {what}", f"{share:.1f}%", "≥ 93%", share >= 93)
 
@@ -139,7 +139,7 @@ def _delta_coverage(problem: StorageProblem) -> Row:
     """The truth is a central difference of the exact value, in each price of the curve."""
 
     def value(bumps: Floats) -> float:
-        curve = replace(CURVE, prices=CURVE.prices + bumps)
+        curve = replace(CURVE, prices=tuple(CURVE.prices + bumps))
         return float(reference.solve(replace(problem, process=curve)).value())
 
     truth = [(value(bumps) - value(-bumps)) / 0.1 for bumps in 0.05 * np.eye(len(CURVE.prices))]

@@ -1,7 +1,6 @@
 """A battery as a `StorageProblem`: its continuation values under a chain, and its best moves."""
 
 import math
-from typing import cast
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from agents.app.backtest.timeline import Timeline
 from gym_realoption import ForwardCurve, StorageProblem
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.storage.contract import StorageContract, money_of
+from gym_realoption.problems.storage.contract import money_of
 from gym_realoption.problems.storage.induction import LevelGrid
 
 _HOURS_A_YEAR = 365 * 24
@@ -59,7 +58,7 @@ class Battery:
             efficiency=efficiency,
             cost=(0.0, cost),
         )
-        self._contract = cast(StorageContract, problem.contract)
+        self._contract = problem.contract
         self._grid = LevelGrid.of(self._contract, _CELLS, _MOST_CELLS)
 
     def _unit_prices(self, prices: Floats) -> Floats:

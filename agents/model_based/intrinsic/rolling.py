@@ -42,7 +42,7 @@ def _design(rank: int) -> Floats:
     """Return evenly spread normal points."""
     n = _POINTS * rank
     if rank <= 1:
-        return _WIDER * ndtri((np.arange(max(n, 1)) + 0.5) / max(n, 1))[:, None][:, :rank]
+        return np.asarray(_WIDER * ndtri((np.arange(n or 1) + 0.5) / (n or 1)))[:, None][:, :rank]
     from scipy.stats.qmc import Halton
 
     return np.asarray(_WIDER * ndtri(Halton(rank, rng=0).random(n)))

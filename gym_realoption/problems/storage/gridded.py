@@ -12,8 +12,11 @@ from gym_realoption.problems.storage.induction import LevelGrid
 #: The fewest and the most cells of the grid on which values are fitted. Between them, a cell is one
 #: date's move: a shorter move would be interpolated at every date, which smooths V more each time.
 _FEWEST_CELLS, _MOST_CELLS = 64, 384
-#: An exact grid is taken instead if it has at most this many times the nodes.
+#: An exact grid is taken instead if its spacing is at most this much finer. It may have four times
+#: the nodes even so, as V also bends at multiples away from the capacity and from `end`.
 _WORTH_EXACT = 1.5
+#: The most nodes of an exact grid that is learned on, or bounded on.
+MOST_EXACT = 1024
 #: A step this small, as a share of H, changes no best move and is still far over rounding.
 _NUDGE = 1e-8
 
@@ -57,13 +60,15 @@ def _cells(contract: StorageContract) -> int:
     some = [contract.most_volumes(k, levels) for k in dates[:: -(-len(dates) // 16)]]
     sides = (np.hstack(volumes) for volumes in zip(*some, strict=True))
     slowest = min((side[side > 0.0].mean() for side in sides if side.any()), default=math.inf)
-    return math.ceil(np.clip(contract.capacity / slowest, _FEWEST_CELLS, _MOST_CELLS))
+    return math.ceil(min(max(contract.capacity / float(slowest), _FEWEST_CELLS), _MOST_CELLS))
 
 
 @lru_cache(maxsize=8)
 def gridded(contract: StorageContract, spacing: float | None = None) -> GriddedContract:
     """Return the contract on a grid of this spacing; by default, the one that is learned on."""
     if spacing is None:
-        cells = _cells(contract)
-        return gridded(contract, LevelGrid.of(contract, cells, int(_WORTH_EXACT * cells)).spacing)
+        grid = LevelGrid.of(contract, cells := _cells(contract), MOST_EXACT)
+        if contract.capacity / grid.spacing > _WORTH_EXACT * cells:
+            grid = LevelGrid.of(contract, cells)
+        return gridded(contract, grid.spacing)
     return GriddedContract(LevelGrid(contract, spacing))

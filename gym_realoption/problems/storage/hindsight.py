@@ -50,7 +50,7 @@ class _Lift:
         of_cells = excess[self._ranks].max(axis=0, initial=0.0)
         lifted = at_nodes + of_cells
         np.maximum(lifted[1:], at_nodes[1:] + of_cells[:-1], out=lifted[1:])
-        return lifted
+        return np.asarray(lifted)
 
 
 def _linear_limit(limit: Limit, t: float, nodes: Floats) -> Floats:

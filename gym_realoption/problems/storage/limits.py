@@ -55,7 +55,7 @@ class Limit:
         if self.constant is not None:
             return self.constant
         if self.timeless:
-            return np.interp(levels, *self._table)
+            return np.asarray(np.interp(levels, *self._table))
         volumes = call_user_code(self._users, float(t), levels)
         if (wrong := np.flatnonzero(~((volumes >= 0.0) & (volumes < np.inf)))).size:
             raise ValueError(

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Process
-from gym_realoption.problems.dated import DatedProblem, Numbers
+from gym_realoption.problems.dated import DatedProblem, Numbers, money_in
 from gym_realoption.problems.money import Amount
 from gym_realoption.problems.payoffs import Affine
 from gym_realoption.problems.storage.contract import Facility, StorageContract
@@ -62,6 +64,11 @@ class StorageProblem(DatedProblem):
     final: Amount | None = None
     visible: Sequence[int] | None = None
 
+    if TYPE_CHECKING:
+
+        @cached_property
+        def contract(self) -> StorageContract: ...
+
     def __post_init__(self) -> None:
         dates: object = self.dates
         if dates is None:
@@ -72,14 +79,13 @@ class StorageProblem(DatedProblem):
     def _try_out(self) -> None:
         super()._try_out()
         contract = self.contract
-        assert isinstance(contract, StorageContract)
         for k in contract.first_decision, contract.last:
             contract.most_volumes(k, np.linspace(0.0, self.capacity, 9))
 
     def _terms(self, dates: Floats, first_decision: int) -> StorageContract:
-        price = self._money("the price", Affine(1.0))
-        buy = price if self.buy is None else self._money("buy", self.buy)
-        sell = price if self.sell is None else self._money("sell", self.sell)
-        final = None if self.final is None else self._money("final", self.final)
+        price = money_in(self, "the price", Affine(1.0))
+        buy = price if self.buy is None else money_in(self, "buy", self.buy)
+        sell = price if self.sell is None else money_in(self, "sell", self.sell)
+        final = None if self.final is None else money_in(self, "final", self.final)
         facility = Facility.checked(vars(self))
         return StorageContract(facility, buy, sell, final, dates, self.rho, first_decision)

@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import math
 
@@ -10,6 +11,7 @@ from agents import BackwardRegression, certify, evaluate, load
 from agents.scoring.dated_scoring import DatedScorer
 from gym_realoption import ForwardCurve, JumpDiffusion, Scenarios, reference
 from gym_realoption.problems.storage import gridded
+from gym_realoption.problems.storage.named import take_or_pay
 
 pytestmark = pytest.mark.usefixtures("few_paths")
 TWO_FACTORS = ForwardCurve(DATES, PRICES, [6, 0], [0.6, 0.3])
@@ -52,6 +54,12 @@ def test_an_opaque_process_is_certified_round_the_exact_value(process, terms):
     certificate = certified(store(Opaque(process), process.prices[0], **terms))
     assert holds(certificate, reference.solve(store(process, **terms)).value())
     assert 0 <= certificate.gap < 0.01 * certificate.lower
+
+
+def test_a_slow_store_is_learned_on_its_exact_grid_whatever_its_totals():
+    for end in (0, 600), (17, 603.7):
+        problem = dataclasses.replace(take_or_pay(), end=end)
+        assert gridded.gridded(problem.contract).grid.is_exact
 
 
 def test_jumps_and_a_limit_that_steps():

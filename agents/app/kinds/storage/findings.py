@@ -25,7 +25,9 @@ class Findings:
     def __init__(self, trading: Trading, today: str | None) -> None:
         self._trading, self._contract = trading, trading.contract
         self._clock, exposures = Clock(trading.contract.dates, today), trading.exposures
-        self._deltas = self._shown_deltas = exposures and exposures.deltas(exposures.periods)
+        self._deltas = self._shown_deltas = (
+            exposures.deltas(exposures.periods) if exposures else None
+        )
         if exposures and self._deltas and self._deltas.values.size > _MOST_PERIODS:
             self._shown_deltas = exposures.deltas(self._clock.groups(_MOST_PERIODS))
 
