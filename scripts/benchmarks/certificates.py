@@ -9,7 +9,7 @@ import numpy as np
 
 from agents import BackwardRegression, certify, evaluate
 from benchmarks import FIRST_SEED, Row, at_most
-from gym_realoption import StoppingProblem, make_problem
+from gym_realoption import GBM, JumpDiffusion, Put, StoppingProblem, make_problem
 from gym_realoption.problems.named import NAMED
 
 SEEDS = range(FIRST_SEED, FIRST_SEED + 3)
@@ -56,8 +56,22 @@ def exact_regret(name: str, lam: float, most: float) -> Row:
     return at_most(f"exact regret on `{name}`, lam = {lam:g}", float(np.median(shares)), most, "%")
 
 
+def rare_events() -> Iterator[Row]:
+    dates = np.linspace(0, 1, 101)
+    jumps = StoppingProblem(JumpDiffusion(0.06, 0.15, 0.1, -0.9, 0.1), Put(40), 40, dates, 0.06)
+    far = StoppingProblem(GBM(0.06, 0.2), Put(22.5), 40, dates[::10], 0.06)
+    for what, problem, most in (
+        ("a put under rare, large jumps", jumps, 0.15),
+        ("a put that pays on about one path in 1,000", far, 2.0),
+    ):
+        found = [certify(BackwardRegression(problem, s).learn(), problem, s) for s in SEEDS]
+        gaps = [100 * (one.gap or 0.0) / one.lower for one in found]
+        yield at_most(f"largest gap of {what}", max(gaps), most, "%")
+
+
 def rows() -> Iterator[Row]:
     yield from map(certified, NAMED)
+    yield from rare_events()
     yield exact_regret("put", 0.0, 0.05)
     for name, lam in (("put", 0.3), ("put", 1.0), ("put", 5.0), ("geometric-call-20", 2.0)):
         yield exact_regret(name, lam, 0.2)
