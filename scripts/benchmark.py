@@ -22,6 +22,7 @@ SECTIONS = (
     "scoring",
     "certificates",
     "coverage",
+    "checks",
     "valuing",
     "assets",
     "heston",

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from agents.scoring._dual_sampler import FEWEST_PATHS, DualSampler
-from agents.scoring._plain_paths import RARE, PlainCheck, RareMoney
 from agents.scoring.actor import Actor
 from agents.scoring.bounds import Bounds
 from agents.scoring.dated_play import dated_task_of, played
 from agents.scoring.estimates import ROUNDING, errors_within, mean_and_error, samples_for_skew
+from agents.scoring.plain_paths import RARE, PlainCheck, RareMoney
 from agents.scoring.tails import has_heavy_tail, rests_on_a_few
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats

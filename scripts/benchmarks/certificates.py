@@ -9,7 +9,7 @@ import numpy as np
 
 from agents import BackwardRegression, certify, evaluate
 from benchmarks import FIRST_SEED, Row, at_most
-from gym_realoption import GBM, JumpDiffusion, Put, StoppingProblem, make_problem
+from gym_realoption import GBM, JumpDiffusion, Put, StoppingProblem, StorageProblem, make_problem
 from gym_realoption.problems.named import NAMED
 
 SEEDS = range(FIRST_SEED, FIRST_SEED + 3)
@@ -70,7 +70,10 @@ def rare_events() -> Iterator[Row]:
 
 
 def rows() -> Iterator[Row]:
-    yield from map(certified, NAMED)
+    for name in NAMED:
+        # Stores, and problems with hidden entries, have sections of their own.
+        if not isinstance(problem := make_problem(name), StorageProblem) and not problem.visible:
+            yield certified(name)
     yield from rare_events()
     yield exact_regret("put", 0.0, 0.05)
     for name, lam in (("put", 0.3), ("put", 1.0), ("put", 5.0), ("geometric-call-20", 2.0)):
