@@ -47,7 +47,6 @@ def cells_of(results: Results) -> Cells:
                 "high": high,
                 "samples": str(one.samples),
                 "unit": short_unit(one.unit) * bool(one.samples),
-                "seconds": f"{one.seconds:.1f}",
                 "seeds": str(one.runs),
             }
     return cells

@@ -24,9 +24,9 @@ def test_a_folder_replaces_its_own_figures_alone(script, tmp_path):
         (tmp_path / folder).mkdir()
     (tmp_path / "comparing.md").write_text("a\n<!-- t -->\nold\n<!-- end -->\nb\n")
     (tmp_path / "results" / "t.csv").write_text(
-        "problem,optimum,agent,sees,regret_percent,low,high,samples,unit,seconds,seeds\n"
-        "max-call-2,1,ppo,rewards alone,0.27,0.2,0.3,500000,steps,1,3\n"
-        "max-call-2,1,never,nothing,99,99,99,0,,1,3\n"
+        "problem,optimum,agent,sees,regret_percent,low,high,samples,unit,seeds\n"
+        "max-call-2,1,ppo,rewards alone,0.27,0.2,0.3,500000,steps,3\n"
+        "max-call-2,1,never,nothing,99,99,99,0,,3\n"
     )
     shutil.copytree(ROOT / "tests" / "samples" / "v2" / "comparison", tmp_path / "run")
     script.publish("t", [tmp_path / "run"], tmp_path)
