@@ -234,7 +234,7 @@ class Baseline(BoundaryAgent):
     def _translated(self, own: Observer, actions: Floats) -> Actions:
         """Return the network's actions as those of the agent's environment."""
         asked = replace(own, choices=2 * isinstance(self.action_space, spaces.Discrete))
-        return asked.actions_for(np.asarray(own.decisions_of(actions)))
+        return asked.actions_for(np.asarray(own.decisions_of(actions), dtype=np.float64))
 
     def trial_observations(self) -> Observations:
         if (own := self._setup.observer) is None:

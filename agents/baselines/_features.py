@@ -86,10 +86,8 @@ class StoreFeatures(StateFeatures):
         self._frequencies = 2.0 * math.pi * torch.arange(1, _HARMONICS + 1)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        scores, (level, time) = (
-            self.scores(observations),
-            (4 * observations[:, -2:] - 2).split(1, 1),
-        )
+        scores = self.scores(observations)
+        level, time = 4 * observations[:, -2:-1] - 2, 4 * observations[:, -1:] - 2
         angles = observations[:, -1:] * self._frequencies
         return torch.cat([scores, level, level * scores / 2, time, angles.sin(), angles.cos()], 1)
 
@@ -120,8 +118,8 @@ class StackedFeatures(BaseFeaturesExtractor):
         self.last, self._width, self._gain = last, width, math.sqrt(dates)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        frames = observations.unflatten(1, (-1, self._width))
-        scores = self.last.scores(frames.flatten(0, 1)).unflatten(0, frames.shape[:2])
+        frames = observations.reshape(len(observations), -1, self._width)
+        scores = self.last.scores(frames.flatten(0, 1)).reshape(*frames.shape[:2], -1)
         # No move leads to a frame of time 0: what lies before it is padding.
         moves = (self._gain * scores.diff(dim=1)).asinh() * (frames[:, 1:, -1:] > 0.0)
         return torch.cat([self.last(frames[:, -1]), moves.flatten(1)], dim=1)

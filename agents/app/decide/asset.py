@@ -217,7 +217,7 @@ class Asset:
         else:
             # A built asset's last date has no choice left.
             shown = (years < years[-1]) | (switch == "invest")
-        return Curve(years[shown], prices[shown])
+        return Curve(years[shown], np.asarray(prices)[shown])
 
     def steps(self, value: float) -> tuple[float, dict[str, float]]:
         """Return the value with no options, and what each option adds on the way to `value`."""

@@ -124,7 +124,7 @@ def _slopes(terms: Terms, market: Market, dates: Floats, start: float) -> Floats
     Averaging output × E S_t with that weight makes the NPV exact on any dates, wherever a contract
     of the curve ends.
     """
-    ends = market.forward.edges - start if market.forward else []
+    ends = market.forward.edges - start if market.forward else np.empty(0)
     cuts = np.concatenate([dates, ends, dates[1] * np.geomspace(1e-3, 1.0, 12)])
     cuts = np.unique(np.clip(cuts, 0.0, dates[-1]))
     nodes, weights = np.polynomial.legendre.leggauss(3)

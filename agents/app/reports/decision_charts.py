@@ -121,7 +121,7 @@ def forward_curve(decision: Decision, narrow: bool) -> Figure:
     end = min(max(1.3 * forward.end, 2.0), bands[0].years[-1])
 
     def dates(years: Floats) -> NDArray[np.datetime64]:
-        return today + (years * DAYS_PER_YEAR * 24.0).astype("timedelta64[h]")
+        return np.asarray(today + (years * DAYS_PER_YEAR * 24.0).astype("timedelta64[h]"))
 
     recent = series.dates >= dates(np.array(-max(end, 5.0)))
     highs = [band.high[band.years <= end].max() for band in bands]
