@@ -38,6 +38,7 @@ _MOST_SINGLY, _MOST_CASH, _MOST_FOR_LEADER = 24, 8, 32
 #: The order statistics offered from each end: all of the first few, then ever fewer.
 _RANKS = (0, 1, 2, 3, 4, 5, 7, 10, 15, 23, 35, 55)
 _RAW, _LOG, _LEADER, _MONEY, _PAST = range(5)
+LEADER_INDEX: Feature = ("index", _LEADER)
 #: Rows of up to this many entries sort faster by comparing whole columns than one by one.
 _MOST_BY_COLUMNS = 8
 #: NumPy reduces rows this short faster once they are laid out by column.

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agents.fitting._features import Feature, Frame, Singles, States
+from agents.fitting._features import LEADER_INDEX, Feature, Frame, Singles, States
 from agents.fitting._fit import standardize
 from agents.fitting._network import Regression, random_ramps
 from gym_realoption.core.checks import Floats
@@ -29,6 +29,11 @@ _RIVAL_DATES = (0, 3, 15, 63, 255)
 _CLOSE = 1e-4
 #: After each round of two steps, its error must be under this multiple of the chosen features'.
 _RIVAL_BARS = (3.0, 1.75, 1.3, 1.1, 0.95, 0.9, 0.85, 0.75)
+#: Targets count as noisy where a feature need remove less than this share of the error.
+_NOISY = 0.01
+#: On noisy targets the leader's index counts for this share of what it explains. Taken first, its
+#: many noisy coefficients leave too little for the exact order statistics that it stands in for.
+_LEADER_HANDICAP = 0.5
 
 
 @dataclass
@@ -204,6 +209,8 @@ class Selection:
         grams = terms @ terms.swapaxes(1, 2) + 1e-6 * len(s) * np.eye(4)
         moments = (flat @ residuals.T.astype(np.float32)).reshape(len(others), 4, -1)
         explained = (moments * np.linalg.solve(grams, moments)).sum(axis=(1, 2))
+        if self._worth < _NOISY and LEADER_INDEX in others:
+            explained[others.index(LEADER_INDEX)] *= _LEADER_HANDICAP
         # Four terms of noise explain about 4 / n of the residual, and the best of many more.
         if explained.max() <= (self._worth / 2.0 + 12.0 / len(s)) * np.square(residuals).sum():
             return None
