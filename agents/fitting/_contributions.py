@@ -19,6 +19,8 @@ from gym_realoption.core.checks import Floats, Indices
 _ROWS = 15
 #: The states on which the money must not change when the entries change places.
 _SYMMETRY_ROWS = 2048
+#: The amounts of money that are probed. Each takes a call of the money for every entry.
+_MOST_AMOUNTS = 4
 
 
 @dataclass
@@ -50,8 +52,15 @@ class Contributions:
         except ValueError:
             # No path need reach a turned state or a probe, so the money need not be defined there.
             pass
+        # A running profit may read one entry and the payoff all, so each amount is tried.
+        found = (cls._in_row(x, varying, cash, row, table[row]) for row in rows[:_MOST_AMOUNTS])
+        return max(filter(None, found), key=lambda one: one.columns.size, default=None)
+
+    @classmethod
+    def _in_row(
+        cls, x: Floats, varying: Indices, cash: Callable[[Floats], Floats], row: int, money: Floats
+    ) -> Self | None:
         # The other entries stay where the money is well off its floor, and so responds to them.
-        money = table[rows[0]]
         middle = min((np.sum(money == money.min()) + len(x)) // 2, len(x) - _ROWS)
         around = x[np.argsort(money, kind="stable")[middle : middle + _ROWS]]
         slopes, intercepts = np.zeros((2, 2, varying.size))
@@ -60,7 +69,7 @@ class Contributions:
             probes = np.tile(around, (4, 1))
             probes[:, column] = ends.repeat(_ROWS)
             try:
-                paid = cash(probes)[rows[0]].reshape(2, 2, _ROWS)
+                paid = cash(probes)[row].reshape(2, 2, _ROWS)
             except ValueError:
                 return None
             for side, (low, high) in enumerate(ends.reshape(2, 2)):
