@@ -93,8 +93,8 @@ class DatedSolver:
             errors, sizes = error_of(answers) + layer_error, np.abs(answers[-1]) + 1e-300
             error = float((errors / sizes).max())
             if not error <= self._plan.tolerance:
-                # A value close to 0 is held to a hundredth of the values at prices near it, and
-                # to a thousandth of the value at x0.
+                # A value near 0 has no relative error to speak of. So the error is taken relative
+                # to max(|V(x)|, 0.01 max |V| near x + 0.001 |V(x0)|).
                 grid = lattice.grids[-1]
                 row = lattice.values[0 if self._plan.contract.lam else mode]
                 near = interpolate(row, grid.centre + (u[:, None] + nearby).ravel() / grid.h, 2)

@@ -42,7 +42,8 @@ _LEAST_STEP = 0.005
 _FIRST_TRUSTED, _MOST_REFINEMENTS = 3, 12
 # Money that grows by a lower power of the price counts as bounded.
 _LEAST_POWER = 0.1
-# Times at which money is compared with that at 0. Golden steps spread evenly over the seasons.
+# The times at which money must equal that at t = 0. Multiples of the golden ratio fall evenly over
+# the year, so a seasonal term cannot hide between them.
 _TIMES = np.append(1.618 * np.arange(1, 33), np.geomspace(0.01, 1e4, 32))
 
 
