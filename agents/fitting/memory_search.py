@@ -27,6 +27,9 @@ _MOST_KEPT = 12
 #: The most that are tried, and the most paths and (path, date) pairs that they are tried on: a few
 #: seconds of work.
 _MOST_TRIED, _MOST_PATHS, _MOST_SAMPLES = 192, 2**13, 2**17
+#: Targets of single transitions get this many times the pairs. With fewer, a drift that is small
+#: beside the noise stays under `_BEYOND_CHANCE` on some seeds.
+_MORE_IN_NOISE = 4
 #: The most that are tried on whether any memory is needed. It is enough that one comes near.
 _MOST_SCREENED = 48
 #: The most dates that they are tried at, and the fewest paths at one.
@@ -84,11 +87,13 @@ class MemorySearch:
 
     Args:
         states: what the firm saw, of shape (dates, n, d), with NaN after a path's end.
+        is_noisy: whether the targets are single transitions, and not means over branches.
     """
 
-    def __init__(self, states: Floats) -> None:
+    def __init__(self, states: Floats, is_noisy: bool = False) -> None:
         self._states, steps = states[:, :_MOST_PATHS], len(states) - 1
-        count = min(_MOST_SAMPLES // self._states.shape[1], _MOST_DATES, steps)
+        samples = _MOST_SAMPLES * (_MORE_IN_NOISE if is_noisy else 1)
+        count = min(samples // self._states.shape[1], _MOST_DATES, steps)
         # The last date may have no fit, so the one before it is always probed too.
         dates = {steps - 1, *np.linspace(steps, 1, count).round().astype(int).tolist()}
         self._shown: dict[int, list[_Residuals]] = {k: [] for k in dates if k > 0}

@@ -46,7 +46,7 @@ class Hindsight:
         states = np.full((len(dates), dates[0][0].size, experience.dimension), np.nan)
         for at_date, (episodes, rows) in zip(states, dates, strict=True):
             at_date[episodes], self._episode[rows] = experience.x[rows], episodes
-        self._search = MemorySearch(states)
+        self._search = MemorySearch(states, is_noisy=True)
 
     def show_money(self, rows: Indices, money: Floats, fitted: Floats) -> None:
         """Note the samples of one reward, at any dates, and their fit."""
