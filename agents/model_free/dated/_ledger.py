@@ -26,6 +26,9 @@ _FITTING, _JUDGING = 2**14, 2**12
 _FEWEST = 16
 #: An error under this share of the reward's size changes no decision that matters.
 _NEGLIGIBLE = 5e-4
+#: A large constant changes no decision, so the size is at most this many times the spread within a
+#: date. A spread under the second share of the size is rounding.
+_MOST_SPREADS, _ROUNDING = 20.0, 1e-6
 #: The amounts that a regression may use: the latest that were of use.
 _CANDIDATES = 8
 #: The dates are cut if they explain this share of the error, beyond what chance would.
@@ -40,6 +43,14 @@ def _weights(money: Floats) -> Floats:
     """Return root weights that keep a few huge rewards from drowning the rest."""
     size = np.quantile(np.abs(money), 0.9) or np.abs(money).max() or 1.0
     return np.asarray((1.0 + np.square(money / size)) ** -0.5)
+
+
+def _size(money: Floats, weights: Floats, dates: Indices) -> float:
+    """Return the amount of money against which an error in these rewards is judged."""
+    size = math.sqrt(np.mean(np.square(money * weights)))
+    means = np.bincount(dates, money)[dates] / np.bincount(dates)[dates]
+    spread = math.sqrt(np.mean(np.square((money - means) * weights)))
+    return min(size, _MOST_SPREADS * spread) if spread > _ROUNDING * size else size
 
 
 def _needed_gain(n: int) -> float:
@@ -139,8 +150,7 @@ class Ledger:
         firsts = np.unique(dates, return_index=True)[1]
         judged = np.union1d(np.arange(min(len(rows), _JUDGING)), firsts)
         some, wanted, weights = rows[judged], money[judged], _weights(money[judged])
-        size = math.sqrt(np.mean(np.square(wanted * weights)))
-        floor = max(_NEGLIGIBLE * size, self.resolution) ** 2
+        floor = max(_NEGLIGIBLE * _size(wanted, weights, dates[judged]), self.resolution) ** 2
 
         def error_of(fitted: Floats) -> float:
             return float(np.mean(np.square((wanted - fitted) * weights)))

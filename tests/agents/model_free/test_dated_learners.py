@@ -267,3 +267,11 @@ def test_learn_takes_a_users_simulator_whose_dates_start_late(cli):
     result = json.loads(Path("o/result.json").read_text())
     assert result["acting_adds"] > 5 * result["acting_adds_error"]
     assert load("o/agent.json").calls == result["calls"]
+
+
+@pytest.mark.parametrize("env_id", [ID, DISCRETE_ID])
+def test_a_large_constant_in_the_payoff_does_not_hide_the_option(env_id):
+    problem = short_put(payoff=lambda t, x: 1e4 + np.maximum(40 - x[:, 0], 0), rho=0)
+    env = gym.make(env_id, problem=problem)
+    # Stopping at once loses 0.52.
+    assert evaluate(FittedQ(env, seed=0).learn(SAMPLES), env).regret < 0.05
