@@ -14,8 +14,10 @@ from gym_realoption.prices.series import count
 _DAY, _HOUR, _MINUTE = (np.timedelta64(minutes, "m") for minutes in (1440, 60, 1))
 #: With fewer days of prices, most moves of a chain would never have been seen.
 FEWEST_DAYS = 14
-#: Above this share of absent rows, the rows are probably of two lengths.
+#: Above this share of absent rows, the user is told.
 _MANY_ABSENT = 0.1
+#: So many equal gaps in a row are no missing rows, but longer ones.
+_EQUAL_GAPS = 24
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,14 @@ def _require_even(rows: PriceRows) -> None:
         raise ValueError(
             f"most rows are {minutes:g} minutes apart, but line {rows.lines[uneven[0] + 1]} is "
             f"{gaps[uneven[0]] / _MINUTE:g} minutes after the one before; give rows of one length"
+        )
+    starts = np.flatnonzero(np.append(True, gaps[1:] != gaps[:-1]))
+    is_long = (np.diff(starts, append=gaps.size) >= _EQUAL_GAPS) & (gaps[starts] > rows.step)
+    if (longer := starts[is_long & (gaps[starts] <= _HOUR)]).size:
+        raise ValueError(
+            f"the rows have two lengths: {minutes:g} minutes, and from line "
+            f"{rows.lines[longer[0]]} on {gaps[longer[0]] / _MINUTE:g}. Give rows of one length: "
+            "repeat each longer row, or average the shorter ones"
         )
     if (share := np.mean(gaps > rows.step)) > _MANY_ABSENT:
         warnings.warn(

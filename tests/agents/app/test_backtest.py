@@ -196,3 +196,11 @@ def test_the_page_has_its_pictures_and_keeps_a_name_as_text(cli):
     page = Path("o/backtest.html").read_text()
     assert (code, page.count("<img"), "<b>" in page, "&lt;b&gt;" in page) == (0, 3, False, True)
     assert all(word in out for word in ("Fixed daily schedule", "2025-02", "cycles a day"))
+
+
+@pytest.mark.parametrize(("before", "after"), [(15, 60), (60, 15)])
+def test_rows_of_two_lengths_are_refused_by_their_line(cli, before, after):
+    early, late = rows_of(28, before), rows_of(28, after)
+    write([row for row in early if row[0] < "2025-01-22"] + late[21 * 1440 // after :])
+    code, _, err = cli("backtest p.csv --column real_time --from 2025-01-22", BATTERY)
+    assert (code, "two lengths: 15 minutes, and from line" in " ".join(err.split())) == (1, True)
