@@ -100,6 +100,11 @@ def curve_mismatch(question: Question) -> list[str]:
             f"{first / price:.3g} times it. Is it in other units, or for another commodity? The "
             "values follow the curve, and the triggers are in the history's units."
         )
+    elif question.overrides.price is not None:
+        notes.append(
+            f"--price {price:g} is taken as the spot price that goes with the curve {name}, and "
+            "does not move it. To see what a fall in the price would change, read the triggers."
+        )
     if past := curve.prices.size - forward.prices.size:
         notes.append(
             f"Part of the curve {name} lies in the past: {count(past, 'period')} ended by "

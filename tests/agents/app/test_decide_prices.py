@@ -272,6 +272,13 @@ def test_a_curve_that_does_not_fit_is_questioned(tmp_path, curve, doubt):
     assert doubt in "".join(notes)
 
 
+def test_a_given_price_is_said_to_leave_the_curve_where_it_is(tmp_path):
+    (tmp_path / "c.csv").write_text(CURVE)
+    terms, contracts = Terms(1, 45, 0, 0.08), read_curve(tmp_path / "c.csv")
+    question = decision.Question(HISTORY, terms, Overrides(price=50), contracts, "c.csv")
+    assert "does not move it" in doubts.curve_mismatch(question)[0]
+
+
 @pytest.mark.usefixtures("_few_paths")
 def test_the_table_of_drifts_holds_the_headline_value(cli):
     answer = json.loads(cli("decide --json --life 2", PRICES, MONEY, "--rho 0.04").out)
