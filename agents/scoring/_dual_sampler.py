@@ -19,6 +19,9 @@ _FEWEST_BRANCHES, _MOST_BRANCHES = 32, 4096
 #: The branches' noise raises the upper bound. With this many over sqrt(tolerance), it does so by
 #: about the tolerance on the named problems. More than the limit wait for `rebalance`.
 _BRANCH_SCALE, _MOST_FIRST_BRANCHES = 6.0, 1024
+#: In a state wider than this the draws are the main cost, and a few entries carry the noise. Paths
+#: then narrow the interval for less than branches do, so those fall as 1 / sqrt(entries).
+_NARROW = 16
 #: A block has about this many branches at a date, which pays for its NumPy calls; but it has
 #: paths enough for the policy's calls too, and leaves work for a second core.
 _BLOCK_BRANCHES, _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**14, 64, FEWEST_PATHS // 2
@@ -46,7 +49,8 @@ class DualSampler:
         self._bounds, self._seed, self._blocks = bounds, seed, 0
         self._all_branches = work / bounds.width
         self._round = max(_ROUND_NUMBERS // bounds.width, 2)
-        self._start(min(_BRANCH_SCALE / math.sqrt(tolerance), _MOST_FIRST_BRANCHES))
+        wide = max(bounds.paths.dimension / _NARROW, 1.0)
+        self._start(min(_BRANCH_SCALE / math.sqrt(tolerance * wide), _MOST_FIRST_BRANCHES))
 
     def _start(self, branches: float) -> None:
         wanted = min(branches, self._all_branches / (2 * FEWEST_PATHS), _MOST_BRANCHES)

@@ -21,14 +21,16 @@ from gym_realoption import make_problem
 ROOT, RELEASE = Path(__file__).parents[2], "eead122"
 #: The interval's width is a random figure, so one this much wider counts as equal.
 EQUAL_WIDTH = 1.1
+#: The share of the release's width that is asked for as our tolerance. The gap comes on top.
+SAMPLING_SHARE = 0.88
 RUN = """
 import json, resource, sys, numpy as np
 from agents import BackwardRegression, certify
 from gym_realoption import GBM, Call, StoppingProblem
-d, steps, seed = map(int, sys.argv[1:])
+d, steps, seed, tolerance = json.loads(sys.argv[1])
 dates = np.linspace(0, 3, steps + 1)
 p = StoppingProblem(GBM(-0.05, 0.2), Call(100, "max"), [100] * d, dates, 0.05)
-low, high = certify(BackwardRegression(p, seed).learn(), p, seed).interval()
+low, high = certify(BackwardRegression(p, seed).learn(), p, seed, tolerance=tolerance).interval()
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps([100 * (high / low - 1), peak / (1e9 if sys.platform == "darwin" else 1e6)]))
 """
@@ -40,16 +42,23 @@ class Run(NamedTuple):
     gigabytes: float
 
 
-def _run(tree: Path, d: int, steps: int = 9, seed: int = FIRST_SEED) -> Run:
-    """Learn and certify at the defaults, in a fresh process, with the packages in `tree`."""
-    start, command = time.perf_counter(), [sys.executable, "-c", RUN, *map(str, (d, steps, seed))]
+def _run(
+    tree: Path, d: int, steps: int = 9, seed: int = FIRST_SEED, tolerance: float | None = None
+) -> Run:
+    """Learn and certify in a fresh process, with the packages in `tree`."""
+    command = [sys.executable, "-c", RUN, json.dumps([d, steps, seed, tolerance])]
+    start = time.perf_counter()
     printed = subprocess.check_output(command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)})
     return Run(time.perf_counter() - start, *json.loads(printed))
 
 
 def _beside(release: Path, d: int, turns: int) -> tuple[Run, Run]:
-    seeds = range(FIRST_SEED, FIRST_SEED + turns)
-    runs = [[_run(tree, d, seed=seed) for tree in (ROOT, release)] for seed in seeds]
+    """Run the release at its defaults, and then ask for an interval as wide."""
+    runs = []
+    for seed in range(FIRST_SEED, FIRST_SEED + turns):
+        before = _run(release, d, seed=seed)
+        tolerance = SAMPLING_SHARE * before.width / 100
+        runs.append([_run(ROOT, d, seed=seed, tolerance=tolerance), before])
     own, old = np.median(runs, axis=0).tolist()
     return Run(*own), Run(*old)
 

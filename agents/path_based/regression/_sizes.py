@@ -11,9 +11,9 @@ from gym_realoption.problems.sampled_paths import MAX_NUMBERS, SampledPaths
 
 #: Outer paths and branches by default. More would narrow a certificate less than they cost.
 _USUAL = 16384, 32
-#: A state wider than this makes the draws the main cost. Half the paths then do, if more of them
-#: are branches, whose stratified mean converges faster than an average of outer paths.
-_WIDE_STATE, _FOR_WIDE = 128, (4096, 64)
+#: A state wider than this makes the draws the main cost. A quarter of the paths then still leave
+#: the gap far under the certificate's sampling error.
+_WIDE_STATE, _FOR_WIDE = 32, (4096, 32)
 #: A function of this many entries is easy to fit, so a long problem takes fewer paths:
 #: (the least work, outer paths, branches), where work is the number of fits to make.
 _NARROW_STATE, _FOR_LONG = 2, ((1024, 2048, 16), (128, 4096, 16), (33, 8192, 16))
