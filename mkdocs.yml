@@ -24,12 +24,9 @@ nav:
   - Learning:
       - agents.md
       - scoring.md
-      - certificates.md
-<<<<<<< Updated upstream
-      - memory.md
-=======
       - rewards.md
->>>>>>> Stashed changes
+      - certificates.md
+      - memory.md
       - spi.md
       - threshold-search.md
       - rl-libraries.md
