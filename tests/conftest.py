@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,45 @@ from hypothesis import settings
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+SHIFTER = Path(__file__).parent / "shifted"
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--shift-seeds",
+        type=int,
+        default=0,
+        metavar="N",
+        help="give every seed another stream; a test of chance must pass for any N",
+    )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    config.addinivalue_line("markers", "pinned: holds a seed to the very draws of a release")
+    if not (shift := config.getoption("--shift-seeds")):
+        return
+    settings.register_profile("shifted", settings.get_profile("seeded"), derandomize=False)
+    settings.load_profile("shifted")
+    config.option.hypothesis_seed = str(shift)
+    # A worker of xdist is a child process, and has run the file already.
+    if "REALOPTION_SHIFT_SEEDS" not in os.environ:
+        os.environ["REALOPTION_SHIFT_SEEDS"] = str(shift)
+        paths = [str(SHIFTER), os.environ.get("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        sys.path.insert(0, str(SHIFTER))
+        sys.modules.pop("sitecustomize", None)
+    from sitecustomize import shifted
+
+    if find_spec("torch"):
+        import torch
+
+        torch.manual_seed = shifted(torch.manual_seed)
+
+
+def pytest_runtest_setup(item):
+    if item.config.getoption("--shift-seeds") and item.get_closest_marker("pinned"):
+        pytest.skip("it pins the draws of a seed")
 
 
 class Outcome(NamedTuple):

@@ -98,7 +98,9 @@ def _range(table: Mapping[str, Any], today: np.datetime64) -> Moments:
         )
     if every in _MONTHS_IN:
         start, end = (one.astype("datetime64[M]") for one in (first, last))
-        months = np.arange(start, end + np.timedelta64(1, "M"), _MONTHS_IN[every])
+        months = np.arange(
+            start, end + np.timedelta64(1, "M"), np.timedelta64(_MONTHS_IN[every], "M")
+        )
         # The 31st is the last day of a shorter month.
         latest = (months + np.timedelta64(1, "M")) - np.timedelta64(1, "D")
         clock = first - first.astype("datetime64[D]")

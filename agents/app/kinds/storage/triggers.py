@@ -44,7 +44,7 @@ def _segment(problem: StorageProblem, k: int, states: Floats) -> Callable[[Float
         return along_factor
     middle = np.median(states[k], axis=0)
     others = sample[:, 1:] - sample[:, 1:].mean(axis=0)
-    residuals = sample[:, 0] - others @ np.linalg.lstsq(others, sample[:, 0])[0]
+    residuals = sample[:, 0] - others @ np.linalg.lstsq(others, sample[:, 0], rcond=None)[0]
     prices = np.append(np.quantile(residuals, SAMPLED), middle[0])
     low, high = max(prices.min(), min(sample[:, 0].min(), middle[0])), prices.max()
     return lambda shares: np.column_stack(
