@@ -35,34 +35,46 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     Raises:
         OSError: the file cannot be written. What it held is then unchanged.
     """
-    data = content.encode(errors="replace") if isinstance(content, str) else content
+    _write_together({path: content})
+
+
+def write_all(folder: Path, names: Iterable[str], contents: Iterable[str | bytes]) -> None:
+    """Replace several files, so that a failure in writing one leaves all of them as they were."""
+    _write_together({folder / name: one for name, one in zip(names, contents, strict=True)})
+
+
+def _write_together(contents: Mapping[PathLike, str | bytes]) -> None:
+    """Write a draft beside each file, and rename the drafts only once all are on the disk."""
+    drafts: dict[PathLike, tuple[Path, Path]] = {}
     try:
-        try:
-            mode = Path(path).stat().st_mode
-        except FileNotFoundError:
-            mode = None
-        if mode is not None and not stat.S_ISREG(mode):
-            Path(path).write_bytes(data)
-        else:
-            _replace(Path(os.path.realpath(path)), data, mode)
+        for path, content in contents.items():
+            data = content.encode(errors="replace") if isinstance(content, str) else content
+            try:
+                mode = Path(path).stat().st_mode
+            except FileNotFoundError:
+                mode = None
+            if mode is not None and not stat.S_ISREG(mode):
+                Path(path).write_bytes(data)
+                continue
+            target = Path(os.path.realpath(path))
+            draft = target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.tmp"
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("xb") as stream:
+                drafts[path] = draft, target
+                if mode is not None:
+                    # Before the data, so that a private file is never readable by others.
+                    draft.chmod(stat.S_IMODE(mode))
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+        for path in drafts:
+            draft, target = drafts[path]
+            draft.replace(target)
     except OSError as error:
         raise type(error)(f"cannot write {path}: {error.strerror}; choose another path") from None
-
-
-def _replace(target: Path, data: bytes, mode: int | None) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.tmp"
-    try:
-        with draft.open("xb") as stream:
-            if mode is not None:
-                # Before the data, so that a private file is never readable by others.
-                draft.chmod(stat.S_IMODE(mode))
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        for draft, _ in drafts.values():
+            draft.unlink(missing_ok=True)
 
 
 def read(path: PathLike) -> bytes:
@@ -108,21 +120,18 @@ def require_writable(folder: Path, names: Iterable[str]) -> None:
             )
 
 
-def dumps(
-    kind: str, body: Mapping[str, Any], indent: int | None = None, version: int | None = None
-) -> str:
+def dumps(kind: str, body: Mapping[str, Any], indent: int | None = None) -> str:
     """Return strict JSON for `body`, headed by its format and version.
 
     Args:
         kind: a key of `VERSIONS`.
-        body: plain data.
+        body: plain data. One that fits an older version may say so, as its `format_version`.
         indent: as in `json.dumps`.
-        version: an older version, if the body fits it.
 
     Raises:
         ValueError: a number is not finite, or the file would be too large to read.
     """
-    head = {"format": f"gym-realoption/{kind}", "format_version": version or VERSIONS[kind]}
+    head = {"format": f"gym-realoption/{kind}", "format_version": VERSIONS[kind]}
     text = json.dumps(head | dict(body), indent=indent, allow_nan=False) + "\n"
     if len(text) > MAX_BYTES:
         raise ValueError(

@@ -43,8 +43,7 @@ def backtest(
     from agents.app.backtest.battery import Battery
     from agents.app.backtest.summary import Summary
     from agents.app.backtest.timeline import Timeline
-    from agents.app.reports.backtest_report import BacktestReport
-    from agents.app.reports.report import write_all
+    from agents.app.reports.backtest_report import BacktestFindings
     from gym_realoption.core import files
     from gym_realoption.prices.reader import read_rows
     from gym_realoption.prices.sampling import period_of
@@ -60,14 +59,17 @@ def backtest(
             timeline, battery, lambda done, day: bar.update(task, completed=done, description=day)
         )
     (_terminal.note if as_json else _terminal.say)(timeline.rows.describe())
-    report = BacktestReport(prices.name, result, Summary.of(result, seed))
+    found = BacktestFindings(prices.name, result, Summary.of(result, seed))
+    report = found.report()
     if out is not None:
-        write_all(out, _FILES, (report.to_html(), report.to_json(), report.to_csv()))
+        from agents.app.reports.page import html_of
+
+        files.write_all(out, _FILES, (html_of(report), report.to_json(), found.to_csv()))
     if as_json:
         print(report.to_json(), end="")
         return
-    _terminal.say(f"\n{report.lead()}")
-    for table in report.tables().values():
+    _terminal.say(f"\n{report.lead}")
+    for table in report.tables.values():
         _terminal.show_table(*table)
-    _terminal.say("\n".join(report.notes()))
+    _terminal.say("\n".join(report.notes))
     _terminal.say(f"Wrote {', '.join(_FILES)} to {out}" if out else "For a page, add --out DIR.")

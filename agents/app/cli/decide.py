@@ -97,7 +97,7 @@ def decide(
     from agents.app.decide import decision, doubts
     from agents.app.decide.history import History, Overrides
     from agents.app.decide.terms import Terms
-    from agents.app.reports.decision_json import to_json
+    from agents.app.reports.decision_page import decision_report
     from agents.app.reports.decision_text import remarks
     from gym_realoption import read_prices
     from gym_realoption.core import files
@@ -144,13 +144,12 @@ def decide(
             _show_sensitivity(answer)
         raise ValueError(" ".join(remarks(answer)))
     if out is not None:
-        from agents.app.reports.decision_page import to_html
+        from agents.app.reports.page import html_of
 
-        contents = to_html(prices.name, answer), to_json(prices.name, answer)
-        for name, content in zip(_FILES, contents, strict=True):
-            files.write_atomically(out / name, content)
+        report = decision_report(prices.name, answer)
+        files.write_all(out, _FILES, (html_of(report), report.to_json()))
     if as_json:
-        print(to_json(prices.name, answer), end="")
+        print(decision_report(prices.name, answer).to_json(), end="")
         return
     _show(answer)
     if out is not None:

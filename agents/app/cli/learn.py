@@ -75,7 +75,7 @@ def learn(
 ) -> None:
     """Learn when to stop or switch, and say how near the best the learned rule is."""
     from agents.app.learning import run_for
-    from agents.app.reports.report import write_all
+    from agents.app.reports.page import json_png_and_html
     from gym_realoption.core import files
 
     given = [*problem.given, *["--scenarios"] * (scenarios is not None)]
@@ -93,9 +93,9 @@ def learn(
         progress = _Milestones(bar)
         run.learn(progress)
         report = run.report(progress)
-    contents = report.contents()
+    contents = json_png_and_html(report)
     run.agent.save(out / _FILES[0])
-    write_all(out, _FILES[1:], contents)
+    files.write_all(out, _FILES[1:], contents)
     # A terminal shows the last lines, so the main table comes last.
     for table in reversed(list(report.tables.values())):
         _terminal.show_table(*table)

@@ -28,7 +28,7 @@ def solve(
 ) -> None:
     """Give the exact values of a problem, and the prices at which to stop, switch or trade."""
     from agents.app.problem_files.specification import row_of
-    from agents.app.reports.report import Report, write_all
+    from agents.app.reports.report import Report
     from gym_realoption.core import files
 
     specification = problem.read()
@@ -36,7 +36,9 @@ def solve(
         files.require_writable(out, _FILES)
     report: Report = row_of(specification).solution(specification, x)
     if out is not None:
-        write_all(out, _FILES, report.contents())
+        from agents.app.reports.page import json_png_and_html
+
+        files.write_all(out, _FILES, json_png_and_html(report))
     if as_json:
         print(report.to_json(), end="")
         return

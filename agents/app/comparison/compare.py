@@ -18,10 +18,10 @@ from agents.app.comparison.records import Key, Record
 from agents.app.comparison.results import Results
 from agents.app.comparison.run import run
 from agents.app.comparison.settings import Settings
-from agents.app.reports.comparison_page import comparison_page
-from agents.app.reports.report import write_all
+from agents.app.reports.comparison_page import comparison_report
+from agents.app.reports.page import html_of
 from agents.registry import DoesNotApply
-from gym_realoption.core import checks
+from gym_realoption.core import checks, files
 from gym_realoption.core.threads import core_count, thread_count
 
 _MAX_RUNS = 100_000
@@ -100,8 +100,9 @@ def compare(wanted: Settings, out: Path, resources: Resources, progress: Progres
             folder.claim()
         found = [records[key] for key in every_key if key in records]
         results = Results(settings, arenas, found, wanted)
-        contents = export.to_csv(results), export.to_json(results), comparison_page(results)
-        write_all(out, RESULTS, contents)
+        report = comparison_report(results)
+        contents = export.to_csv(results), report.to_json(), html_of(report)
+        files.write_all(out, RESULTS, contents)
     return results
 
 

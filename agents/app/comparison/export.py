@@ -78,7 +78,7 @@ def to_csv(results: Results) -> str:
     return text.getvalue()
 
 
-def to_json(results: Results) -> str:
+def body_of(results: Results) -> Record:
     """Return the settings, the seeds, the versions, the summaries and every run."""
     version, settings = _version_of(results), results.settings
     steps = [one.episode_steps for one in results.arenas.values() if one.unit == CALLS]
@@ -100,7 +100,7 @@ def to_json(results: Results) -> str:
     else:
         body["problems"] = [_problem(results, name) for name in results.arenas]
         body["not_applicable"] = _not_applicable(results)
-    return files.dumps("comparison", body, version=version)
+    return {"format_version": version} | body
 
 
 def _problem(results: Results, name: str) -> Record:

@@ -56,9 +56,11 @@ def _median_week(result: Backtest) -> slice:
     return slice(*np.searchsorted(weeks, [chosen, chosen + 1]))
 
 
-def week(result: Backtest, width: float = 10.4) -> Figure:
+def week(result: Backtest, narrow: bool) -> Figure:
     rows, first, shown = result.timeline.rows, result.timeline.first, _median_week(result)
-    figure, (prices, volumes, levels) = pictures.panels(1, 3, width)
+    figure, (prices, volumes, levels) = pictures.panels(
+        1, 3, pictures.NARROW if narrow else pictures.WIDE
+    )
     figure.set_figheight(6.0)
     times = rows.times[first:][shown]
     prices.step(times, rows.prices[first:][shown], where="post", label="price")

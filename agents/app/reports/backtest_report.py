@@ -1,5 +1,7 @@
 """A backtest, for a terminal, a folder and a page."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,8 @@ import numpy as np
 from agents.app.backtest.run import Backtest
 from agents.app.backtest.shares import LEVEL, Share
 from agents.app.backtest.summary import Summary
+from agents.app.reports.report import Gallery, Heading, Part, Picture, Report
 from agents.app.reports.table import Table
-from gym_realoption.core import files
 from gym_realoption.prices.series import count
 
 _INTERVAL = f"{LEVEL:.0%} interval"
@@ -32,7 +34,7 @@ def _record(share: Share) -> dict[str, Any]:
     return share._asdict() | {"interval": share.interval and list(share.interval)}
 
 
-class BacktestReport:
+class BacktestFindings:
     """The words, tables and files of one backtest of the file `name`."""
 
     def __init__(self, name: str, result: Backtest, summary: Summary) -> None:
@@ -97,9 +99,9 @@ class BacktestReport:
             "An interval comes from resampled weeks. It cannot allow for spikes that they lack.",
         ]
 
-    def to_json(self) -> str:
+    def body(self) -> dict[str, Any]:
         summary, battery = self._summary, self._result.battery
-        body = _record(summary.learned) | {
+        return _record(summary.learned) | {
             "level": LEVEL,
             "fixed_schedule": _record(summary.fixed),
             "forecast_schedule": _record(summary.planned),
@@ -118,7 +120,6 @@ class BacktestReport:
                 k: getattr(battery, k) for k in ("capacity", "power", "efficiency", "cost")
             },
         }
-        return files.dumps("backtest", body, indent=1)
 
     def to_csv(self) -> str:
         """Return the learned policy's move at each row that has a price."""
@@ -132,18 +133,21 @@ class BacktestReport:
         ]
         return "".join(["time,price,volume,level\n", *lines])
 
-    def to_html(self) -> str:
-        from agents.app.reports import backtest_pictures as draw
-        from agents.app.reports.page import Page
-        from agents.app.reports.pictures import NARROW
-
-        (rules, by_rule), (months, by_month) = self.tables().items()
-        page = Page("backtest", f"A battery on {self._name}").lead(self.lead())
-        page.heading(rules).table(by_rule).bullets(self.notes())
-        page.panels(draw.overview(self._result, self._summary))
-        page.heading("The week with the median profit").picture(
-            draw.week(self._result),
-            "A week of prices, volumes and levels",
-            draw.week(self._result, NARROW),
+    def report(self) -> Report:
+        return Report(
+            "backtest",
+            self.body(),
+            title=f"A battery on {self._name}",
+            problem=self._rows.describe(),
+            lead=self.lead(),
+            tables=self.tables(),
+            notes=self.notes(),
+            details=self._pictures,
         )
-        return page.heading(months).table(by_month).paragraph(self._rows.describe()).html()
+
+    def _pictures(self) -> Iterator[Part]:
+        from agents.app.reports import backtest_pictures as draw
+
+        yield Gallery(draw.overview(self._result, self._summary))
+        yield Heading("The week with the median profit")
+        yield Picture("A week of prices, volumes and levels", partial(draw.week, self._result))

@@ -1,6 +1,9 @@
 """The page of a comparison."""
 
-from agents.app.comparison.export import versions
+from collections.abc import Iterator
+from functools import partial
+
+from agents.app.comparison.export import body_of, versions
 from agents.app.comparison.results import FEWEST_FOR_INTERVAL, Results, optimum_of
 from agents.app.problem_files.specification import summary_of
 from agents.app.reports import comparison_pictures as draw
@@ -10,8 +13,8 @@ from agents.app.reports.comparison_tables import (
     grid_tables,
     problem_table,
 )
-from agents.app.reports.page import Page
 from agents.app.reports.regret_pictures import Plot, regret_picture
+from agents.app.reports.report import Bullets, Cards, Gallery, Heading, Part, Picture, Report
 
 _CURVES = (
     "A line is the median over seeds, with a mark at the end of training, and a band or a bar is "
@@ -19,15 +22,22 @@ _CURVES = (
 )
 
 
-def comparison_page(results: Results) -> str:
-    """Return the report, as one HTML file."""
-    page, settings = Page("comparison", "Agents compared"), results.settings
+def comparison_report(results: Results) -> Report:
+    settings = results.settings
+    lead = f"{settings.seeds} replicate(s) from the root seed {settings.seed}."
+    details = partial(_details, results)
+    return Report("comparison", body_of(results), "Agents compared", "", lead, details=details)
+
+
+def _details(results: Results) -> Iterator[Part]:
     if results.failures:
-        faults = [
-            f"{results.title_of(r)}, replicate {r['replicate']}: {r['error']}"
-            for r in results.failures
-        ]
-        page.heading("Failed runs").bullets(faults)
+        yield Heading("Failed runs")
+        yield Bullets(
+            [
+                f"{results.title_of(r)}, replicate {r['replicate']}: {r['error']}"
+                for r in results.failures
+            ]
+        )
     scored = [problem for problem, runs in results.runs.items() if runs]
     by_samples, by_time = (
         [draw.learning_curves(results, problem, along) for problem in scored]
@@ -35,24 +45,20 @@ def comparison_page(results: Results) -> str:
     )
     if len(scored) == 1:
         by_samples, by_time = by_samples + by_time, []
-    _add_plots(page, "Regret against samples", by_samples, _CURVES)
-    _add_overview(page, results)
-    _add_plots(page, "Regret against time", by_time, _CURVES)
+    yield from _plots("Regret against samples", by_samples, _CURVES)
+    yield from _overview(results)
+    yield from _plots("Regret against time", by_time, _CURVES)
     by_size = draw.against_assets(results)
-    _add_plots(page, "Regret against the number of assets", by_size, "A band is the 95% bounds.")
+    yield from _plots("Regret against the number of assets", by_size, "A band is the 95% bounds.")
     for problem in results.arenas:
-        _add_problem(page, results, problem)
+        yield from _problem(results, problem)
     software = ", ".join(f"{name} {version}" for name, version in versions().items())
-    page.heading("Settings").bullets(_method_notes(results)).paragraph(
-        f"{settings.seeds} replicate(s) from the root seed {settings.seed}. Versions: {software}."
-    )
-    return page.html()
+    yield from (Heading("Settings"), Bullets(_method_notes(results)), f"Versions: {software}.")
 
 
-def _add_overview(page: Page, results: Results) -> None:
-    page.heading("Regret, as a share of the optimum")
-    for table in grid_tables(results):
-        page.cards(table)
+def _overview(results: Results) -> Iterator[Part]:
+    yield Heading("Regret, as a share of the optimum")
+    yield from map(Cards, grid_tables(results))
     notes = [
         "A cell gives the mean regret over seeds, and its 95% bounds. These hold the error of "
         "scoring the policies, not the luck of training them. An exact score has none."
@@ -71,23 +77,21 @@ def _add_overview(page: Page, results: Results) -> None:
     for (agent, reason), problems in reasons.items():
         where = ", ".join(problems) if len(problems) <= 3 else f"{len(problems)} of the problems"
         notes.append(f"{agent} {NOT_APPLICABLE} to {where}: {reason}.")
-    page.bullets(notes + caveats(results) + results.warnings)
+    yield Bullets(notes + caveats(results) + results.warnings)
 
 
-def _add_plots(page: Page, heading: str, plots: list[Plot], caption: str) -> None:
+def _plots(heading: str, plots: list[Plot], caption: str) -> Iterator[Part]:
     if plots:
-        wide, narrow = (regret_picture(plots, narrow) for narrow in (False, True))
-        page.heading(heading).picture(wide, heading.lower(), narrow).paragraph(caption)
+        picture = Picture(heading.lower(), partial(regret_picture, plots))
+        yield from (Heading(heading), picture, caption)
 
 
-def _add_problem(page: Page, results: Results, problem: str) -> None:
+def _problem(results: Results, problem: str) -> Iterator[Part]:
     arena, runs = results.arenas[problem], results.runs[problem]
     text = summary_of(arena.specification).removeprefix(f"{problem}: ").rstrip(".")
-    page.heading(problem).paragraph(f"{text}. {arena.task_text()}".rstrip())
-    if not runs:
-        return
-    page.cards(problem_table(results, problem, full=True))
-    page.panels(arena.panels(runs))
+    yield from (Heading(problem), f"{text}. {arena.task_text()}".rstrip())
+    if runs:
+        yield from (Cards(problem_table(results, problem, full=True)), Gallery(arena.panels(runs)))
 
 
 def _method_notes(results: Results) -> list[str]:

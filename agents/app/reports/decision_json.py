@@ -8,14 +8,13 @@ from agents.app.decide.advice import CONFIDENCE, Advice, Curve, Model, Valuation
 from agents.app.decide.decision import Decision
 from agents.app.decide.terms import Terms
 from agents.app.reports import decision_text as text
-from gym_realoption.core import files
 from gym_realoption.core.files import finite_or_none
 
 Data = dict[str, object]
 _PLAIN_TERMS = ("slope", "cost", "kappa", "rho", "drift")
 
 
-def to_json(name: str, decision: Decision) -> str:
+def body_of(name: str, decision: Decision) -> Data:
     series, terms = decision.history.series, decision.terms
     body: Data = {
         "file": name,
@@ -46,7 +45,7 @@ def to_json(name: str, decision: Decision) -> str:
         }
     if terms.invest is not None:
         body["break_even_price_with_investment"] = terms.break_even_price_with_investment
-    return files.dumps("decision", body, indent=1)
+    return body
 
 
 def _terms(decision: Decision) -> Data:

@@ -14,11 +14,11 @@ from agents.app.reports.report import Panel
 from gym_realoption.core.checks import Floats
 
 TRUTH: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.6, "zorder": 3}
-#: The width of a plot that is read at 400 pixels, in inches.
-NARROW = 4.0
+#: The widths of a picture that is read at 400 pixels, and at 1,200, in inches.
+NARROW, WIDE = 4.0, 10.4
 
 
-def panels(columns: int, rows: int = 1, width: float = 10.4) -> tuple[Figure, list[Axes]]:
+def panels(columns: int, rows: int = 1, width: float = WIDE) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, 3.9 * rows), dpi=100, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for one in axes:

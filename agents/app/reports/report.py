@@ -1,8 +1,11 @@
-"""What `learn` and `solve` found, on any kind of problem: for a terminal, a folder and a page."""
+"""What a command found, as data: for a terminal, a JSON file and a page.
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+Every page is a `Report`, which `page.html_of` lays out. Nothing here draws, so a command that
+writes no page does not load Matplotlib.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from agents.app.reports.table import Table
@@ -10,6 +13,7 @@ from gym_realoption.core import files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Panel(NamedTuple):
@@ -19,19 +23,54 @@ class Panel(NamedTuple):
     draw: Callable[["Axes"], object]
 
 
+class Gallery(NamedTuple):
+    """Small plots, as many to a row as fit."""
+
+    panels: Sequence[Panel]
+
+
+class Picture(NamedTuple):
+    """A figure of the page's width. `draw(narrow)` is called for a phone and for a wide screen."""
+
+    description: str
+    draw: Callable[[bool], "Figure"]
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+class Cards(NamedTuple):
+    """A table whose rows are cards on a phone. The lines of a cell after its first are small."""
+
+    table: Table
+
+
+#: A part of a page. A `str` is a paragraph.
+Part = str | Heading | Bullets | Table | Cards | Gallery | Picture
+
+
 @dataclass(frozen=True)
 class Report:
-    """A kind of problem fills this in, and the commands show it.
+    """The result of one command.
+
+    The page shows the title, the lead, the problem, the first table, the notes, the panels, the
+    details and the other tables, in that order. It leaves out what is empty.
 
     Attributes:
         format: that of the JSON, a key of `files.VERSIONS`.
         body: the JSON's content.
         title: the page's heading.
-        problem: the problem, in one line.
+        problem: the problem or the data, in one line.
         lead: the answer, in a sentence or two.
         tables: by their headings, the most important first.
-        panels: gives the plots. It is called only if they are wanted, as Matplotlib loads slowly.
+        panels: gives the plots of the policy. It is called only if they are wanted.
         notes: what a reader should know of the figures.
+        details: gives what only the page shows. It too is called only then.
     """
 
     format: str
@@ -39,28 +78,10 @@ class Report:
     title: str
     problem: str
     lead: str
-    tables: Mapping[str, Table]
-    panels: Callable[[], Sequence[Panel]]
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    panels: Callable[[], Sequence[Panel]] = tuple
     notes: Sequence[str] = ()
+    details: Callable[[], Iterable[Part]] = tuple
 
     def to_json(self) -> str:
-        return files.dumps(self.format, dict(self.body), indent=1)
-
-    def contents(self) -> tuple[str, bytes, str]:
-        """Return the JSON, one PNG of the plots, and the page."""
-        from agents.app.reports import pictures
-        from agents.app.reports.page import Page
-
-        panels, (first, *others) = self.panels(), self.tables.items()
-        page = Page(self.format, self.title).lead(self.lead).paragraph(self.problem)
-        page.heading(first[0]).table(first[1]).bullets(list(self.notes))
-        page.heading("The rule").panels(panels)
-        for heading, table in others:
-            page.heading(heading).table(table)
-        return self.to_json(), pictures.png_of(pictures.side_by_side(panels)), page.html()
-
-
-def write_all(out: Path, names: Sequence[str], contents: Sequence[str | bytes]) -> None:
-    """Write files whose contents are all made, so that a fault in one leaves none written."""
-    for name, content in zip(names, contents, strict=True):
-        files.write_atomically(out / name, content)
+        return files.dumps(self.format, self.body, indent=1)

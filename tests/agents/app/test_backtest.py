@@ -23,7 +23,7 @@ def write(rows, name="p.csv"):
 
 @pytest.fixture
 def play(cli, monkeypatch):
-    monkeypatch.setattr("agents.app.reports.backtest_report.BacktestReport.to_html", lambda _: "")
+    monkeypatch.setattr("agents.app.reports.page.html_of", lambda _: "")
 
     def run(rows, *flags, battery=BATTERY):
         write(rows)

@@ -73,3 +73,10 @@ def test_a_loop_of_links_is_refused_and_a_pipe_is_not_replaced(tmp_path):
     assert files.read(pipe) == b"text"
     writer.join()
     assert pipe.is_fifo()
+
+
+def test_a_failed_write_leaves_all_the_files_as_they_were(tmp_path):
+    files.write_all(tmp_path, ("a.json", "b.html"), ("old", "old"))
+    with pytest.raises(OSError, match=r"cannot write .*c\.png"):
+        files.write_all(tmp_path, ("a.json", "b.html/c.png"), ("new", b"new"))
+    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {"a.json": "old", "b.html": "old"}

@@ -184,4 +184,4 @@ def tools():
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing is most of the time of a small comparison."""
-    monkeypatch.setattr("agents.app.comparison.compare.comparison_page", lambda results: "")
+    monkeypatch.setattr("agents.app.comparison.compare.html_of", lambda report: "")
