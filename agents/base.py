@@ -10,11 +10,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from agents.saved_fields import from_plain
 from gym_realoption.core import files
 from gym_realoption.core.boundary import CLASSICAL_LEVEL, Boundary, knots_of
 from gym_realoption.core.checks import Floats, floats
 from gym_realoption.core.protocols import Actions, Observations, Policy, SimulatorFunction
+from gym_realoption.core.saving import fill, plain, rebuilt
 from gym_realoption.envs.actions import action_for, action_space
 from gym_realoption.envs.scaling import Scaling
 from gym_realoption.envs.unwrapping import scaling_of
@@ -116,7 +116,7 @@ class Agent(ABC):
         """
         body = {"agent": type(self).__name__} | self.to_saved()
         if self.scaling is not None:
-            body["scaling"] = self.scaling.to_saved()
+            body["scaling"] = plain(self.scaling)
         files.write_atomically(path, files.dumps("agent", body))
 
     @classmethod
@@ -126,7 +126,7 @@ class Agent(ABC):
         if _actions_of(source) is not None:
             agent.scaling = scaling_of(source)
         elif "scaling" in body:
-            agent.scaling = Scaling.from_saved(body["scaling"])
+            agent.scaling = rebuilt(Scaling, body["scaling"], "scaling")
         return agent
 
     def try_out(self) -> None:
@@ -151,6 +151,10 @@ class Agent(ABC):
     @abstractmethod
     def act(self, observed: Floats, deterministic: bool) -> Actions:
         """Return the actions for observations, which lie along the last axis."""
+
+    def saved_state(self) -> Saved:
+        """Return what it takes to go on learning: by default, the attributes marked `Stored`."""
+        return dict(plain(self))
 
     @abstractmethod
     def to_saved(self) -> Saved:
@@ -233,23 +237,17 @@ class BoundaryAgent(Agent):
     @classmethod
     def from_saved(cls, body: Saved, source: object) -> Self:
         agent = cls.__new__(cls)
-        agent.action_space = _action_space_for(
-            source, from_plain(bool, body["discrete"], "discrete")
-        )
-        agent.calls = from_plain(int, body["calls"], "calls")
+        agent.action_space = _action_space_for(source, rebuilt(bool, body["discrete"], "discrete"))
+        agent.calls = rebuilt(int, body["calls"], "calls")
         agent.history = [Boundary(**knots) for knots in body["history"]]
         if not agent.history:
             raise ValueError("its history is empty")
         agent.restore(body["state"], source)
         return agent
 
-    @abstractmethod
-    def saved_state(self) -> Saved:
-        """Return, as plain data, what it takes to go on learning."""
-
-    @abstractmethod
     def restore(self, state: Saved, source: object) -> None:
         """Take back what `saved_state` gave. `source` is None if the agent is only to predict."""
+        fill(self, state)
 
 
 def missing_source() -> ValueError:

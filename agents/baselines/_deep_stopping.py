@@ -10,7 +10,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -19,10 +19,10 @@ from torch import Tensor
 from agents.base import Callback, Saved
 from agents.path_based.base import PathAgent, untrained
 from agents.path_based.scores import (
+    OrderStatistics,
     Scores,
     inputs_of,
     order_statistics_for,
-    order_statistics_in,
     payoff_in,
     varying,
 )
@@ -30,6 +30,7 @@ from agents.randomness import PrivateRandomness
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import Stored, plain
 from gym_realoption.envs.path_source import PathSource
 from gym_realoption.problems.contract import Indices
 
@@ -108,16 +109,16 @@ def minimize(
 class DeepStoppingAgent(PathAgent):
     """A subclass trains the networks."""
 
-    #: How many order statistics are inputs. A pickle of version 0.2 has none.
-    _largest = 0
+    _scores: Annotated[list[Scores], Stored("scores")]
+    _floors: Annotated[list[float], Stored("floors")]
+    _largest: OrderStatistics = 0
 
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
         if not self.contract.is_stopping:
             raise DoesNotApply(f"{type(self).__name__} only stops; for switching, use LSM or PPO")
         self._networks: Networks | None = None
-        self._scores: list[Scores] = []
-        self._floors: list[float] = []
+        self._scores, self._floors = [], []
         self._largest = order_statistics_for(self.paths.dimension)
 
     @abstractmethod
@@ -201,17 +202,10 @@ class DeepStoppingAgent(PathAgent):
         return np.where((output <= 0.0) & (payoff_in(contract, cash) > self._floors[row]), 0.0, 1.0)
 
     def saved_state(self) -> Saved:
-        return {
-            "networks": self._networks and [layer.tolist() for layer in self._networks],
-            "scores": [scores.to_saved() for scores in self._scores],
-            "floors": self._floors,
-            "order_statistics": self._largest,
-        }
+        return {"networks": plain(self._networks)} | super().saved_state()
 
     def restore(self, state: Saved) -> None:
-        self._largest = order_statistics_in(state, self.observer.dimension)
-        self._scores = [Scores.from_saved(saved) for saved in state["scores"]]
-        self._floors = [checks.number("floor", floor) for floor in state["floors"]]
+        super().restore(state)
         self._networks = state["networks"] and [
             torch.tensor(checks.finite_array("a network", layer), dtype=torch.float32)
             for layer in state["networks"]

@@ -21,6 +21,7 @@ from agents.baselines.vec_env import Batch, SB3VecEnv
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_PRICE, Floats
 from gym_realoption.core.protocols import Observations
+from gym_realoption.core.saving import plain, rebuilt
 from gym_realoption.envs.actions import action_space
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.observations import Observer
@@ -284,7 +285,7 @@ class PlainSetup(Setup):
         return super().to_saved() | {
             "discrete": self.discrete,
             "width": self.width,
-            "scaling": self.scaling and self.scaling.to_saved(),
+            "scaling": plain(self.scaling),
         }
 
 
@@ -301,7 +302,7 @@ def plain_from_saved(state: Saved) -> Setup:
         _observer_in(state),
         state["scales"],
         checks.count("width", state["width"], at_least=2, at_most=_WIDEST),
-        state["scaling"] and Scaling.from_saved(state["scaling"]),
+        state["scaling"] and rebuilt(Scaling, state["scaling"], "scaling"),
     )
 
 

@@ -11,8 +11,6 @@ from typing import Self
 
 import numpy as np
 
-from agents.base import Saved
-from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
 
 #: The states at which each entry is probed; a slope is their median.
@@ -93,11 +91,3 @@ class Contributions:
         columns = varying[weights[varying] != 0.0]
         slopes = weights[None, columns]
         return cls(columns, slopes, np.zeros_like(slopes)) if np.unique(slopes).size > 1 else None
-
-    def to_saved(self) -> Saved:
-        return {key: values.tolist() for key, values in vars(self).items()}
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        lines = (checks.finite_array(key, saved[key]) for key in ("slopes", "intercepts"))
-        return cls(np.array(saved["columns"], dtype=np.intp), *lines)

@@ -17,15 +17,14 @@ one index is over them and the entries. They have no part in the other families.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.base import Saved
 from agents.fitting._contributions import Contributions
-from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.saving import Stored
 
 Singles = NDArray[np.float32]
 Feature = tuple[str, int]
@@ -63,8 +62,8 @@ class Frame:
     medians: Floats
     floors: Floats
     contributions: Contributions | None
-    directions: dict[int, Floats] = field(default_factory=dict)
-    past: tuple[int, ...] = ()
+    directions: Annotated[dict[int, Floats], Stored("indices")] = field(default_factory=dict)
+    past: Annotated[tuple[int, ...], Stored(sparse=True)] = ()
 
     @classmethod
     def of(cls, x: Floats, dimension: int, contributions: Contributions | None = None) -> Self:
@@ -82,27 +81,6 @@ class Frame:
     def inputs(self) -> Indices:
         """All the columns of x that vary."""
         return np.append(self.columns, self.past) if self.past else self.columns
-
-    def to_saved(self) -> Saved:
-        arrays = {"columns": self.columns, "medians": self.medians, "floors": self.floors}
-        arrays |= {"past": np.array(self.past)} if self.past else {}
-        directions = [[block, values.tolist()] for block, values in self.directions.items()]
-        more = {
-            "indices": directions,
-            "contributions": self.contributions and self.contributions.to_saved(),
-        }
-        return {key: values.tolist() for key, values in arrays.items()} | more
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        return cls(
-            np.array(saved["columns"], dtype=np.intp),
-            checks.finite_array("medians", saved["medians"]),
-            checks.finite_array("floors", saved["floors"]),
-            saved["contributions"] and Contributions.from_saved(saved["contributions"]),
-            {block: checks.finite_array("an index", v) for block, v in saved["indices"]},
-            tuple(map(int, saved.get("past", ()))),
-        )
 
     def candidates(self, cash: Floats) -> tuple[list[Feature], list[Feature]]:
         """Return the features to start from, and those that may be added."""

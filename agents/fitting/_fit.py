@@ -5,10 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from agents.base import Saved
 from agents.fitting._features import Feature, Frame, Singles, States
 from agents.fitting._network import basis_of
-from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 
 # Standardized features stop here, far outside the data, so that no square overflows.
@@ -27,6 +25,10 @@ class Fit:
     outputs: Floats
     offset: Floats
     unit: float
+
+    def __post_init__(self) -> None:
+        # A saved array with no rows has lost its width.
+        self.ramps = self.ramps.reshape(-1, 1 + len(self.features))
 
     @classmethod
     def constant(cls, frame: Frame, values: Floats) -> Self:
@@ -51,25 +53,6 @@ class Fit:
         values: Floats = np.multiply(fitted, self.unit, dtype=np.float64)
         values += self.offset[:, None]
         return values
-
-    def to_saved(self) -> Saved:
-        arrays = {key: getattr(self, key).tolist() for key in _ARRAYS}
-        return arrays | {
-            "frame": self.frame.to_saved(),
-            "features": self.features,
-            "unit": self.unit,
-        }
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        features = [(str(family), int(number)) for family, number in saved["features"]]
-        arrays = {key: checks.finite_array(key, saved[key]) for key in _ARRAYS}
-        arrays["ramps"] = arrays["ramps"].reshape(-1, 1 + len(features))
-        unit = checks.number("unit", saved["unit"])
-        return cls(Frame.from_saved(saved["frame"]), features, unit=unit, **arrays)
-
-
-_ARRAYS = ("centres", "spreads", "ramps", "outputs", "offset")
 
 
 def standardize(values: Floats | Singles, centre: float, spread: float, out: Singles) -> None:

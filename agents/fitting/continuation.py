@@ -7,17 +7,14 @@ into groups, and each group has a fit of its own.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.base import Saved
 from agents.fitting._contributions import Contributions
 from agents.fitting._features import Frame, States
 from agents.fitting._fit import Fit
 from agents.fitting._fitter import FEWEST_STATES, Fitter
-from agents.saved_fields import from_plain
 from gym_realoption.core.checks import Floats, Indices
 
 #: A flag's values, and the groups of all flags: more would leave a group too few states to fit.
@@ -86,26 +83,14 @@ class Continuation:
 
     def try_out(self, dimension: int) -> None:
         """Evaluate each fit once, so that a damaged file is refused when it is opened."""
+        if len(self.fits) != math.prod(len(levels) for _, levels in self.flags):
+            raise ValueError("its fits do not match its flags")
         x = np.ones((1, dimension))
         _groups(self.flags, x)
         for fit in self.fits:
             rows = 1 + max((number for _, number in fit.features), default=0)
             if fit(x, np.broadcast_to(0.0, (rows, 1))).shape != (self.rows, 1):
                 raise ValueError("a fit has other modes")
-
-    def to_saved(self) -> Saved:
-        fits = [fit.to_saved() for fit in self.fits]
-        return {"flags": self.flags, "fits": fits, "nonnegative": self.nonnegative.tolist()}
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        flags = from_plain(Flags, saved["flags"], "flags")
-        fits = list(map(Fit.from_saved, saved["fits"]))
-        if len(fits) != math.prod(len(levels) for _, levels in flags):
-            raise ValueError("its fits do not match its flags")
-        return cls(
-            flags, fits, np.array(from_plain(list[bool], saved["nonnegative"], "nonnegative"))
-        )
 
 
 class ContinuationFitter:

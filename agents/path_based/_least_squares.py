@@ -28,14 +28,15 @@ import numpy as np
 from agents.base import Callback, Saved
 from agents.path_based.base import PathAgent, untrained
 from agents.path_based.scores import (
+    OrderStatistics,
     Scores,
     inputs_of,
     order_statistics_for,
-    order_statistics_in,
     payoff_in,
 )
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import plain, rebuilt
 from gym_realoption.core.threads import Workers, slices, workers
 from gym_realoption.envs.path_source import PathSource
 from gym_realoption.problems.contract import Indices
@@ -66,8 +67,7 @@ def _robust_scores(inputs: Floats) -> Scores:
 class LeastSquaresAgent(PathAgent):
     """A subclass gives the basis."""
 
-    #: How many order statistics are inputs. A pickle of version 0.2 has none.
-    _largest = 0
+    _largest: OrderStatistics = 0
 
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
@@ -173,18 +173,19 @@ class LeastSquaresAgent(PathAgent):
     def saved_state(self) -> Saved:
         fits = [
             {"date": k, "coefficients": fit.coefficients.tolist(), "floor": fit.floor}
-            | fit.scores.to_saved()
+            | plain(fit.scores)
             for k, fit in (self._fits or {}).items()
         ]
-        return {"fits": None if self._fits is None else fits, "order_statistics": self._largest}
+        return {"fits": None if self._fits is None else fits} | super().saved_state()
 
     def restore(self, state: Saved) -> None:
-        self._fits, self._largest = None, order_statistics_in(state, self.observer.dimension)
+        super().restore(state)
+        self._fits = None
         if state["fits"] is None:
             return
         self._fits = {}
         for saved in state["fits"]:
-            scores = Scores.from_saved(saved)
+            scores = rebuilt(Scores, {key: saved[key] for key in Scores._fields}, "the scores")
             coefficients = checks.finite_array("the coefficients", saved["coefficients"])
             functions = len(self._basis_at(np.zeros((1, len(scores.centre)))))
             if coefficients.shape != (self.observer.modes or 2, functions):

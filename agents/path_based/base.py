@@ -14,6 +14,7 @@ from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Actions, Observations
+from gym_realoption.core.saving import fill
 from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.observations import require_same_shape as require_same_shape
 from gym_realoption.envs.path_source import PathSource, observer_of, paths_of
@@ -30,7 +31,7 @@ _TRAINING = 0
 class PathAgent(Agent):
     """A learner of a problem with dates.
 
-    A subclass writes `learn`, `decide`, `saved_state` and `restore`.
+    A subclass writes `learn` and `decide`, and marks what it learns as `Stored`.
 
     Attributes:
         calls: the paths used so far.
@@ -156,13 +157,9 @@ class PathAgent(Agent):
         agent.restore(body["state"])
         return agent
 
-    @abstractmethod
-    def saved_state(self) -> Saved:
-        """Return what was learned, as plain data."""
-
-    @abstractmethod
     def restore(self, state: Saved) -> None:
         """Take back what `saved_state` gave. The contract may be missing."""
+        fill(self, state)
 
 
 def untrained() -> ValueError:

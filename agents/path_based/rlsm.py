@@ -11,13 +11,14 @@ payoff, the d columns of A for the state are divided by d, and those for its lar
 sqrt(m). There are 50 units: the authors' 20 lose about half a percent more on five assets.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from agents.base import Saved
 from agents.path_based._least_squares import LeastSquaresAgent
 from agents.path_based.scores import varying
-from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import Stored
 from gym_realoption.envs.path_source import PathSource
 
 _UNITS, _LEAK = 50, 0.5
@@ -39,11 +40,13 @@ class RLSM(LeastSquaresAgent):
         TypeError: the source has no dates.
     """
 
+    #: A, with b as its last column.
+    _layer: Annotated[Floats, Stored("layer")]
+
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
         d, m = self.paths.dimension, self._largest
         width = d + m + len(varying(self.contract))
-        #: A, with b as its last column.
         self._layer = self.new_stream().standard_normal((_UNITS, width + 1))
         self._layer[:, :d] /= d
         self._layer[:, d : d + m] /= np.sqrt(m)
@@ -51,10 +54,3 @@ class RLSM(LeastSquaresAgent):
     def _basis(self, z: Floats) -> Floats:
         hidden = self._layer[:, :-1] @ z + self._layer[:, -1:]
         return np.vstack([np.ones(z.shape[1]), np.maximum(hidden, _LEAK * hidden)])
-
-    def saved_state(self) -> Saved:
-        return super().saved_state() | {"layer": self._layer.tolist()}
-
-    def restore(self, state: Saved) -> None:
-        self._layer = checks.finite_array("the layer", state["layer"])
-        super().restore(state)

@@ -1,27 +1,24 @@
 """What the field's methods take as input: the state, its largest entries and the money on offer."""
 
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from agents.base import Saved
-from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import Stored
 from gym_realoption.problems.contract import Contract
 
 #: Longstaff and Schwartz sort the prices of their five assets. With more, the rest matter little.
 _MOST_ORDER_STATISTICS = 5
 
 
+#: How many of them are inputs. An agent saved by release 0.2 has none.
+OrderStatistics = Annotated[int, Stored("order_statistics", at_most=_MOST_ORDER_STATISTICS)]
+
+
 def order_statistics_for(dimension: int) -> int:
     """Return how many of a state's largest entries are inputs."""
     return min(dimension, _MOST_ORDER_STATISTICS) if dimension > 1 else 0
-
-
-def order_statistics_in(state: Saved, dimension: int) -> int:
-    """Return that number for a saved agent. Files of version 2 have none."""
-    saved = state.get("order_statistics", 0)
-    return checks.count("order_statistics", saved, at_least=0, at_most=dimension)
 
 
 def varying(contract: Contract) -> list[int]:
@@ -53,16 +50,6 @@ class Scores(NamedTuple):
         return cls(centre, 1.0 / np.maximum(spread, np.finfo(float).tiny))
 
     def __call__(self, inputs: Floats) -> Floats:
-        if inputs.shape[1] != len(self.centre):
+        if not inputs.shape[1:] == self.centre.shape == self.factor.shape:
             raise ValueError("the agent learned on a contract with other amounts; give it its own")
         return (inputs - self.centre) * self.factor
-
-    def to_saved(self) -> Saved:
-        return {"centre": self.centre.tolist(), "factor": self.factor.tolist()}
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        both = checks.finite_array("the scores", [saved["centre"], saved["factor"]])
-        if both.ndim != 2:
-            raise ValueError("its scores are not lists of numbers")
-        return cls(*both)

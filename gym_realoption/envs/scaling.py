@@ -9,10 +9,9 @@ out z grows like a logarithm, and it stays within 10, so no price is cut off. Th
 an observation (y, the mode, the time) lie in [0, 1] already, and stay as they are.
 """
 
-import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +37,12 @@ class Scaling:
     centre: tuple[float, ...]
     spread: tuple[float, ...]
     whole: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.spread) != len(self.centre) or min(self.spread, default=1.0) <= 0.0:
+            raise ValueError("each entry needs a centre and a spread above 0")
+        if max(self.whole, default=-1) >= len(self.centre):
+            raise ValueError("whole names an entry that the state lacks")
 
     @classmethod
     def around(cls, low: float, high: float) -> Self:
@@ -90,23 +95,6 @@ class Scaling:
         x[..., whole] = np.where(np.abs(x[..., whole] - nearest) < rounding, nearest, x[..., whole])
         z[...] = x
         return plain
-
-    def to_saved(self) -> dict[str, Any]:
-        """Return the scaling as plain data."""
-        return dataclasses.asdict(self)
-
-    @classmethod
-    def from_saved(cls, data: dict[str, Any]) -> Self:
-        """Return the scaling that `to_saved` described."""
-        entries = list(zip(data["centre"], data["spread"], strict=True))
-        return cls(
-            tuple(checks.number("centre", centre) for centre, _ in entries),
-            tuple(checks.number("spread", spread, above=0.0) for _, spread in entries),
-            tuple(
-                checks.count("whole", entry, at_least=0, at_most=len(entries) - 1)
-                for entry in data["whole"]
-            ),
-        )
 
     def _squashed(self, x: Floats | Observations) -> Observations:
         u = (x.astype(np.float64) - self.centre) / self.spread

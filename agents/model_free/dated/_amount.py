@@ -9,6 +9,7 @@ from agents.base import Saved
 from agents.fitting.continuation import Continuation, ContinuationFitter
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import plain, rebuilt
 
 #: An amount is exactly 0 on part of the state space if this share of its samples is.
 _ATOM = 0.02
@@ -65,7 +66,7 @@ class Amount:
 
     def to_saved(self) -> Saved:
         return {
-            "fit": self.fit.to_saved(),
+            "fit": plain(self.fit),
             "clock_range": self.clock_range.ravel().tolist(),
             "zero_band": self.zero_band,
         }
@@ -73,7 +74,7 @@ class Amount:
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
         return cls(
-            Continuation.from_saved(saved["fit"]),
+            rebuilt(Continuation, saved["fit"], "fit"),
             checks.finite_array("clock_range", saved["clock_range"]).reshape(2, 2, 1),
             checks.number("zero_band", saved["zero_band"], at_least=0.0),
         )

@@ -16,10 +16,10 @@ import numpy as np
 from agents.base import Saved
 from agents.fitting.continuation import Continuation, ContinuationFitter
 from agents.model_free.dated._amount import Amount
-from agents.saved_fields import from_plain
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.layers import LAYERS
+from gym_realoption.core.saving import plain, rebuilt
 from gym_realoption.core.threads import slices
 
 HOLD, STOP = 0, 1
@@ -88,16 +88,16 @@ class Stage:
             "amounts": self.amounts,
             "weights": self.weights.tolist(),
             "targets": self.targets.tolist(),
-            "continuation": self.continuation and self.continuation.to_saved(),
+            "continuation": plain(self.continuation),
         }
 
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
         return cls(
-            from_plain(list[int], saved["amounts"], "amounts"),
+            rebuilt(list[int], saved["amounts"], "amounts"),
             checks.finite_array("weights", saved["weights"]),
             np.array(saved["targets"], dtype=np.intp),
-            saved["continuation"] and Continuation.from_saved(saved["continuation"]),
+            saved["continuation"] and rebuilt(Continuation, saved["continuation"], "continuation"),
         )
 
 
@@ -185,12 +185,12 @@ class QFunction:
 
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
-        times = np.array(from_plain(list[float], saved["times"], "times"))
+        times = np.array(rebuilt(list[float], saved["times"], "times"))
         if len(saved["stages"]) != len(times) or not len(times):
             raise ValueError("it has fits for other dates")
         return cls(
             times,
-            from_plain(list[tuple[int, int]], saved["featured"], "featured"),
+            rebuilt(list[tuple[int, int]], saved["featured"], "featured"),
             {number: Amount.from_saved(amount) for number, amount in saved["amounts"]},
             dict(enumerate(map(Stage.from_saved, saved["stages"]))),
         )

@@ -13,7 +13,7 @@ docs/spi.md derives this.
 """
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ from agents.model_free.black_box import BlackBox
 from agents.model_free.spi._grid import Grid
 from gym_realoption.core.boundary import Boundary
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import NOT_STORED
 from gym_realoption.core.tails import tail_weight
 
 # The offset d of the first iteration. It shrinks like n^(-1/5), which balances a bias of order
@@ -54,7 +55,7 @@ class StableUpdate:
 
     sums: Floats
     iterations: int = 0
-    returns: Floats = field(default_factory=lambda: np.empty(0))
+    returns: Annotated[Floats, NOT_STORED] = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def empty(cls, grid: Grid) -> Self:

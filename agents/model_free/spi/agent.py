@@ -6,8 +6,7 @@ first root of u_xy, which is a minimum of v. The stable one takes the root of a 
 """
 
 import warnings
-from dataclasses import asdict
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -17,11 +16,12 @@ from agents.model_free.black_box import BlackBox
 from agents.model_free.initial_value import InitialValueLearner
 from agents.model_free.spi._grid import Grid
 from agents.model_free.spi._stable_update import StableUpdate
-from agents.saved_fields import from_plain
 from gym_realoption.core import checks
 from gym_realoption.core.boundary import Boundary, BoundaryFunction
+from gym_realoption.core.checks import Floats
 from gym_realoption.core.pickles import Attributes, Fields
 from gym_realoption.core.protocols import SimulatorSource
+from gym_realoption.core.saving import Stored
 
 # A threshold can be off by half a step of the grid: 5% at this many steps.
 _FEWEST_STEPS = 10
@@ -47,6 +47,10 @@ class SPI(BoundaryAgent):
         ValueError: a setting is out of range, `initial` falls, or the grid needs over 100 million
             calls an iteration.
     """
+
+    _grid: Annotated[Grid, Stored("grid")]
+    _thresholds: Annotated[Floats, Stored("thresholds")]
+    _stable: Annotated[StableUpdate | None, Stored("stable")]
 
     def __init__(
         self,
@@ -162,26 +166,19 @@ class SPI(BoundaryAgent):
             self._stable = StableUpdate.empty(self._grid)
 
     def saved_state(self) -> Saved:
-        stable = self._stable
-        return {
-            "grid": asdict(self._grid),
-            "box": self._box.state(),
-            "thresholds": self._thresholds.tolist(),
-            "stable": stable and {"sums": stable.sums.tolist(), "iterations": stable.iterations},
-        }
+        return super().saved_state() | {"box": self._box.state()}
 
     def restore(self, state: Saved, source: object) -> None:
-        self._grid = grid = Grid(**state["grid"])
-        self._box = BlackBox(source, **state["box"])
-        stable, shape = state["stable"], (grid.prices.size, grid.layers.size)
-        self._thresholds = checks.prices("thresholds", state["thresholds"]).reshape(shape[1])
-        self._stable = None
-        if stable is not None and "turns" in stable:
-            # Version 1 kept no sums. They start afresh from its thresholds.
-            self._stable = StableUpdate.empty(grid)
-        elif stable is not None:
-            sums = checks.finite_array("sums", stable["sums"]).reshape(shape)
-            self._stable = StableUpdate(sums, from_plain(int, stable["iterations"], "iterations"))
+        # Version 1 kept no sums. They start afresh from its thresholds.
+        lacks_sums = "turns" in (state["stable"] or ())
+        super().restore(state | {"stable": None} if lacks_sums else state, source)
+        self._box, empty = BlackBox(source, **state["box"]), StableUpdate.empty(self._grid)
+        checks.prices("thresholds", self._thresholds)
+        if lacks_sums:
+            self._stable = empty
+        sums = (self._stable or empty).sums
+        if (sums.shape, self._thresholds.shape) != (empty.sums.shape, empty.sums.shape[1:]):
+            raise ValueError("its sums or its thresholds do not fit its grid")
 
 
 def _lower_of(old: Boundary, new: Boundary) -> Boundary:

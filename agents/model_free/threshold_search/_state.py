@@ -9,7 +9,7 @@ from agents.base import Saved
 from agents.model_free.threshold_search._newton import Estimate, Newton
 from agents.model_free.threshold_search._shape import Shape
 from agents.model_free.threshold_search._tail import largest_of, unseen_mean
-from agents.saved_fields import from_plain
+from gym_realoption.core.saving import rebuilt
 
 #: A smaller round would choose the width on noise.
 MIN_ROUND = 400
@@ -105,7 +105,7 @@ def state_from(saved: Saved) -> State:
         saved = _renamed(
             saved | {"band": band, "readings": estimates}, band="newton", readings="estimates"
         )
-    return from_plain(State, saved, "known")
+    return rebuilt(State, saved, "known")
 
 
 def _renamed(saved: Saved, **names: str) -> Saved:

@@ -8,7 +8,6 @@ that root (`_shape`).
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Self
 
 import numpy as np
@@ -23,6 +22,7 @@ from gym_realoption.core import checks
 from gym_realoption.core.boundary import Boundary, hard_threshold
 from gym_realoption.core.pickles import Attributes
 from gym_realoption.core.protocols import SimulatorSource
+from gym_realoption.core.saving import plain
 
 # The bracketing gives up at e^-31 and e^31, about 3e-14 and 3e13.
 _FARTHEST = 31.0
@@ -214,7 +214,7 @@ class ThresholdSearch(BoundaryAgent):
             self._state = state_from(json.loads(json.dumps(known, default=vars)))
 
     def saved_state(self) -> Saved:
-        return {"box": self._box.state(), "known": asdict(self._state)}
+        return {"box": self._box.state(), "known": plain(self._state)}
 
     def restore(self, state: Saved, source: object) -> None:
         self._box = BlackBox(source, **state["box"])

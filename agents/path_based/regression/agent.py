@@ -25,6 +25,7 @@ from agents.path_based.regression.storage import StorageValueFunction, require_r
 from agents.path_based.regression.value_function import ValueFunction
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import plain, rebuilt
 from gym_realoption.envs.path_source import PathSource
 from gym_realoption.problems.contract import Contract, Indices
 from gym_realoption.problems.sampled_paths import SampledPaths
@@ -216,11 +217,11 @@ class BackwardRegression(PathAgent):
 
 
 def _saved(fits: Fits | None) -> list[Saved] | None:
-    return None if fits is None else [fits[k].to_saved() for k in sorted(fits)]
+    return None if fits is None else [plain(fits[k]) for k in sorted(fits)]
 
 
 def _restored(saved: list[Saved], dates: int, inputs: int) -> Fits:
-    fits = dict(enumerate(map(Continuation.from_saved, saved)))
+    fits = dict(enumerate(rebuilt(list[Continuation], saved, "the fits")))
     if len(fits) != dates:
         raise ValueError("it has fits for other dates")
     for fit in fits.values():

@@ -9,6 +9,7 @@ from gymnasium.wrappers import RescaleObservation
 from known import DISCRETE_ID, ID
 
 from gym_realoption import GBM, Boundary, Linear, Problem
+from gym_realoption.core import saving
 from gym_realoption.envs.scaling import Scaling
 from gym_realoption.envs.task import task_of
 from gym_realoption.envs.unwrapping import scaling_of
@@ -61,7 +62,9 @@ def test_a_sample_with_a_flag_a_constant_and_negative_entries_comes_back():
     rng = np.random.default_rng(0)
     columns = rng.normal(-3e6, 1e6, 500), np.full(500, 0.37), rng.random(500) < 0.03, np.zeros(500)
     states = np.column_stack(columns)
-    scaling = Scaling.from_saved(json.loads(json.dumps(Scaling.of_sample(states).to_saved())))
+    scaling = saving.rebuilt(
+        Scaling, json.loads(json.dumps(saving.plain(Scaling.of_sample(states)))), "scaling"
+    )
     plain = np.column_stack([states, np.ones(500)])
     plain[0, 3] = 1.0
     shown = scaling.encode(plain)
