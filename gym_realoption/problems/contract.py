@@ -192,7 +192,7 @@ class Contract:
         """Return the contract as plain data, or None if it holds a user's function."""
         finals = [mode.final for mode in self.modes if mode.final]
         places = {money: k for k, money in enumerate(dict.fromkeys((*self.amounts, *finals)))}
-        if not all(money.timeless for money in places):
+        if not all(money.is_plain for money in places):
             return None
         limits = [[place, sorted(dates)] for place, dates in self.limits.items()]
         return ({"limits": limits} if limits else {}) | {

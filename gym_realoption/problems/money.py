@@ -11,6 +11,7 @@ from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.threads import call_user_code
 from gym_realoption.problems.payoffs import Affine, Call, OnPrices, Put
+from gym_realoption.problems.portfolio import Portfolio
 
 #: Takes t in years and states of shape (n, d), and gives n amounts, not discounted.
 MoneyFunction = Callable[[float, Floats], ArrayLike]
@@ -22,16 +23,21 @@ class Money:
 
     Attributes:
         constant: the amount, if it is a number.
-        timeless: whether it is a number or a built-in function, and so does not depend on t.
+        timeless: whether it is known not to depend on t, and not to jump with the price.
     """
 
     def __init__(self, name: str, amount: Amount) -> None:
         self.name = name
         is_option = isinstance(amount, OnPrices) and type(amount.option) in (Put, Call)
-        self._built_in = is_option or type(amount) is Affine
+        self._built_in = is_option or type(amount) in (Affine, Portfolio)
         self._function = amount if callable(amount) else None
         self.constant = None if callable(amount) else checks.number(name, amount)
-        self.timeless = self._built_in or self._function is None
+        self.timeless = self.is_plain and type(amount) is not Portfolio
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it holds no user's code, so that `to_saved` can write it."""
+        return self._built_in or self._function is None
 
     def __call__(self, t: float, x: Floats) -> Floats:
         if self._function is None:
@@ -50,12 +56,14 @@ class Money:
         return amounts
 
     def to_saved(self) -> dict[str, Any]:
-        """Return a `timeless` amount as plain data."""
+        """Return an amount that `is_plain` as data."""
         function = self._function
         if isinstance(function, OnPrices):
             return {"name": self.name, "call": function.option.sign > 0.0} | asdict(function)
         if isinstance(function, Affine):
             return {"name": self.name, "affine": asdict(function)}
+        if isinstance(function, Portfolio):
+            return {"name": self.name, "portfolio": asdict(function)}
         return {"name": self.name, "constant": self.constant}
 
     @classmethod
@@ -66,6 +74,8 @@ class Money:
             first = checks.count("first", saved.get("first", 0), at_least=0)
             prices = checks.count("prices", saved["prices"])
             return cls(saved["name"], OnPrices(option, prices, flags, first))
+        if "portfolio" in saved:
+            return cls(saved["name"], Portfolio(**saved["portfolio"]))
         return cls(
             saved["name"], Affine(**saved["affine"]) if "affine" in saved else saved["constant"]
         )

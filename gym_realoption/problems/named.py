@@ -1,5 +1,6 @@
 """The named problems, each with its best known value and where that comes from."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -9,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from gym_realoption.problems.dated import DatedProblem
+from gym_realoption.problems.drawn import random_problem
 from gym_realoption.problems.money import Amount
 from gym_realoption.problems.payoffs import Affine, Call, Put
 from gym_realoption.problems.stopping import StoppingProblem
@@ -159,6 +161,7 @@ def _power_plant() -> SwitchingProblem:
     return SwitchingProblem(process, modes, switches, (50, 24), _even(1, 52), 0.05)
 
 
+_RANDOM = "random-(0|[1-9][0-9]*)"
 _LATTICE, _CERTIFIED = "reference.solve", "certify, 95% interval"
 _DEEP = "Becker, Cheridito and Jentzen, Deep optimal stopping, 95% interval"
 _MAX_CALLS = {
@@ -253,11 +256,17 @@ NAMED: dict[str, Named] = {
 }
 
 
+def is_named(name: object) -> bool:
+    """Return whether `make_problem` knows this name."""
+    return isinstance(name, str) and bool(name in NAMED or re.fullmatch(_RANDOM, name))
+
+
 def make_problem(name: str) -> DatedProblem:
     """Make a named problem. `realoption problems` lists them.
 
     Args:
-        name: such as "put" or "max-call-5".
+        name: such as "put" or "max-call-5"; or "random-N" for any whole number N, a problem of
+            stopping or switching with an exact solution, which is the same on every machine.
 
     Returns:
         The problem.
@@ -265,8 +274,9 @@ def make_problem(name: str) -> DatedProblem:
     Raises:
         ValueError: no problem has that name.
     """
-    if not isinstance(name, str) or name not in NAMED:
+    if not is_named(name):
         nearest = get_close_matches(str(name).lower(), NAMED, n=1)
         hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"
-        raise ValueError(f"unknown problem {name!r}; {hint} names are {', '.join(NAMED)}")
-    return NAMED[name].make()
+        names = f"{', '.join(NAMED)}, and random-0, random-1, ..."
+        raise ValueError(f"unknown problem {name!r}; {hint} names are {names}")
+    return NAMED[name].make() if name in NAMED else random_problem(name)

@@ -17,6 +17,7 @@ SETS = {
         *("swing", "entry-exit"),
     ),
     "hard": ("max-call-50", "mine", "bubble", "fbm-0.3", "battery", "gas-storage"),
+    "random": tuple(f"random-{number}" for number in range(1000, 1032)),
 }
 
 

@@ -24,7 +24,7 @@ from gym_realoption.problems.description.tables import (
     table_of,
     unknown,
 )
-from gym_realoption.problems.named import NAMED
+from gym_realoption.problems.named import NAMED, is_named
 
 _MAX_BYTES = 1_000_000
 
@@ -49,12 +49,14 @@ def read_problem(
     if source is None:
         return _finished({}, given, Path(), scenarios, reading)
     path = Path(source)
-    if str(source) in NAMED and not path.is_file():
+    if is_named(str(source)) and not path.is_file():
         named = description.describe(make_problem(str(source)))
         changed = _finished(named, given, Path(), scenarios, reading)
         return {"name": str(source)} | changed if changed == named else changed
     if str(source) == label_of(path) and not path.is_file():
-        raise ValueError(f"{unknown('problem', str(source), NAMED)}, or the path of a TOML file")
+        raise ValueError(
+            f"{unknown('problem', str(source), [*NAMED, 'random-0'])}, or the path of a TOML file"
+        )
     try:
         document = _sorted_into_tables(_parsed(path))
         return _finished(document, given, path.parent, scenarios, reading)

@@ -9,6 +9,7 @@ from typing import Any
 from unicodedata import normalize
 
 from gym_realoption.problems.payoffs import Affine, Call, Put
+from gym_realoption.problems.portfolio import Portfolio
 from gym_realoption.problems.profits import Linear, Power
 from gym_realoption.processes.registry import ONE_PRICE_TYPES, PROCESS_TYPES
 
@@ -122,4 +123,6 @@ EXIT_PROCESS = Role("process", ONE_PRICE_TYPES, paper_defaults=True)
 EXIT_PROFIT = Role("profit", {"power": Power, "linear": Linear}, paper_defaults=True)
 #: Those of a problem with dates. An amount is a payoff, a profit, a switch's money or a `final`.
 PROCESS = Role("process", PROCESS_TYPES)
-AMOUNT = Role("amount", {"linear": Affine, "put": Put, "call": Call, "power": Power})
+AMOUNT = Role(
+    "amount", {"linear": Affine, "put": Put, "call": Call, "power": Power, "portfolio": Portfolio}
+)

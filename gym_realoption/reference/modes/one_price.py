@@ -11,6 +11,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.payoffs import underlying
+from gym_realoption.processes.correlated_gbm import CorrelatedGBM
 from gym_realoption.processes.custom import is_built_in, keeps_our_law
 from gym_realoption.processes.forward_curve import ForwardCurve
 from gym_realoption.processes.states import geometric_motion
@@ -24,12 +25,13 @@ _NORMAL_SPREAD = 0.3
 
 
 class OnePrice(NamedTuple):
-    """The one price that matters: the state itself, or the geometric mean of its d entries.
+    """The one price that matters: the state itself, or the geometric mean of some of its d entries.
 
     Attributes:
         start: that price at time 0.
         origin: the price at which u = 0. It is `start`, unless that is 0.
         curve: under a forward curve, the prices at u, which change with the time.
+        entries: those of the mean, if the money does not read them all.
     """
 
     motion: Motion
@@ -37,6 +39,7 @@ class OnePrice(NamedTuple):
     origin: float
     d: int
     curve: OnCurve | None = None
+    entries: tuple[int, ...] | None = None
 
     def states(self, t: float, u: Floats) -> Floats:
         """Return the price at the time t and each u, of shape (n, 1)."""
@@ -70,13 +73,30 @@ class OnePrice(NamedTuple):
             raise ValueError(
                 f"x must hold states of {self.d} prices in its last axis, got shape {states.shape}"
             )
-        return underlying("geometric", states.reshape(-1, self.d)).reshape(states.shape[:-1])
+        read = states.reshape(-1, self.d)[:, self.entries or slice(None)]
+        return underlying("geometric", read).reshape(states.shape[:-1])
 
 
-def _is_geometric(money: Money) -> bool:
-    if money.constant is not None:
-        return True
-    return money.timeless and money.to_saved().get("option", {}).get("on") == "geometric"
+def _entries_read(money: Money, d: int) -> tuple[int, ...] | None:
+    """Return the entries whose geometric mean is all that the money reads, if there are such."""
+    saved = money.to_saved() if money.is_plain else {}
+    if saved.get("option", {}).get("on") == "geometric":
+        return tuple(range(d))
+    return tuple(saved["portfolio"]["entries"]) if "portfolio" in saved else None
+
+
+def _law_of(process: object, entries: tuple[int, ...], state: Floats) -> Motion | None:
+    """Return the law of the logarithm of these entries' geometric mean, if it is known."""
+    if len(entries) == 1 and is_built_in(process):
+        return motion_of(process, float(state[entries[0]]) or 1.0)
+    if len(set(entries)) < len(entries):
+        return None
+    if isinstance(process, CorrelatedGBM) and keeps_our_law(process):
+        mu, sigma = (np.resize(one, state.size)[[*entries]] for one in (process.mu, process.sigma))
+        pairs = np.array(process.correlation)
+        process = CorrelatedGBM(mu, sigma, pairs[np.ix_(entries, entries)] if pairs.ndim else pairs)
+    law = geometric_motion(process, len(entries))
+    return law and Motion(*law)
 
 
 def on_curve(curve: ForwardCurve, x0: float, dates: Floats) -> OnePrice | str:
@@ -106,15 +126,16 @@ def _one_price(problem: DatedProblem) -> OnePrice | str:
         return OnePrice(motion_of(process, origin), float(state[0]), origin, 1)
     if isinstance(process, ForwardCurve) and keeps_our_law(process):
         return on_curve(process, float(state[0]), contract.dates)
-    law = geometric_motion(process, state.size)
-    if law is None:
+    amounts = [*contract.amounts, *(mode.final for mode in contract.modes if mode.final)]
+    read = {_entries_read(money, state.size) for money in amounts if money.constant is None}
+    entries = next(filter(None, read), tuple(range(state.size)))
+    if (law := _law_of(process, entries, state)) is None:
         several = f"{state.size} prices of " if is_built_in(process) else ""
         return f"{several}the process {type(process).__name__}"
-    amounts = [*contract.amounts, *(mode.final for mode in contract.modes if mode.final)]
-    if state.size > 1 and not all(map(_is_geometric, amounts)):
+    if state.size > 1 and read - {entries}:
         return f"{state.size} prices, unless all money is a Put or Call on their geometric mean"
-    start = float(underlying("geometric", state[None])[0])
-    return OnePrice(Motion(*law), start, start or 1.0, state.size)
+    start = float(underlying("geometric", state[None, entries])[0])
+    return OnePrice(law, start, start or 1.0, state.size, entries=entries)
 
 
 def has_one_price(problem: DatedProblem) -> bool:
