@@ -11,10 +11,10 @@ from known import DISCRETE_ID, ID, ROOT
 
 from agents import SPI, PolicyIteration, ThresholdSearch, load
 from agents.app.decide import simulation
-from agents.app.problem_files.reading import read_problem
-from agents.app.problem_files.specification import problem_of
 from gym_realoption import Boundary, JumpDiffusion, Linear, Problem
 from gym_realoption.core import files
+from gym_realoption.problem_files.reading import read_problem
+from gym_realoption.problem_files.specification import problem_of
 
 SAMPLES = ROOT / "tests" / "samples" / "v1"
 ACTIONS = json.loads((SAMPLES / "expected-actions.json").read_text())

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 from agents.app.estimates import Estimate
 from agents.app.learning import LearningRun, Progress
-from agents.app.problem_files.specification import name_of, scenario_table_of
 from agents.app.reports.problems_report import known_text
 from agents.app.reports.report import Report
 from agents.app.reports.table import Table, figure
@@ -17,6 +16,7 @@ from agents.scoring.estimates import ROUNDING
 from agents.scoring.result import Evaluation
 from gym_realoption.core import checks
 from gym_realoption.envs.task import any_task_of
+from gym_realoption.problem_files.specification import name_of, scenario_table_of
 from gym_realoption.problems.named import NAMED
 
 # The episodes behind the regret: as many as `MOST_NUMBERS` entries of states allow, within limits.

@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 
 import gymnasium as gym
 
-from agents.app.problem_files.specification import (
+from agents.app.reports.report import Report
+from agents.registry import CALLS, ROWS, Row
+from gym_realoption.core import checks
+from gym_realoption.core.user_code import resolve
+from gym_realoption.kinds import KINDS, Kind, kind_of_simulator
+from gym_realoption.problem_files.specification import (
     Specification,
     environment_of,
     row_of,
     summary_of,
 )
-from agents.app.reports.report import Report
-from agents.app.user_code import resolve
-from agents.registry import CALLS, ROWS, Row
-from gym_realoption.core import checks
-from gym_realoption.kinds import KINDS, Kind, kind_of_simulator
 
 #: Takes the share of the work that is done, a line on it, and a milestone. The first line of each
 #: milestone is kept; None is no milestone.

@@ -47,7 +47,7 @@ class ProblemFlags:
         self, scenarios: Path | None = None, reading: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
         """Return the one problem's specification, with these scenarios as its process if given."""
-        from agents.app.problem_files.reading import read_problem
+        from gym_realoption.problem_files.reading import read_problem
 
         if len(self._sources()) > 1:
             raise ValueError("this command takes one problem; `realoption compare` takes several")
@@ -55,7 +55,7 @@ class ProblemFlags:
 
     def read_each(self, sets: Mapping[str, Sequence[str | None]]) -> dict[str, dict[str, Any]]:
         """Return each problem of a list with commas, by a short label. `sets` names some lists."""
-        from agents.app.problem_files.reading import label_of, read_problem
+        from gym_realoption.problem_files.reading import label_of, read_problem
 
         sources: list[str | None] = []
         for one in self._sources():

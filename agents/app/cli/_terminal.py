@@ -69,13 +69,13 @@ def progress_bar() -> "Progress":
 
 
 def show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-    from agents.app.problem_files.notice import Notice
+    from gym_realoption.problem_files.notice import Notice
 
     note(str(message) if category is Notice else f"Warning: {message}")
 
 
 def show_error(error: Exception) -> None:
-    from agents.app.user_code import describe, user_frames
+    from gym_realoption.core.user_code import describe, user_frames
 
     expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
     note(f"Error: {error if expected and not user_frames(error) else describe(error)}")

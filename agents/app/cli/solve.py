@@ -27,9 +27,9 @@ def solve(
     ] = None,
 ) -> None:
     """Give the exact values of a problem, and the prices at which to stop, switch or trade."""
-    from agents.app.problem_files.specification import row_of
     from agents.app.reports.report import Report
     from gym_realoption.core import files
+    from gym_realoption.problem_files.specification import row_of
 
     specification = problem.read()
     if out is not None:

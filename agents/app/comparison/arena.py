@@ -6,7 +6,6 @@ from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 from agents.app.comparison.records import Record
-from agents.app.problem_files.specification import Specification, environment_of, row_of
 from agents.app.reports.report import Panel
 from agents.registry import AGENTS, PATHS, ROWS, Row, row_for
 from agents.scoring.result import Evaluation
@@ -14,6 +13,7 @@ from gym_realoption.core import checks
 from gym_realoption.core.protocols import Environment, Policy, SimulatorFunction
 from gym_realoption.envs.task import any_task_of
 from gym_realoption.kinds import KINDS
+from gym_realoption.problem_files.specification import Specification, environment_of, row_of
 from gym_realoption.processes.states import price_count
 
 #: Takes a policy, and the environment whose observations and actions it is written for.

@@ -17,8 +17,6 @@ import gymnasium as gym
 
 from agents.app.comparison.arena import Arena, Score
 from agents.app.comparison.watch import Watch, form_of
-from agents.app.problem_files.specification import environment_of, unknown
-from agents.app.user_code import resolve
 from agents.base import Agent, Job
 from agents.registry import CALLS, PATHS, ROWS, STEPS, DoesNotApply, Row, row_of_class
 from agents.scoring.actor import Actor
@@ -27,9 +25,11 @@ from agents.scoring.result import Evaluation
 from gym_realoption.core import checks, usage
 from gym_realoption.core.boundary import Boundary
 from gym_realoption.core.protocols import Policy
+from gym_realoption.core.user_code import resolve
 from gym_realoption.envs.base_task import checked_flag
 from gym_realoption.envs.task import any_task_of
 from gym_realoption.envs.vector import batch_of
+from gym_realoption.problem_files.specification import environment_of, unknown
 
 #: How an environment differs from the default one, in the keys of `form_of`.
 Changes = dict[str, bool]

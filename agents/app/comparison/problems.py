@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from agents.app.comparison.arena import arena_of
 from agents.app.comparison.settings import PAPER, exit_name
-from agents.app.problem_files.specification import Specification, kind_of
 from agents.registry import AGENTS
+from gym_realoption.problem_files.specification import Specification, kind_of
 
 #: The words that `--problem` takes beside names and files. None is the exit problem. Published
 #: tables cite them, so they do not change.

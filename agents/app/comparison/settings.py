@@ -6,9 +6,9 @@ import json
 from dataclasses import dataclass
 from typing import Any, Self
 
-from agents.app.problem_files.reading import read_problem
-from agents.app.problem_files.specification import Specification
 from gym_realoption.core import checks
+from gym_realoption.problem_files.reading import read_problem
+from gym_realoption.problem_files.specification import Specification
 
 #: The names of an exit problem that comes from no file: the paper's example, and any other.
 PAPER, OTHER_EXIT = "paper", "exit"

@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from agents.app.comparison.arena import Arena, Score
 from agents.app.comparison.factory import Factory
-from agents.app.problem_files.specification import unknown
 from agents.base import Job
 from agents.registry import AGENTS, STEPS, Row
 from agents.scoring.result import Evaluation
 from gym_realoption.core.protocols import Policy
+from gym_realoption.problem_files.specification import unknown
 
 
 class Registered:

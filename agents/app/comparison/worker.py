@@ -17,7 +17,7 @@ from contextlib import chdir, suppress
 from typing import IO, Any
 
 from agents.app import library_threads
-from agents.app.user_code import describe
+from gym_realoption.core.user_code import describe
 
 #: Work for a child: a function that pickles, with its arguments bound.
 Work = Callable[[], Any]

@@ -5,7 +5,6 @@ from functools import partial
 
 from agents.app.comparison.export import body_of, versions
 from agents.app.comparison.results import FEWEST_FOR_INTERVAL, Results, optimum_of
-from agents.app.problem_files.specification import summary_of
 from agents.app.reports import comparison_pictures as draw
 from agents.app.reports.comparison_tables import (
     NOT_APPLICABLE,
@@ -15,6 +14,7 @@ from agents.app.reports.comparison_tables import (
 )
 from agents.app.reports.regret_pictures import Plot, regret_picture
 from agents.app.reports.report import Bullets, Cards, Gallery, Heading, Part, Picture, Report
+from gym_realoption.problem_files.specification import summary_of
 
 _CURVES = (
     "A line is the median over seeds, with a mark at the end of training, and a band or a bar is "

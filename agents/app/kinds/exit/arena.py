@@ -6,7 +6,6 @@ import numpy as np
 
 from agents.app.comparison.arena import Arena, Score
 from agents.app.comparison.records import Record
-from agents.app.problem_files.specification import environment_of
 from agents.app.reports.report import Panel
 from agents.app.reports.table import figure
 from agents.base import BoundaryAgent
@@ -19,6 +18,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Environment, Policy, SimulatorFunction
 from gym_realoption.envs.actions import level_of
 from gym_realoption.envs.task import Task, task_of
+from gym_realoption.problem_files.specification import environment_of
 
 
 class ExitArena(Arena):

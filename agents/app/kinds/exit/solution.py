@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.app.problem_files.specification import Specification, problem_of, summary_of
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table, figure, threshold_text
 from gym_realoption import reference
 from gym_realoption.core import files
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
+from gym_realoption.problem_files.specification import Specification, problem_of, summary_of
 from gym_realoption.problems.exit import Problem, typical_price
 from gym_realoption.reference.solution import npv_threshold
 

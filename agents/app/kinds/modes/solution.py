@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from agents.app.kinds.modes.labels import MOST_MODES
-from agents.app.problem_files.specification import Specification, problem_of, summary_of
 from agents.app.reports.by_date import Regions, regions_text, shown_dates
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table, figure
 from gym_realoption.core import files
+from gym_realoption.problem_files.specification import Specification, problem_of, summary_of
 from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.reference import DatedSolution, PerpetualSolution

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.app.problem_files.calendar import DAYS_IN_A_YEAR, moments_of
 from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.problem_files.calendar import DAYS_IN_A_YEAR, moments_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

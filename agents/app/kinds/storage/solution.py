@@ -6,11 +6,11 @@ import numpy as np
 
 from agents.app.kinds.storage.findings import Findings
 from agents.app.kinds.storage.trading import Trading
-from agents.app.problem_files.specification import Specification, problem_of, summary_of
 from agents.app.reports.report import Report
 from agents.app.reports.table import Table, figure
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.path_source import observer_of
+from gym_realoption.problem_files.specification import Specification, problem_of, summary_of
 from gym_realoption.reference.storage.solution import StorageSolution
 
 

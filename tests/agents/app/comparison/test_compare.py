@@ -13,8 +13,8 @@ from agents.app.cli._problem import ProblemFlags
 from agents.app.comparison.export import _as_text
 from agents.app.comparison.problems import SETS, default_agents
 from agents.app.comparison.results import _estimate
-from agents.app.problem_files.reading import read_problem
 from agents.registry import CALLS
+from gym_realoption.problem_files.reading import read_problem
 
 
 def rows_of(folder):

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from known import ROOT, THRESHOLD, WORLDS
 
-from agents.app.problem_files.reading import read_problem
-from agents.app.problem_files.specification import problem_of
 from gym_realoption import GBM, JumpDiffusion, Linear, Power, Problem
+from gym_realoption.problem_files.reading import read_problem
+from gym_realoption.problem_files.specification import problem_of
 
 EXAMPLES = ROOT / "examples"
 NAMES = [("A", 3), ("B", 1)]

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.app.problem_files.calendar import moments_of, text_of, years_from
-from agents.app.problem_files.notice import Notice
-from gym_realoption import Historical, read_prices
-from gym_realoption.prices.reader import PriceCurve, read_curve
+from gym_realoption.prices.reader import PriceCurve, read_curve, read_prices
+from gym_realoption.problem_files.calendar import moments_of, text_of, years_from
+from gym_realoption.problem_files.notice import Notice
 from gym_realoption.problems.description import all_keys
 from gym_realoption.problems.description.tables import PROCESS, Table, unknown
+from gym_realoption.processes.historical import Historical
 
 _READER_KEYS = ("column", "date_column", "date_order", "decimal", "duplicates", "sheet", "encoding")
 _CURVE = "forward-curve"

@@ -5,16 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.app.problem_files import calendar
-from agents.app.problem_files import specification as spec
-from agents.app.problem_files._flags import overridden
-from agents.app.problem_files._price_files import PriceFiles
-from agents.app.problem_files._text import parsed_toml, text_of
-from agents.app.problem_files.notice import Notice
-from agents.app.problem_files.scenarios import READING_KEYS, digest_of
-from gym_realoption import make_problem
 from gym_realoption.core import files
 from gym_realoption.kinds import KINDS
+from gym_realoption.problem_files import calendar
+from gym_realoption.problem_files import specification as spec
+from gym_realoption.problem_files._flags import overridden
+from gym_realoption.problem_files._price_files import PriceFiles
+from gym_realoption.problem_files._text import parsed_toml, text_of
+from gym_realoption.problem_files.notice import Notice
+from gym_realoption.problem_files.scenarios import READING_KEYS, digest_of
 from gym_realoption.problems import description
 from gym_realoption.problems.description import Description
 from gym_realoption.problems.description.tables import (
@@ -24,7 +23,7 @@ from gym_realoption.problems.description.tables import (
     table_of,
     unknown,
 )
-from gym_realoption.problems.named import NAMED, is_named
+from gym_realoption.problems.named import NAMED, is_named, make_problem
 
 _MAX_BYTES = 1_000_000
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from agents.app.problem_files.notice import Notice
-from agents.app.problem_files.reading import read_problem
-from agents.app.problem_files.scenarios import scenarios_in
-from agents.app.problem_files.specification import name_of, problem_of
+from gym_realoption.problem_files.notice import Notice
+from gym_realoption.problem_files.reading import read_problem
+from gym_realoption.problem_files.scenarios import scenarios_in
+from gym_realoption.problem_files.specification import name_of, problem_of
 
 DATES = [0, 0.5, 2]
 PATHS = np.random.default_rng(0).normal(10, 5, size=(40, 3, 2)).round(4)

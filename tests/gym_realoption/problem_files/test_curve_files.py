@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from known import ROOT
 
-from agents.app.problem_files.notice import Notice
-from agents.app.problem_files.reading import read_problem
-from agents.app.problem_files.specification import problem_of, summary_of
+from gym_realoption.problem_files.notice import Notice
+from gym_realoption.problem_files.reading import read_problem
+from gym_realoption.problem_files.specification import problem_of, summary_of
 
 CURVE = "[process]\ntype = 'forward-curve'\nprices = 'curve.csv'\nspeed = 5\nsigma = 0.0001\n"
 STORE = "rho = 0\ncapacity = 10\ninject = 10\nwithdraw = 10\n"

@@ -8,14 +8,6 @@ import pytest
 from known import ROOT
 
 from agents.app.cli._problem import ProblemFlags
-from agents.app.problem_files.reading import read_problem
-from agents.app.problem_files.specification import (
-    environment_of,
-    kind_of,
-    name_of,
-    problem_of,
-    summary_of,
-)
 from gym_realoption import (
     GBM,
     Call,
@@ -25,6 +17,14 @@ from gym_realoption import (
     Put,
     StoppingProblem,
     make_problem,
+)
+from gym_realoption.problem_files.reading import read_problem
+from gym_realoption.problem_files.specification import (
+    environment_of,
+    kind_of,
+    name_of,
+    problem_of,
+    summary_of,
 )
 
 PUT = "x0 = 36\nrho = 0.06\nmu = 0.06\nsigma = 0.2\npayoff = 'put'\nstrike = 40\n"

@@ -13,11 +13,11 @@ from typing import Any
 
 import gymnasium as gym
 
-from agents.app.problem_files.scenarios import READING_KEYS, digest_of, scenarios_in
-from agents.app.user_code import resolve
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.user_code import resolve
 from gym_realoption.kinds import KINDS, Kind
 from gym_realoption.prices.reader import ScenarioTable
+from gym_realoption.problem_files.scenarios import READING_KEYS, digest_of, scenarios_in
 from gym_realoption.problems import description
 from gym_realoption.problems.description import form_of, kind_of
 from gym_realoption.problems.description.tables import unknown, unquoted
