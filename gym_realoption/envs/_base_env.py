@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 from gymnasium.envs.registration import EnvSpec
 
+from gym_realoption.core.checks import Floats
 from gym_realoption.core.pickles import Attributes
-from gym_realoption.envs._dynamics import Flags
+from gym_realoption.envs._dynamics import Flags, Position
 from gym_realoption.envs._generator import WatchesGenerator
 from gym_realoption.envs._old_pickles import from_first_release
 from gym_realoption.envs.base_task import EXIT_SETTINGS
@@ -45,12 +47,15 @@ class BaseEnv(WatchesGenerator):
     """The members that a single environment and a batch have in common."""
 
     _task: Task | DatedTask
+    metadata: dict[str, Any]
     _discrete = False
     #: The name of the problem that is played if none is given. None is the exit problem.
     _default_problem: str | None = None
     _fixed: frozenset[str] = frozenset()
     _spec: EnvSpec | None = None
     _render_mode: str | None = None
+    #: For each reader of `moves`, those that it has not read yet.
+    _journals: Mapping[int, list[tuple[Any, ...]]] = MappingProxyType({})
 
     @property
     def task(self) -> Task | DatedTask:
@@ -135,6 +140,37 @@ class BaseEnv(WatchesGenerator):
             )
         return self._dynamics.masks()
 
+    def moves(self, reader: int, close: bool = False) -> list[tuple[Any, ...]]:
+        """Return the steps since this reader last asked. It is for this package's own use.
+
+        A step is (k, x, status, decision, money, next x, next status, terminated, truncated), in
+        the problem's units, with the whole state, and before any autoreset. A batch gives arrays,
+        and adds the indices of the lanes that only restarted, whose entries mean nothing.
+
+        Args:
+            reader: any number of the caller's own. Its first call starts its record.
+            close: ends that record.
+        """
+        journals = dict(self._journals)
+        unread = journals.pop(reader, [])
+        vars(self)["_journals"] = journals if close else journals | {reader: []}
+        return unread
+
+    def follow(self, states: Floats, row: int = 0) -> None:
+        """Play a given path in every episode from now on. It is for this package's own use.
+
+        Args:
+            states: of shape (dates, n, d). Call `reset` next.
+            row: the path to play. Lane i of a batch plays `row + i`.
+        """
+        self._dynamics.follow(states, row)
+
+    def _note(self, before: Position, reward: Any, *ends: Any) -> None:
+        money, after = reward * self._task.reward_unit, self._dynamics.position()
+        move = (*before, self._dynamics.decision, money, *after[1:], *ends)
+        for journal in self._journals.values():
+            journal.append(move)
+
     def __setattr__(self, name: str, value: object) -> None:
         # A user's subclass may keep attributes of its own under these names.
         if name in self._fixed and type(self).__module__.startswith("gym_realoption."):
@@ -154,6 +190,11 @@ class BaseEnv(WatchesGenerator):
         else:
             vars(self).update(from_first_release(attributes))
             self._fix_settings()
+        self._own_metadata()
+
+    def _own_metadata(self) -> None:
+        """Before Gymnasium 1.4, a batch of separate environments writes into its first one's."""
+        self.metadata = dict(self.metadata)
 
     def _task_for(self, given: GivenProblem, settings: dict[str, Any]) -> Task | DatedTask:
         given = self._default_problem if given is None else given

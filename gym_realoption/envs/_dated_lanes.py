@@ -153,6 +153,9 @@ class DatedEpisode:
     def masks(self) -> Flags:
         return self._lanes.masks().ravel()
 
+    def info(self) -> dict[str, object]:
+        return {"action_mask": self.masks().view(np.int8)} if self._lanes._task.discrete else {}
+
     def start(self, start: Start, rng: np.random.Generator) -> Observations:
         self._lanes.recording, self._running = self.recording, True
         self._lanes.start(np.zeros(1, dtype=np.intp), start, rng)
@@ -163,7 +166,7 @@ class DatedEpisode:
             raise ResetNeeded(RESET_FIRST)
         reward = float(self._lanes.step(action, rng)[0])
         self._running = not self._lanes.ends()[0][0]
-        return self._lanes.observe().ravel(), reward, not self._running, False, {}
+        return self._lanes.observe().ravel(), reward, not self._running, False, self.info()
 
     def picture(self) -> Picture:
         return self._lanes.picture(0)

@@ -20,6 +20,8 @@ Options = Mapping[str, Any]
 #: The x and the y (or the mode) of each lane, as `reset`'s options ask. None is the default.
 Start = tuple[Floats | None, Floats | None]
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
+#: Python numbers and one state for an episode; arrays for lanes.
+Position = tuple[Any, Any, Any]
 
 RESET_FIRST = "call reset() before the first step, and after an episode ends"
 
@@ -27,6 +29,8 @@ RESET_FIRST = "call reset() before the first step, and after an episode ends"
 class Dynamics(Protocol):
     #: Whether episodes are kept for `render`.
     recording: bool
+    #: That of the last step: the level of y, the switch's number, or the share of the limit.
+    decision: Any
 
     def forget_noise(self) -> None:
         """Drop what was drawn ahead, so that the future follows from the generator alone."""
@@ -37,6 +41,12 @@ class Dynamics(Protocol):
     def masks(self) -> Flags:
         """Return which actions exist now."""
 
+    def position(self) -> Position:
+        """Return the date, the state and the status. No array of them is written to later."""
+
+    def follow(self, states: Floats, row: int) -> None:
+        """Play given paths from the next start on; see `BaseEnv.follow`."""
+
 
 class Episode(Dynamics, Protocol):
     """One episode at a time."""
@@ -44,6 +54,9 @@ class Episode(Dynamics, Protocol):
     def start(self, start: Start, rng: np.random.Generator) -> Observations: ...
 
     def step(self, action: object, rng: np.random.Generator) -> Step: ...
+
+    def info(self) -> dict[str, Any]:
+        """Return the info that goes with the current observation."""
 
     def picture(self) -> Picture: ...
 

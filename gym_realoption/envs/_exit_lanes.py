@@ -1,10 +1,12 @@
 """Plays many episodes of the exit problem, as arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from gym_realoption.core.checks import MAX_PRICE, Floats
 from gym_realoption.core.protocols import Observations
-from gym_realoption.envs._dynamics import Flags, Indices, Options, Picture, Start
+from gym_realoption.envs._dynamics import Flags, Indices, Options, Picture, Position, Start
 from gym_realoption.envs._rendering import Record, draw_exit
 from gym_realoption.envs.actions import checked_actions, level_of
 from gym_realoption.envs.task import Task, checked_start
@@ -26,16 +28,20 @@ class _Noise:
 
     def advance(self, x: Floats) -> Floats:
         """Return the prices one step on."""
-        process = self._process
-        if not is_built_in(process):
-            return advance(process, x, self._dt, self._rng)
+        process: Any = self._process
         if not self._factors:
+            if not is_built_in(process):
+                return advance(process, x, self._dt, self._rng)
             self._factors = list(process.draw_factors(self._dt, self._shape, self._rng))
         return process.moved_by(x, self._dt, self._factors.pop())
 
 
 class ExitLanes:
     """The `Lanes` of the exit problem."""
+
+    decision: Floats
+    #: Each lane's prices, if they are given.
+    _paths: Floats | None = None
 
     def __init__(self, task: Task, count: int) -> None:
         self.recording = False
@@ -55,9 +61,16 @@ class ExitLanes:
     def masks(self) -> Flags:
         return np.ones((self._count, 2), dtype=bool)
 
+    def position(self) -> Position:
+        return self.steps.astype(np.intp), self._x.copy(), self._y.copy()
+
+    def follow(self, states: Floats, row: int) -> None:
+        self._paths = states[:, row : row + self._count, 0]
+
     def start(self, lanes: Indices, start: Start, rng: np.random.Generator) -> None:
         self._noise_from(rng)
-        x = rng.uniform(*self._task.x0, lanes.size) if start[0] is None else start[0][lanes]
+        given = start[0] if self._paths is None else self._paths[0]
+        x = rng.uniform(*self._task.x0, lanes.size) if given is None else given[lanes]
         y = 1.0 if start[1] is None else start[1][lanes]
         self._x[lanes], self._y[lanes], self._profit[lanes] = x, y, self._task.profit(x)
         self._discount[lanes], self.steps[lanes] = self._first_discount, 0.0
@@ -67,13 +80,17 @@ class ExitLanes:
     def step(self, actions: object, rng: np.random.Generator) -> Floats:
         task = self._task
         level = level_of(checked_actions(actions, self._count, task.discrete), task.discrete)
-        x = self._noise_from(rng).advance(self._x)
-        self._huge = x.max() > MAX_PRICE
+        if self._paths is None:
+            x = self._noise_from(rng).advance(self._x)
+        else:
+            following = np.minimum(self.steps.astype(np.intp) + 1, len(self._paths) - 1)
+            x = self._paths[following, np.arange(self._count)]
+        self._huge = x.item(x.argmax()) > MAX_PRICE
         if self._huge:
             np.minimum(x, task.problem.price_ceiling, out=x)
         profit = task.profit(x)
         y, rewards = task.step(self._y, level, self._profit, profit, self._discount)
-        self._x, self._y, self._profit = x, y, profit
+        self._x, self._y, self._profit, self.decision = x, y, profit, level
         self._discount *= task.fade
         self.steps += 1.0
         if self.recording:
@@ -91,7 +108,7 @@ class ExitLanes:
         observations[:, 0] = np.minimum(self._x, MAX_PRICE) if self._huge else self._x
         observations[:, 1] = self._y
         if task.discounted:
-            observations[:, 2] = self.steps / task.schedule.steps
+            observations[:, 2] = self.steps * (1.0 / task.schedule.steps)
         return task.scaling.encode(observations) if task.scaling else observations
 
     def picture(self, lane: int) -> Picture:

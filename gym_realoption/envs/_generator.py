@@ -7,18 +7,22 @@ from the moment that the generator has left the environment's hands.
 """
 
 import pickle
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from gymnasium.utils import seeding
 
 from gym_realoption.envs._dynamics import Dynamics
 
+Argument = TypeVar("Argument")
+Result = TypeVar("Result")
 
-def _state_of(rng: np.random.Generator) -> bytes:
-    # Some generators keep arrays in their state, which == cannot compare.
-    return pickle.dumps(rng.bit_generator.state)
+
+def _state_of(rng: np.random.Generator) -> object:
+    bits = rng.bit_generator
+    # The others keep arrays in their state, which == cannot compare.
+    return bits.state if type(bits) is np.random.PCG64 else pickle.dumps(bits.state)
 
 
 class WatchesGenerator:
@@ -28,7 +32,7 @@ class WatchesGenerator:
     _np_random_seed: int | None
     _generator: np.random.Generator | None = None
     #: The state that the environment left the generator in; None while nobody else can have it.
-    _left_at: bytes | None = None
+    _left_at: object = None
 
     @property
     def _np_random(self) -> np.random.Generator | None:
@@ -54,16 +58,19 @@ class WatchesGenerator:
             self._left_at = None
             self._dynamics.forget_noise()
 
-    @contextmanager
-    def _drawing(self) -> Iterator[np.random.Generator]:
-        """Yield the generator for the dynamics' draws."""
+    def _watched(
+        self, work: Callable[[Argument, np.random.Generator], Result], argument: Argument
+    ) -> Result:
+        """Return `work(argument, generator)`, without the noise ahead if that is out of date."""
         self._seed(None)
         rng = self._generator
         assert rng is not None
-        if self._left_at is not None and _state_of(rng) != self._left_at:
+        if self._left_at is None:
+            return work(argument, rng)
+        if _state_of(rng) != self._left_at:
             self._dynamics.forget_noise()
         try:
-            yield rng
+            return work(argument, rng)
         finally:
-            if self._left_at is not None:
-                self._left_at = _state_of(rng)
+            # Past `BaseEnv.__setattr__`, which costs a fifth of a step.
+            vars(self)["_left_at"] = _state_of(rng)

@@ -10,8 +10,9 @@ an observation (y, the mode, the time) lie in [0, 1] already, and stay as they a
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,10 @@ from gym_realoption.core.protocols import Observations
 
 #: A normalized entry lies within this of 0.
 LIMIT = 10.0
+
+
+def _squash(u: Any, tanh: Callable[[Any], Any], asinh: Callable[[Any], Any]) -> Any:
+    return LIMIT * tanh(asinh(u * 0.5) / 5.0)
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,10 @@ class Scaling:
         self._states(shown)[...] = self._squashed(self._states(shown))
         return shown
 
+    def encode_price(self, x: float) -> float:
+        """Return the first entry of `encode` for one observation, in a tenth of the time."""
+        return float(_squash((x - self.centre[0]) / self.spread[0], math.tanh, math.asinh))
+
     def decode(self, observations: ArrayLike) -> Floats:
         """Return the plain form of one normalized observation, or of a batch.
 
@@ -98,7 +107,7 @@ class Scaling:
 
     def _squashed(self, x: Floats | Observations) -> Observations:
         u = (x.astype(np.float64) - self.centre) / self.spread
-        return np.asarray(LIMIT * np.tanh(np.arcsinh(u / 2.0) / 5.0), dtype=np.float32)
+        return np.asarray(_squash(u, np.tanh, np.arcsinh), dtype=np.float32)
 
     def _states(self, observations: Floats | Observations) -> Floats | Observations:
         if observations.ndim == 0 or observations.shape[-1] <= len(self.centre):

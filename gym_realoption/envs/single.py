@@ -3,7 +3,6 @@
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from gym_realoption.core import usage
 from gym_realoption.core.protocols import Observations
@@ -22,6 +21,7 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
     ) -> None:
         self._task = task = self._task_for(problem, settings)
         self._dynamics = task.kind.episode(task)
+        self._own_metadata()
         self.render_mode = render_mode
         self.observation_space = task.observation_space()
         self.action_space = task.action_space()
@@ -44,11 +44,11 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
             ValueError: an option is unknown or out of range.
         """
         start = self._dynamics.checked_start(options) if options else (None, None)
-        self._seed(seed)
+        if seed is not None:
+            self._seed(seed)
         if self._left_at is None and self._generator is not None:
-            return self._dynamics.start(start, self._generator), self._info()
-        with self._drawing() as rng:
-            return self._dynamics.start(start, rng), self._info()
+            return self._dynamics.start(start, self._generator), self._dynamics.info()
+        return self._watched(self._dynamics.start, start), self._dynamics.info()
 
     def step(self, action: Any) -> Step:
         """Take one decision, and move on to the next.
@@ -66,15 +66,14 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
         """
         if usage.LISTENERS:
             usage.announce(self, "steps")
+        before = self._dynamics.position() if self._journals else None
         if self._left_at is None and self._generator is not None:
             step = self._dynamics.step(action, self._generator)
         else:
-            with self._drawing() as rng:
-                step = self._dynamics.step(action, rng)
-        return (*step[:4], self._info()) if self._discrete else step
-
-    def _info(self) -> dict[str, Any]:
-        return {"action_mask": self._dynamics.masks().view(np.int8)} if self._discrete else {}
+            step = self._watched(self._dynamics.step, action)
+        if before:
+            self._note(before, step[1], step[2], step[3])
+        return step
 
     def render(self) -> Any:
         """Draw the episode so far: the state, y or the mode, and the reward.

@@ -1,6 +1,7 @@
 """Many environments as one batch of arrays."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,8 +91,7 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
             seeds = [checks.entropy_from(one) for one in seed if one is not None]
             seed = int(np.random.SeedSequence(seeds).generate_state(1)[0]) if seeds else None
         self._seed(seed)
-        with self._drawing() as rng:
-            self._dynamics.start(mask.nonzero()[0], start, rng)
+        self._watched(partial(self._dynamics.start, mask.nonzero()[0]), start)
         self._ended, self._started = self._ended[~mask[self._ended]], True
         return self._dynamics.observe(), self._info()
 
@@ -117,10 +117,7 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
                 "call reset() before the first step; with autoreset disabled, also call "
                 "reset(options={'reset_mask': ended}) after an episode ends"
             )
-        if self._left_at is None and self._generator is not None:
-            return self._step(actions, self._generator)
-        with self._drawing() as rng:
-            return self._step(actions, rng)
+        return self._watched(self._step, actions)
 
     def render(self) -> Any:
         """Draw each lane's episode so far.
@@ -138,6 +135,7 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
     def _step(self, actions: object, rng: np.random.Generator) -> Steps:
         usage.announce(self, "steps", self.num_envs)
         lanes, ended = self._dynamics, self._ended
+        before = lanes.position() if self._journals else None
         rewards = lanes.step(actions, rng)
         if ended.size:
             lanes.start(ended, (None, None), rng)
@@ -145,6 +143,8 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
         terminated, truncated = lanes.ends()
         if self._task.max_episode_steps:
             truncated |= lanes.steps >= self._task.max_episode_steps
+        if before:
+            self._note(before, rewards, terminated.copy(), truncated.copy(), ended)
         done = terminated | truncated
         ended, info = done.nonzero()[0], {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.size:

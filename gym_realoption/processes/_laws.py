@@ -19,14 +19,16 @@ def normals(mean: float, sd: float, size: Size, rng: np.random.Generator) -> Flo
     if total < 2048 or type(rng) is not np.random.Generator:
         return rng.normal(mean, sd, size)
     half = (total + 1) // 2
-    radius = np.log(1.0 - rng.random(half))
+    radius = rng.random(half)
+    np.log(np.subtract(1.0, radius, out=radius), out=radius)
     radius *= -2.0 * sd * sd
     angle = rng.random(half, dtype=np.float32)
     angle *= 2.0 * math.pi
     pairs = np.empty((2, half))
     pairs[0], pairs[1] = np.cos(angle), np.sin(angle)
     pairs *= np.sqrt(radius, out=radius)
-    pairs += mean
+    if mean:
+        pairs += mean
     return pairs.ravel()[:total].reshape(size)
 
 

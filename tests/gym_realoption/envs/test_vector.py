@@ -136,3 +136,13 @@ def test_spawned_async_workers_give_what_sync_ones_do():
         np.testing.assert_array_equal(totals(spawned, ramp), expected)
     finally:
         spawned.close()
+
+
+def test_no_environment_shares_its_metadata():
+    """Before Gymnasium 1.4, a batch of separate environments writes its mode into it."""
+    for make in (gym.make, gym.make_vec):
+        first = make(ID)
+        other, copied = make(ID), copy.deepcopy(first)
+        first.unwrapped.metadata["autoreset_mode"] = AutoresetMode.DISABLED
+        for holder in (other, copied, type(first.unwrapped)):
+            assert holder.metadata.get("autoreset_mode") is not AutoresetMode.DISABLED
