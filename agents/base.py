@@ -114,10 +114,7 @@ class Agent(ABC):
         Raises:
             OSError: the file cannot be written.
         """
-        body = {"agent": type(self).__name__} | self.to_saved()
-        if self.scaling is not None:
-            body["scaling"] = plain(self.scaling)
-        files.write_atomically(path, files.dumps("agent", body))
+        files.write_atomically(path, file_text(self))
 
     @classmethod
     def from_file_body(cls, body: Saved, source: object) -> Self:
@@ -164,6 +161,14 @@ class Agent(ABC):
     @abstractmethod
     def from_saved(cls, body: Saved, source: object) -> Self:
         """Return the agent that `to_saved` described. `source` is None if it is only to predict."""
+
+
+def file_text(agent: Agent) -> str:
+    """Return what `agent.save` writes."""
+    body = {"agent": type(agent).__name__} | agent.to_saved()
+    if agent.scaling is not None:
+        body["scaling"] = plain(agent.scaling)
+    return files.dumps("agent", body)
 
 
 def _actions_of(source: object) -> object:

@@ -11,6 +11,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache, partial
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -156,7 +157,7 @@ class Workers:
             return function(item)
 
         try:
-            pieces = [self._pool.submit(work, item) for item in items]
+            pieces = [self._pool.submit(copy_context().run, work, item) for item in items]
             caller.serve(pieces)
         finally:
             caller.leave()

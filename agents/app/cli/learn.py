@@ -76,6 +76,7 @@ def learn(
     """Learn when to stop or switch, and say how near the best the learned rule is."""
     from agents.app.learning import run_for
     from agents.app.reports.page import json_png_and_html
+    from agents.base import file_text
     from gym_realoption.core import files
 
     given = [*problem.given, *["--scenarios"] * (scenarios is not None)]
@@ -93,9 +94,7 @@ def learn(
         progress = _Milestones(bar)
         run.learn(progress)
         report = run.report(progress)
-    contents = json_png_and_html(report)
-    run.agent.save(out / _FILES[0])
-    files.write_all(out, _FILES[1:], contents)
+    files.write_all(out, _FILES, (file_text(run.agent), *json_png_and_html(report)))
     # A terminal shows the last lines, so the main table comes last.
     for table in reversed(list(report.tables.values())):
         _terminal.show_table(*table)

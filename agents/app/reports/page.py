@@ -9,7 +9,18 @@ from typing import assert_never
 from matplotlib.figure import Figure
 
 from agents.app.reports.pictures import NARROW, png_of, side_by_side
-from agents.app.reports.report import Bullets, Cards, Gallery, Heading, Panel, Part, Picture, Report
+from agents.app.reports.report import (
+    Bullets,
+    Cards,
+    Folded,
+    Gallery,
+    Heading,
+    Panel,
+    Part,
+    Picture,
+    Report,
+    Terms,
+)
 from agents.app.reports.table import Table
 from gym_realoption.core import files
 
@@ -46,7 +57,7 @@ def _html(report: Report, panels: Sequence[Panel]) -> str:
 
 def _parts(report: Report, panels: Sequence[Panel]) -> Iterator[Part]:
     tables = [part for name, table in report.tables.items() for part in (Heading(name), table)]
-    yield report.problem
+    yield Terms(report.terms) if report.terms else report.problem
     yield from tables[:2]
     yield Bullets(report.notes)
     if panels:
@@ -69,6 +80,10 @@ def _markup(part: Part) -> str:
             return _table(cells + [[_tag("td", cell) for cell in row] for row in rows])
         case Cards(table):
             return _cards(table)
+        case Terms(pairs):
+            return _table([[_tag("th", a), _tag("td", b)] for a, b in pairs], ' class="terms"')
+        case Folded(summary, parts):
+            return f"<details>{_tag('summary', summary)}{''.join(map(_markup, parts))}</details>"
         case Gallery(panels):
             images = (_image(side_by_side([one], NARROW), one.description) for one in panels)
             return f'<div class="gallery">{"".join(images)}</div>' if panels else ""

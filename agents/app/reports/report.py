@@ -50,16 +50,29 @@ class Cards(NamedTuple):
     table: Table
 
 
+class Terms(NamedTuple):
+    """Pairs of a name and its text, which may be long."""
+
+    rows: Sequence[tuple[str, str]]
+
+
+class Folded(NamedTuple):
+    """Parts that show when the reader opens them."""
+
+    summary: str
+    parts: Sequence["Part"]
+
+
 #: A part of a page. A `str` is a paragraph.
-Part = str | Heading | Bullets | Table | Cards | Gallery | Picture
+Part = str | Heading | Bullets | Table | Cards | Terms | Gallery | Picture | Folded
 
 
 @dataclass(frozen=True)
 class Report:
     """The result of one command.
 
-    The page shows the title, the lead, the problem, the first table, the notes, the panels, the
-    details and the other tables, in that order. It leaves out what is empty.
+    The page shows the title, the lead, the terms or else the problem, the first table, the notes,
+    the panels, the details and the other tables, in that order. It leaves out what is empty.
 
     Attributes:
         format: that of the JSON, a key of `files.VERSIONS`.
@@ -71,6 +84,7 @@ class Report:
         panels: gives the plots of the policy. It is called only if they are wanted.
         notes: what a reader should know of the figures.
         details: gives what only the page shows. It too is called only then.
+        terms: the problem, as pairs of a name and its text.
     """
 
     format: str
@@ -82,6 +96,7 @@ class Report:
     panels: Callable[[], Sequence[Panel]] = tuple
     notes: Sequence[str] = ()
     details: Callable[[], Iterable[Part]] = tuple
+    terms: Sequence[tuple[str, str]] = ()
 
     def to_json(self) -> str:
         return files.dumps(self.format, self.body, indent=1)
