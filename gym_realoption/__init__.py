@@ -31,7 +31,7 @@ from gym_realoption.processes import (
 if TYPE_CHECKING:
     from gym_realoption import reference
     from gym_realoption.prices.reader import read_prices
-    from gym_realoption.problems.named import make_problem
+    from gym_realoption.problem_files.reading import make_problem
     from gym_realoption.problems.payoffs import Call, Put
     from gym_realoption.problems.stopping import StoppingProblem
     from gym_realoption.problems.storage.problem import StorageProblem
@@ -85,7 +85,7 @@ _LAZY = {
     "StoppingProblem": "problems.stopping",
     "StorageProblem": "problems.storage.problem",
     "SwitchingProblem": "problems.switching",
-    "make_problem": "problems.named",
+    "make_problem": "problem_files.reading",
     "read_prices": "prices.reader",
 }
 

@@ -51,7 +51,8 @@ class LearningRun(ABC):
         self.limit = next(iter(settings))
         self.length: int | None = settings[self.limit]
         if self.length is not None:
-            checks.count(_flag(self.limit), self.length, at_least=1 + (self.limit == "n_paths"))
+            fewest = 1 + (self.limit == "n_paths")
+            checks.count(_flag(self.limit), self.length, at_least=fewest, at_most=checks.MAX_BUDGET)
         self.agent: Any = self.new_agent(
             {k: v for k, v in settings.items() if k != self.limit and k not in self.scoring}
         )

@@ -17,6 +17,8 @@ Indices = NDArray[np.intp]
 MAX_PRICE = float(np.finfo(np.float32).max)
 #: The most dates of a problem, entries of its state, and modes.
 MAX_DATES, MAX_DIMENSION, MAX_MODES = 10_000, 5_000, 2_000
+#: The most simulator calls of one `learn`. More would take days, and is a slip of the keyboard.
+MAX_BUDGET = 10**10
 
 
 _DURATIONS = (

@@ -1,6 +1,7 @@
 """What every environment shows of its task, and what it does not let change."""
 
 import copy
+import os
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, Self
@@ -22,12 +23,12 @@ from gym_realoption.problems import description
 from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.description.tables import AMOUNT, PROCESS
 from gym_realoption.problems.exit import Problem
-from gym_realoption.problems.named import make_problem
+from gym_realoption.problems.named import is_named, named_problem
 from gym_realoption.registration import ProblemSpec
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}
-#: What `problem=` takes: a problem, its name, its plain data, or None for the default.
-GivenProblem = Problem | DatedProblem | str | Mapping[str, Any] | None
+#: What `problem=` takes: a problem, its name, its file, its plain data, or None for the default.
+GivenProblem = Problem | DatedProblem | str | os.PathLike[str] | Mapping[str, Any] | None
 
 _SETTINGS = {
     *("problem", *EXIT_SETTINGS, "normalize", "max_episode_steps", "num_envs", "autoreset_mode"),
@@ -198,11 +199,17 @@ class BaseEnv(WatchesGenerator):
 
     def _task_for(self, given: GivenProblem, settings: dict[str, Any]) -> Task | DatedTask:
         given = self._default_problem if given is None else given
-        problem = make_problem(given) if isinstance(given, str) else given
+        problem: Any = named_problem(str(given)) if is_named(given) else given
+        if isinstance(problem, str | os.PathLike):
+            # The readers of tables take as long to import as the environments do.
+            from gym_realoption.problem_files.reading import problem_and_settings
+
+            problem, in_file = problem_and_settings(problem)
+            settings = in_file | settings
         problem = description.build(problem) if isinstance(problem, Mapping) else problem
         kind = kind_of_problem(Problem() if problem is None else problem)
         if not any(isinstance(self, (e.single.load(), e.batch.load())) for e in kind.environments):
-            what = repr(given) if isinstance(given, str) else "this"
+            what = repr(str(given)) if isinstance(given, str | os.PathLike) else "this"
             raise TypeError(
                 f"{what} is a {type(problem).__name__}; make its environment with the id "
                 f'"{kind.environment.id}"'

@@ -1,5 +1,6 @@
 """Reading a problem from its name or a TOML file, and from flags, which override it."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,9 +24,38 @@ from gym_realoption.problems.description.tables import (
     table_of,
     unknown,
 )
-from gym_realoption.problems.named import NAMED, is_named, make_problem
+from gym_realoption.problems.named import NAMED, is_named, named_problem
 
 _MAX_BYTES = 1_000_000
+
+
+def make_problem(name: files.PathLike) -> Any:
+    """Make a named problem, or read a problem file. `realoption problems` lists the names.
+
+    Args:
+        name: such as "put" or "max-call-5"; "random-N" for any whole number N, a problem of
+            stopping or switching with an exact solution, which is the same on every machine; or
+            the path of a TOML file. A `str` that is a problem's name is never read as a path.
+
+    Returns:
+        The problem. An exit problem leaves its file's `dt` and `x0` to `gym.make`, which takes the
+        file too.
+
+    Raises:
+        ValueError: no problem has that name, or the file has a fault. A doubt is a warning.
+        OSError: the file cannot be read.
+    """
+    is_file = isinstance(name, str | os.PathLike) and not is_named(name)
+    return problem_and_settings(name)[0] if is_file else named_problem(str(name))
+
+
+def problem_and_settings(path: files.PathLike) -> tuple[Any, dict[str, Any]]:
+    """Return a file's problem, and its settings for an environment."""
+    with warnings.catch_warnings():
+        # What was read is for a terminal. A program hears only of doubts.
+        warnings.simplefilter("ignore", Notice)
+        specification = read_problem(path, {})
+    return spec.problem_of(specification), spec.settings_of(specification)
 
 
 def read_problem(
@@ -48,11 +78,11 @@ def read_problem(
     if source is None:
         return _finished({}, given, Path(), scenarios, reading)
     path = Path(source)
-    if is_named(str(source)) and not path.is_file():
-        named = description.describe(make_problem(str(source)))
+    if is_named(source) and not path.is_file():
+        named = description.describe(named_problem(str(source)))
         changed = _finished(named, given, Path(), scenarios, reading)
         return {"name": str(source)} | changed if changed == named else changed
-    if str(source) == label_of(path) and not path.is_file():
+    if source == label_of(path) and not path.is_file():
         raise ValueError(
             f"{unknown('problem', str(source), [*NAMED, 'random-0'])}, or the path of a TOML file"
         )
@@ -108,7 +138,7 @@ def _parsed(path: Path) -> Description:
     try:
         document = parsed_toml(text_of(path, _MAX_BYTES, too_large))
     except OSError as error:
-        raise type(error)(f"cannot read {path}: {error.strerror}; check --problem") from None
+        raise type(error)(f"cannot read {path}: {error.strerror}; check the path") from None
     if not document:
         raise ValueError("the file sets nothing; write lines such as rho = 0.08")
     version = document.pop("format_version", 1)

@@ -104,12 +104,17 @@ def problem_of(specification: Specification) -> Any:
     return description.build(data, resolve)
 
 
+def settings_of(specification: Specification) -> dict[str, Any]:
+    """Return the environment's arguments that the problem's file or its flags gave."""
+    own = {key: specification[key] for key in form_of(specification).settings}
+    return {key: value for key, value in own.items() if value is not None}
+
+
 def environment_of(
     specification: Specification, discrete: bool = False, **settings: Any
 ) -> gym.Env[Any, Any]:
     """Return the problem's environment: the one with discrete actions, if asked and it has one."""
-    own = {key: specification[key] for key in form_of(specification).settings}
-    settings = {key: value for key, value in own.items() if value is not None} | settings
+    settings = settings_of(specification) | settings
     name = row_of(specification).environment_for(discrete).id
     return gym.make(name, problem=problem_of(specification), **settings)
 

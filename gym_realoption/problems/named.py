@@ -257,23 +257,12 @@ NAMED: dict[str, Named] = {
 
 
 def is_named(name: object) -> bool:
-    """Return whether `make_problem` knows this name."""
+    """Return whether `named_problem` knows this name."""
     return isinstance(name, str) and bool(name in NAMED or re.fullmatch(_RANDOM, name))
 
 
-def make_problem(name: str) -> DatedProblem:
-    """Make a named problem. `realoption problems` lists them.
-
-    Args:
-        name: such as "put" or "max-call-5"; or "random-N" for any whole number N, a problem of
-            stopping or switching with an exact solution, which is the same on every machine.
-
-    Returns:
-        The problem.
-
-    Raises:
-        ValueError: no problem has that name.
-    """
+def named_problem(name: str) -> DatedProblem:
+    """Return the problem of this name, or refuse the name."""
     if not is_named(name):
         nearest = get_close_matches(str(name).lower(), NAMED, n=1)
         hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"

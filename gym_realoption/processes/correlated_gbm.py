@@ -30,7 +30,7 @@ def _vector(name: str, values: ArrayLike, at_least: float) -> Vector:
     return tuple(array.tolist()) if array.ndim else float(array)
 
 
-def _correlation(values: ArrayLike) -> Matrix:
+def checked_correlation(values: ArrayLike) -> Matrix:
     if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
         checks.count("the rows of correlation", len(values), at_least=0, at_most=MAX_DIMENSION)
     matrix = checks.finite_array("correlation", values)
@@ -69,7 +69,7 @@ class CorrelatedGBM(StateProcess):
     def __init__(self, mu: ArrayLike, sigma: ArrayLike, correlation: ArrayLike = 0.0) -> None:
         object.__setattr__(self, "mu", _vector("mu", mu, -MAX_RATE))
         object.__setattr__(self, "sigma", _vector("sigma", sigma, 0.0))
-        object.__setattr__(self, "correlation", _correlation(correlation))
+        object.__setattr__(self, "correlation", checked_correlation(correlation))
         if self._lengths:
             self._require_assets(max(self._lengths.values()), self._lengths)
 

@@ -24,7 +24,7 @@ from gym_realoption.core.checks import MAX_PRICE, Floats
 from gym_realoption.core.threads import call_user_code
 from gym_realoption.processes._laws import normals
 from gym_realoption.processes.base import MAX_RATE
-from gym_realoption.processes.correlated_gbm import Matrix, _correlation
+from gym_realoption.processes.correlated_gbm import Matrix, checked_correlation
 from gym_realoption.processes.states import StateProcess
 
 Sigma = float | Callable[[float], float]
@@ -33,8 +33,10 @@ Sigma = float | Callable[[float], float]
 _SAME_TIME = 1e-9
 #: Under this share of the next date's sigma, a factor is lost in the rounding of the price.
 _VANISHING = 1e-9
-#: The most steps whose laws are kept: those of the longest problem, twice over.
-_KEPT_STEPS = 20_000
+#: The law of a step holds a matrix of the factors, which takes 8 MB and 0.2 s for this many.
+_MAX_FACTORS = 1_000
+#: The laws that are kept: those of the longest problem, twice over, if they fit in 160 MB.
+_KEPT_STEPS, _KEPT_NUMBERS = 20_000, 20_000_000
 
 
 class _StepLaw(NamedTuple):
@@ -79,6 +81,7 @@ def _each(name: str, given: Any, check: Callable[[Any], Any]) -> Any:
         return check(given)
     if not len(given):
         raise ValueError(f"{name} must be a number, or a list with one for each factor")
+    checks.count(f"the number of factors in {name}", len(given), at_most=_MAX_FACTORS)
     return tuple(map(check, given))
 
 
@@ -140,7 +143,7 @@ class ForwardCurve(StateProcess):
             prices=tuple(forwards.tolist()),
             speed=_each("speed", speed, _checked_speed),
             sigma=_each("sigma", sigma, _checked_sigma),
-            correlation=_correlation(correlation),
+            correlation=checked_correlation(correlation),
             normal=bool(normal),
             _laws={},
         )
@@ -247,7 +250,7 @@ class ForwardCurve(StateProcess):
         mixing = mixing[np.argsort(-np.abs(mixing @ sigmas), kind="stable")]
         persistence = self._persistence(t, float(sigmas[0] * kept[0])) if self.factors == 1 else 0.0
         mean, sd = centre - persistence * self._centre(t), float(np.linalg.norm(mixing @ sigmas))
-        if len(laws) >= _KEPT_STEPS:
+        if len(laws) >= min(_KEPT_STEPS, _KEPT_NUMBERS // mixing.size):
             laws.clear()
         laws[t, dt] = law = _StepLaw(kept, mixing, sigmas, centre, persistence, mean, sd)
         return law

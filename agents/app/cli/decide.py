@@ -37,12 +37,14 @@ def decide(
     prices: Annotated[Path, typer.Argument(help="A text file or a workbook of dates and prices.")],
     slope: Annotated[float, typer.Option(help="The asset earns slope × price − cost a year.")],
     cost: Annotated[float, typer.Option(help="See --slope.")],
-    rho: Annotated[float, typer.Option(help="Discount rate, a year: 0.08 for 8%.")],
+    rho: Annotated[float, typer.Option(help="Discount rate, continuous: 0.08 for 8% a year.")],
     kappa: Annotated[float, typer.Option(help="Received on exit; negative if you pay it.")] = 0.0,
     life: Annotated[
         float | None, _asset("From today, or from when it is built. Endless if left out.", "YEARS")
     ] = None,
-    decline: Annotated[float, _asset("The fall in output, a year: 0.1 for 10%.", "RATE")] = 0.0,
+    decline: Annotated[
+        float, _asset("Output falls as exp(-RATE × years): 0.1 is 9.5% a year.", "RATE")
+    ] = 0.0,
     invest: Annotated[float | None, _asset("It is not built yet, and costs this.", "COST")] = None,
     licence: Annotated[
         float | None, _asset("The time left to build it. No limit if left out.", "YEARS")

@@ -61,7 +61,7 @@ class Settings:
         checks.count("--seed", self.seed, at_least=0)
         checks.count("--episodes", self.episodes, at_least=4, at_most=1_000_000)
         for name in ("iterations", "budget", "steps"):
-            checks.count(f"--{name}", getattr(self, name))
+            checks.count(f"--{name}", getattr(self, name), at_most=checks.MAX_BUDGET)
         if not self.agents or len(set(self.agents)) < len(self.agents):
             raise ValueError("--agents must name each agent once, such as spi,search,ppo")
 

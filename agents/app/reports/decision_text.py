@@ -143,7 +143,7 @@ def break_even(terms: Terms) -> str:
     else:
         text = f"The break-even price is {figure(price)}: there, income equals the running cost."
         if terms.decline:
-            text += f" It rises by {percent(terms.decline)} a year, as output falls."
+            text += f" It rises by {_in_a_year(terms.decline)} a year, as output falls."
     if full is not None and full > 0.0:
         text += f" To repay the investment too, a constant price must be {figure(full)}."
     return text
@@ -171,7 +171,8 @@ def about_the_drift(decision: Decision) -> list[str]:
     error = sigma / math.sqrt(decision.history.series.years[-1])
     text = (
         f"GBM's value of {figure(gbm.advice.valuation.value)} rests on the fitted drift, "
-        f"{percent(round(drift, 3))} a year, whose standard error is {percent(round(error, 3))}."
+        f"{percent(round(drift, 3))} a year, whose standard error is {percent(round(error, 3))}. "
+        f"That changes the expected price by {_in_a_year(drift)} a year."
     )
     return [text + (f" With no growth, the value is {figure(flat.value)}." if flat else "")]
 
@@ -221,6 +222,11 @@ def percent(rate: float) -> str:
     return f"{100.0 * rate + 0.0:.4g}%"
 
 
+def _in_a_year(rate: float) -> str:
+    """Return what a continuous rate of growth comes to in a year."""
+    return percent(float(f"{math.expm1(rate):.3g}"))
+
+
 def _money(amount: float | None) -> str:
     return f"{abs(amount or 0.0):,.15g}"
 
@@ -234,7 +240,8 @@ def assumptions(decision: Decision) -> list[str]:
     lines = [
         f"The asset earns {_money(terms.slope)} × price {'+' if terms.cost < 0.0 else '−'} "
         f"{_money(terms.cost)} a year. Costs never change, there is no tax, and money is "
-        f"discounted at {percent(terms.rho)} a year. All rates compound continuously.",
+        f"discounted at {percent(terms.rho)} a year. All rates compound continuously, so that "
+        f"comes to {_in_a_year(terms.rho)} compounded once a year.",
         _life(terms),
     ]
     if terms.invest is not None:
@@ -270,7 +277,10 @@ def _life(terms: Terms) -> str:
         life = f"Its life is {_years(terms.life)} from {start}. Then you exit, at the latest."
     if not terms.decline:
         return f"{life} Its output never falls (see --decline)."
-    return f"{life} Its output falls by {percent(terms.decline)} a year from {start}."
+    return (
+        f"{life} Its output falls by {_in_a_year(-terms.decline).lstrip('-')} a year from {start}: "
+        f"a continuous rate of {percent(terms.decline)}."
+    )
 
 
 def _about_prices(decision: Decision) -> list[str]:
@@ -290,7 +300,10 @@ def _about_prices(decision: Decision) -> list[str]:
         return [*lines, f"{walks} Mean-reverting is pulled back to the curve.", *_curve(decision)]
     growth = "as it did on average in that time. That is a poor guide: see --drift and --curve."
     if (drift := decision.overrides.drift) is not None:
-        growth = f"by {percent(drift)} a year (--drift). Their intervals take that figure as exact."
+        growth = (
+            f"by {_in_a_year(drift)} a year: a continuous rate of {percent(drift)} (--drift). "
+            "Their intervals take that figure as exact."
+        )
     return [*lines, f"{walks} Both expect the price to grow {growth}", *_reversion(decision)]
 
 
@@ -309,7 +322,7 @@ def _curve(decision: Decision) -> list[str]:
     assert curve is not None
     assert forward is not None
     early = f" Its first price, {forward.prices[0]:g}, also holds from today to {curve.starts[0]}."
-    later = f"grows by {percent(forward.drift)} a year from" if forward.drift else "stays at"
+    later = f"grows by {_in_a_year(forward.drift)} a year from" if forward.drift else "stays at"
     return [
         f"Under every model, the expected price follows the curve {decision.curve_name} from "
         f"today, {decision.today}. Each price holds over its period, and is taken as exact."

@@ -98,7 +98,8 @@ class BackwardSPI(RewardAgent):
         if (box := self._box) is None:
             raise missing_source()
         fewest = math.ceil(len(box.times) * 2 * (_PROBES + _FEWEST_STARTS) / (1.0 - _PATH_SHARE))
-        budget, before = checks.count("budget", budget, at_least=fewest), self.calls
+        budget = checks.count("budget", budget, at_least=fewest, at_most=checks.MAX_BUDGET)
+        before = self.calls
 
         def count(calls: int) -> None:
             self.calls += calls

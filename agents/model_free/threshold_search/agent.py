@@ -67,7 +67,7 @@ class ThresholdSearch(BoundaryAgent):
             ValueError: `budget` is not a whole number, the simulator breaks its protocol, or the
                 agent was loaded without a source.
         """
-        budget = checks.count("budget", budget, at_least=0)
+        budget = checks.count("budget", budget, at_least=0, at_most=checks.MAX_BUDGET)
         self._limit, state = self._box.calls + budget, self._state
 
         def report() -> None:

@@ -3,6 +3,7 @@
 import enum
 import functools
 import inspect
+import os
 import pickle
 import sys
 from collections.abc import Mapping
@@ -29,7 +30,7 @@ def describe(problem: object) -> Description:
 
 
 def plain_arguments(given: Any) -> Any:
-    """Return an environment's arguments with each problem, array and enum in them as plain data."""
+    """Return an environment's arguments with each problem, array, path and enum as plain data."""
     if find_kind(given):
         return describe(given)
     if isinstance(given, Mapping):
@@ -38,6 +39,8 @@ def plain_arguments(given: Any) -> Any:
         return list(map(plain_arguments, given))
     if isinstance(given, np.ndarray | np.generic):
         return given.tolist()
+    if isinstance(given, os.PathLike):
+        return os.fspath(given)
     return given.value if isinstance(given, enum.Enum) else given
 
 

@@ -5,9 +5,9 @@ import known
 import pytest
 from known import ROOT
 
-from agents import load
+from agents import BackwardSPI, ThresholdSearch, load
 from agents.app.kinds.exit import learning
-from gym_realoption import Problem, reference
+from gym_realoption import DatedSimulator, Problem, Simulator, make_problem, reference
 from gym_realoption.reference.solution import mean_value
 
 SIMULATORS = """
@@ -178,3 +178,16 @@ def test_a_module_that_exits_as_it_is_imported_is_an_error(cli, tmp_path):
     outcome = cli("learn --simulator script:simulate")
     assert outcome.code == 1
     assert "cannot load 'script:simulate' (SystemExit at script.py, line 2" in outcome.err
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ThresholdSearch(Simulator(Problem())),
+        lambda: BackwardSPI(DatedSimulator(make_problem("put"))),
+    ],
+)
+def test_a_budget_that_would_take_days_is_refused(cli, make):
+    with pytest.raises(ValueError, match="budget is 100,000,000,000, over the limit"):
+        make().learn(10**11)
+    assert "over the limit" in cli(f"learn --agent search --budget {10**11} --out o").err

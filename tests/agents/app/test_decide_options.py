@@ -346,3 +346,10 @@ def test_the_option_to_rebuild_is_not_counted_as_another():
     once, again = adds(), adds(rebuild=True)
     assert again["exit"] == pytest.approx(once["exit"], rel=1e-3)
     assert again["rebuild"] > 0.1 * again["exit"]
+
+
+def test_each_continuous_rate_is_said_with_what_it_comes_to(cli):
+    flags = "--slope 1 --cost 45 --rho 0.2 --decline 0.4 --drift 0.1 --life 1"
+    said = cli(f"decide {PRICES}", flags).out
+    for text in ("falls by 33% a", "rises by 49.2% a", "comes to 22.1%", "grow by 10.5% a"):
+        assert text in said

@@ -230,7 +230,7 @@ def test_a_curve_from_the_command_line(cli):
         cheap, dear, patient, hasty = (one["value"] for one in advice["what_if"])
         assert max(dear, hasty) < advice["value"] < min(cheap, patient)
     for text in (out, page):
-        assert "2026-12-31, the expected price grows by 2% a year from its last, 55" in text
+        assert "2026-12-31, the expected price grows by 2.02% a year from its last, 55" in text
     assert "a band of simulated prices" in page
     assert "<c>" not in page
 

@@ -1,10 +1,11 @@
 import json
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 from known import ROOT, THRESHOLD, WORLDS
 
-from gym_realoption import GBM, JumpDiffusion, Linear, Power, Problem
+from gym_realoption import GBM, JumpDiffusion, Linear, Power, Problem, make_problem
 from gym_realoption.problem_files.reading import read_problem
 from gym_realoption.problem_files.specification import problem_of
 
@@ -124,3 +125,24 @@ def test_where_picks_one_series_of_a_price_file(tmp_path, where):
     with pytest.warns(UserWarning, match="Read 40 prices"):
         problem = problem_in(tmp_path, f"[process]\nprices = 'long.csv'\nwhere = {where}")
     assert problem.process.prices == tuple(prices)
+
+
+@pytest.mark.parametrize("kind", [str, Path])
+def test_the_library_takes_a_file_with_its_settings(tmp_path, kind):
+    (path := tmp_path / "deal.toml").write_text("rho = 0.7\ndt = 0.25")
+    assert make_problem(kind(path)) == Problem(rho=0.7)
+    env = gym.make("RealOptionStopping-v0", problem=kind(path))
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json())).unwrapped
+    assert (again.problem.rho, again.dt) == (0.7, 0.25)
+    envs = gym.make_vec("RealOptionStopping-v0", 2, problem=kind(path), dt=0.5)
+    assert envs.unwrapped.dt == 0.5
+    with pytest.raises(TypeError, match=r"deal\.toml' is a Problem; .*RealOptionStopping-v0"):
+        gym.make("RealOptionStorage-v0", problem=kind(path))
+
+
+def test_to_the_library_a_name_is_no_path_and_a_path_no_name(cli):
+    with pytest.raises(FileNotFoundError, match="cannot read put"):
+        make_problem(Path("put"))
+    Path("put").write_text("rho = 0.7")
+    assert make_problem(Path("put")) == Problem(rho=0.7)
+    assert make_problem("put").dates

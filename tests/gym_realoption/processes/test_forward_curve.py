@@ -124,3 +124,8 @@ def test_t_is_the_time_wherever_it_stands_unless_it_names_the_length(step, expec
 def test_a_problem_without_dates_has_no_time_to_give():
     with pytest.raises(ValueError, match="gives the process no time t"):
         Problem(Clock())
+
+
+def test_too_many_factors_are_refused():
+    with pytest.raises(ValueError, match="factors in speed is 20,000, over the limit"):
+        ForwardCurve([0], [20], np.ones(20_000), 0.1)
