@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -132,14 +133,19 @@ def rows_in(
     beside = [] if forecast is None else [layout.find(forecast, "--forecast")]
     # To `read_prices`, --duplicates says how to merge a date's rows, numbered hours among them.
     merges = rule is not None and not every_row
-    taken = {*source.keys, *beside}
-    columns = choose_columns(
-        table, layout, column, source.date_column, taken, counts_hours=not merges
+    choose = partial(
+        choose_columns, table, layout, column, source.date_column, counts_hours=not merges
     )
+    forecasts = [i for i, name in enumerate(layout.names) if beside and name.lower() == "forecast"]
+    try:
+        columns = choose({*source.keys, *beside, *forecasts})
+    except ValueError:
+        # No other column is the price, so the forecast may be the price's own.
+        columns = choose(source.keys)
     label = layout.labels[columns.price]
-    if beside and beside[0] not in {*columns.block} - {*columns.time_parts, columns.price}:
+    if beside and beside[0] not in {*columns.block} - {*columns.time_parts}:
         raise ValueError(
-            f"the forecast {quote(layout.labels[beside[0]])} is not a second column of prices with "
+            f"the forecast {quote(layout.labels[beside[0]])} is not a column of prices with "
             f"the dates of {quote(label)}. Pass --forecast with one, and --column with the price."
         )
     records = collect_records(

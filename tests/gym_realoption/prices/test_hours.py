@@ -40,6 +40,22 @@ def test_rows_keep_blanks_negatives_and_a_forecast(file_of, minutes):
     np.testing.assert_array_equal(rows.forecast, [1, 2, 3, np.nan, 5])
 
 
+@pytest.mark.parametrize(
+    ("header", "column", "price"),
+    [
+        ("time,spot", None, 1),
+        ("time,spot,forecast", None, 1),
+        ("time,spot,other", "spot", 1),
+        ("time,spot,other", None, 2),
+    ],
+)
+def test_the_forecast_may_be_the_prices_own_column(file_of, header, column, price):
+    cells = ",1.5,2.5"[: 4 * header.count(",")]
+    path = file_of(header, *(f"{MIDNIGHT + i * HOUR}{cells}" for i in range(5)))
+    rows = read_rows(path, column, "spot")
+    assert (set(rows.prices), set(rows.forecast)) == ({price + 0.5}, {1.5})
+
+
 @pytest.mark.parametrize("newest_first", [False, True])
 def test_the_repeated_hour_is_kept_twice(file_of, newest_first):
     hours = [0, 1, 1, *range(2, 24)]
