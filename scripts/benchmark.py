@@ -17,6 +17,7 @@ SECTIONS = (
     "scaling",
     "learning",
     "intervals",
+    "seeds",
     "dynamics",
     "normalizing",
     "scoring",

@@ -4,7 +4,8 @@ python scripts/publish_results.py suite [FOLDER ...]
 
 docs/results/NAME.csv has a row for each problem and agent. The rows of each folder of
 `realoption compare` replace their own, so one agent can be measured again without the rest. The
-table between the marks for NAME in docs/comparing.md, and docs/img/NAME.png, are made from the CSV.
+table between the marks for NAME in the manual, and docs/img/NAME.png, are made from the CSV. For
+more problems than fit in a table, they are the figures over all problems and the profiles.
 """
 
 import argparse
@@ -14,9 +15,13 @@ from pathlib import Path
 
 import numpy as np
 
+from agents.app.comparison.aggregates import Aggregate, aggregate_of
 from agents.app.comparison.export import read_results
-from agents.app.comparison.results import Results
+from agents.app.comparison.results import Results, shares_of
+from agents.app.reports.comparison_pictures import profiles
 from agents.app.reports.comparison_tables import (
+    MOST_COLUMNS,
+    aggregate_table,
     markdown,
     optimum_text,
     percent,
@@ -26,6 +31,7 @@ from agents.app.reports.comparison_tables import (
 from agents.app.reports.regret_pictures import Curve, Plot, regret_picture
 from agents.app.reports.table import Table
 from agents.registry import AGENTS, Sees
+from gym_realoption.core.checks import Floats
 
 DOCS = Path(__file__).parents[1] / "docs"
 Cells = dict[tuple[str, str], dict[str, str]]
@@ -37,6 +43,7 @@ def cells_of(results: Results) -> Cells:
     for (problem, agent), one in results.summaries.items():
         if one.regret_share is not None and one.regret_share_bounds:
             low, high = map(percent, one.regret_share_bounds)
+            shares = map(shares_of, results.runs[problem][agent])
             cells[problem, agent] = {
                 "problem": problem,
                 "optimum": optimum_text(results, problem),
@@ -48,6 +55,7 @@ def cells_of(results: Results) -> Cells:
                 "samples": str(one.samples),
                 "unit": short_unit(one.unit) * bool(one.samples),
                 "seeds": str(one.runs),
+                "each_seed": " ".join(f"{100.0 * share[0]:.3g}" for share in shares if share),
             }
     return cells
 
@@ -60,7 +68,20 @@ def _in_order(cells: Cells) -> tuple[list[str], dict[str, str]]:
     return list(dict.fromkeys(problem for problem, _ in cells)), {a: sees[a] for a in agents}
 
 
+def aggregates_of(cells: Cells) -> list[Aggregate]:
+    """Return each agent's figures over all problems, or none if the problems fit in a table."""
+    problems, agents = _in_order(cells)
+
+    def bounds(agent: str) -> dict[str, Floats]:
+        own = {p: cells[p, agent]["each_seed"].split() for p in problems if (p, agent) in cells}
+        return {p: np.array([seeds, seeds], dtype=float).T / 100.0 for p, seeds in own.items()}
+
+    return [aggregate_of(a, bounds(a), []) for a in agents if len(problems) > MOST_COLUMNS]
+
+
 def table_of(cells: Cells) -> Table:
+    if aggregates := aggregates_of(cells):
+        return aggregate_table(aggregates)
     problems, agents = _in_order(cells)
     rows = [
         [agent, sees, *(cells.get((p, agent), {}).get("regret_percent", "") for p in problems)]
@@ -93,13 +114,18 @@ def read_cells(path: Path) -> Cells:
 
 def with_table(page: str, name: str, cells: Cells) -> str:
     marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.S)
-    if not marked.search(page):
-        raise ValueError(f"the page has no lines <!-- {name} --> and <!-- end --> for the table")
     return marked.sub(lambda _: f"\n{markdown(table_of(cells))}\n\n", page)
 
 
+def page_of(name: str, docs: Path) -> Path:
+    for page in sorted(docs.glob("*.md")):
+        if re.search(rf"<!-- {name} -->\n.*<!-- end -->", page.read_text(encoding="utf-8"), re.S):
+            return page
+    raise ValueError(f"no page has the lines <!-- {name} --> and <!-- end --> for the table")
+
+
 def publish(name: str, folders: list[Path], docs: Path) -> None:
-    data, page = docs / "results" / f"{name}.csv", docs / "comparing.md"
+    data, page = docs / "results" / f"{name}.csv", page_of(name, docs)
     cells = read_cells(data)
     for folder in folders:
         cells |= cells_of(read_results(folder / "results.json"))
@@ -107,11 +133,15 @@ def publish(name: str, folders: list[Path], docs: Path) -> None:
         raise ValueError(f"{data} has no figures yet; give a folder of realoption compare")
     text = with_table(page.read_text(encoding="utf-8"), name, cells)
     with data.open("w", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(next(iter(cells.values()))), lineterminator="\n")
+        writer = csv.DictWriter(file, max(cells.values(), key=len).keys(), lineterminator="\n")
         writer.writeheader()
         writer.writerows(cells.values())
     page.write_text(text, encoding="utf-8")
-    regret_picture(plots_of(cells)).savefig(docs / "img" / f"{name}.png")
+    if aggregates := aggregates_of(cells):
+        picture = profiles([one.agent for one in aggregates], aggregates, narrow=False)
+    else:
+        picture = regret_picture(plots_of(cells))
+    picture.savefig(docs / "img" / f"{name}.png")
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from typing import Any
 PathLike = str | os.PathLike[str]
 
 #: The newest version of each format. Raise one only with a migration and a new test sample.
-VERSIONS = {"agent": 3, "boundary": 1, "comparison": 2, "decision": 1, "learning": 1, "run": 2}
+VERSIONS = {"agent": 3, "boundary": 1, "comparison": 3, "decision": 1, "learning": 1, "run": 3}
 VERSIONS |= {"dated-learning": 1, "dated-solution": 1, "problems": 1, "backtest": 1}
 VERSIONS |= {"simulator-learning": 1, "storage-learning": 1, "storage-solution": 1}
 VERSIONS |= {"problem": 1, "certificate": 1, "settings": 2, "solution": 1}
@@ -125,7 +125,7 @@ def dumps(kind: str, body: Mapping[str, Any], indent: int | None = None) -> str:
 
     Args:
         kind: a key of `VERSIONS`.
-        body: plain data. One that fits an older version may say so, as its `format_version`.
+        body: plain data.
         indent: as in `json.dumps`.
 
     Raises:

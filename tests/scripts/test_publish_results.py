@@ -14,7 +14,7 @@ def script(monkeypatch):
 
 @pytest.mark.parametrize("data", sorted(DOCS.glob("results/*.csv")), ids=lambda path: path.stem)
 def test_the_manuals_table_is_that_of_its_figures(script, data):
-    page = (DOCS / "comparing.md").read_text()
+    page = script.page_of(data.stem, DOCS).read_text()
     assert script.with_table(page, data.stem, script.read_cells(data)) == page
     assert f"(img/{data.stem}.png)" in page
 
@@ -36,3 +36,11 @@ def test_a_folder_replaces_its_own_figures_alone(script, tmp_path):
     page = (tmp_path / "comparing.md").read_text()
     assert ("| ppo | rewards alone | 0.27 |" in page, "old" in page) == (True, False)
     assert (tmp_path / "img" / "t.png").exists()
+
+
+def test_many_problems_are_summed_up(script):
+    cells = {
+        (f"p{k}", "lsm"): {"sees": "paths and the contract", "each_seed": f"{k} {k} {k}"}
+        for k in (*range(1, 12), 100)
+    }
+    assert script.table_of(cells).rows == [["lsm", "12", "6.50%", "6.50%", "100%", "p100"]]

@@ -12,6 +12,7 @@ from agents.registry import AGENTS
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from agents.app.comparison.aggregates import Aggregate
     from agents.app.comparison.records import Record
     from agents.app.comparison.results import Results
 
@@ -81,7 +82,7 @@ def compare(
 ) -> None:
     """Train agents on several seeds, and compare them by true or certified regret.
 
-    Here --problem takes several names or files, as in put,max-call-5,mine.toml, or suite or hard.
+    Here --problem takes several names or files, as in put,mine.toml, or suite, hard or random.
     """
     from agents.app.comparison.compare import Resources
     from agents.app.comparison.compare import compare as run_comparison
@@ -98,12 +99,12 @@ def compare(
     with _terminal.progress_bar() as bar:
         lines = _Lines(bar, ", ".join(names), len(problems) > 1)
         try:
-            results = run_comparison(settings, out, resources, lines)
+            results, aggregates = run_comparison(settings, out, resources, lines)
         except KeyboardInterrupt:
             _terminal.note(f"Stopped. The finished runs are in {out}; the same command resumes.")
             raise typer.Exit(130) from None
-    _show(results)
-    _terminal.say(f"Wrote results.csv, results.json and report.html to {out}")
+    _show(results, aggregates)
+    _terminal.say(f"Wrote results.csv, results.json, results.tex and report.html to {out}")
     if results.failures:
         failed = ", ".join(dict.fromkeys(record["agent"] for record in results.failures))
         _terminal.note(
@@ -113,15 +114,16 @@ def compare(
         raise typer.Exit(1)
 
 
-def _show(results: "Results") -> None:
+def _show(results: "Results", aggregates: list["Aggregate"]) -> None:
     from agents.app.reports import comparison_tables as tables
 
     notes = [tables.sees_note(results), *tables.caveats(results)]
     if not results.stands_alone:
         _terminal.show_table(*tables.long_table(results))
-        notes.insert(
-            0, "Regret is a share of the optimum. Its 95% bounds leave out the luck of training."
-        )
+        if aggregates:
+            _terminal.show_table(*tables.aggregate_table(aggregates))
+            notes.insert(0, tables.aggregate_note(aggregates))
+        notes.insert(0, tables.bounds_note(results))
     else:
         if results.summaries:
             _terminal.show_table(

@@ -28,8 +28,7 @@ class Arena:
 
     Attributes:
         default_agents: those of a comparison on this kind alone. If none, the quick ones.
-        stands_alone: whether a comparison on one such problem is shown in money, and saved in
-            version 1 of its format.
+        stands_alone: whether a comparison on one such problem is shown in money.
         unit: what a whole episode is counted as, if it is not taken step by step.
         env: the default environment.
         is_solved: whether the problem has an exact solution.

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from agents.app.comparison import export, training
+from agents.app.comparison.aggregates import Aggregate, aggregates_of
 from agents.app.comparison.arena import Arena, arena_of, certificate_of
 from agents.app.comparison.executors import Executor, executor_for
 from agents.app.comparison.folder import RESULTS, Folder, opened_folder
@@ -19,6 +20,8 @@ from agents.app.comparison.results import Results
 from agents.app.comparison.run import run
 from agents.app.comparison.settings import Settings
 from agents.app.reports.comparison_page import comparison_report
+from agents.app.reports.comparison_tables import paper_table
+from agents.app.reports.latex import latex_of
 from agents.app.reports.page import html_of
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks, files
@@ -63,7 +66,9 @@ class Progress(Protocol):
         """Take a run's record, and whether it was found in the folder."""
 
 
-def compare(wanted: Settings, out: Path, resources: Resources, progress: Progress) -> Results:
+def compare(
+    wanted: Settings, out: Path, resources: Resources, progress: Progress
+) -> tuple[Results, list[Aggregate]]:
     """Do the wanted runs that `out` lacks, and write the results of all that it holds.
 
     A failed run is not saved, so the same command tries it again.
@@ -100,10 +105,11 @@ def compare(wanted: Settings, out: Path, resources: Resources, progress: Progres
             folder.claim()
         found = [records[key] for key in every_key if key in records]
         results = Results(settings, arenas, found, wanted)
-        report = comparison_report(results)
-        contents = export.to_csv(results), report.to_json(), html_of(report)
+        aggregates = aggregates_of(results)
+        report, table = comparison_report(results, aggregates), paper_table(results, aggregates)
+        contents = export.to_csv(results), report.to_json(), html_of(report), latex_of(*table)
         files.write_all(out, RESULTS, contents)
-    return results
+    return results, aggregates
 
 
 def _keys(arenas: dict[str, Arena], settings: Settings) -> list[Key]:

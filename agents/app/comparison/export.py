@@ -1,8 +1,4 @@
-"""results.csv and results.json.
-
-A comparison on one exit problem is written in version 1. Any other needs version 2, which adds
-columns and keys to it and takes none away but `settings.problem`.
-"""
+"""results.csv and results.json. Each version adds columns and keys, and takes none away."""
 
 import csv
 import io
@@ -12,9 +8,10 @@ from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
+from agents.app.comparison.aggregates import LIMITS, Aggregate
 from agents.app.comparison.arena import arena_of
 from agents.app.comparison.records import Record, is_scored, require_whole
-from agents.app.comparison.results import Results
+from agents.app.comparison.results import Results, shares_of
 from agents.app.comparison.settings import Settings
 from agents.registry import CALLS
 from gym_realoption.core import files
@@ -22,13 +19,10 @@ from gym_realoption.core import files
 _COLUMNS = (
     *("agent", "replicate", "value", "regret", "standard_error", "optimal_value"),
     *("classical_regret", "samples", "unit", "seconds", "learning_seed", "scoring_seed", "error"),
-    "format_version",
+    *("format_version", "problem", "assets", "regret_low", "regret_high", "optimum_low"),
+    *("optimum_high", "does_not_apply", "regret_share", "regret_share_low", "regret_share_high"),
+    *("cost_of_learning", "episodes"),
 )
-_NEW_COLUMNS = (
-    *("problem", "assets", "regret_low", "regret_high", "optimum_low", "optimum_high"),
-    "does_not_apply",
-)
-_NEW_KEYS = ("problem", "regret_bounds", "regret_share", "regret_share_bounds")
 _PACKAGES = ("gym-realoption", "gymnasium", "numpy", "scipy", "stable-baselines3", "torch")
 
 
@@ -46,10 +40,6 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _version_of(results: Results) -> int:
-    return 1 if results.stands_alone and not results.not_applicable else 2
-
-
 def _runs(results: Results) -> list[Record]:
     return [record for record in results.records if "does_not_apply" not in record]
 
@@ -63,44 +53,40 @@ def _not_applicable(results: Results) -> list[Record]:
 
 def to_csv(results: Results) -> str:
     """Return a row for each run, and one for each agent that does not apply to a problem."""
-    version, text = _version_of(results), io.StringIO()
-    columns = _COLUMNS if version == 1 else _COLUMNS + _NEW_COLUMNS
+    text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(columns)
+    writer.writerow(_COLUMNS)
     for record in _runs(results) + _not_applicable(results):
         row: Record = record | {
-            "format_version": version,
+            "format_version": files.VERSIONS["comparison"],
             "assets": results.arenas[record["problem"]].assets,
         }
         for name in ("regret", "optimum"):
             row[f"{name}_low"], row[f"{name}_high"] = row.get(f"{name}_bounds") or (None, None)
-        writer.writerow([_as_text(row.get(column)) for column in columns])
+        if is_scored(record) and (shares := shares_of(record)):
+            row["regret_share"], row["regret_share_low"], row["regret_share_high"] = shares
+        writer.writerow([_as_text(row.get(column)) for column in _COLUMNS])
     return text.getvalue()
 
 
-def body_of(results: Results) -> Record:
+def body_of(results: Results, aggregates: list[Aggregate]) -> Record:
     """Return the settings, the seeds, the versions, the summaries and every run."""
-    version, settings = _version_of(results), results.settings
+    settings: Record = asdict(results.settings) | {"agents": results.agents}
+    if results.stands_alone:
+        (settings["problem"],) = settings["problems"].values()
     steps = [one.episode_steps for one in results.arenas.values() if one.unit == CALLS]
-    body: Record = {
-        "settings": asdict(settings) | {"agents": results.agents},
-        "seeds": [settings.seeds_of(k) for k in range(settings.seeds)],
+    return {
+        "settings": settings,
+        "seeds": [results.settings.seeds_of(k) for k in range(results.settings.seeds)],
         "versions": versions(),
         "steps_per_call": steps[0] if len(steps) == 1 else None,
         "summary": [asdict(summary) for summary in results.summaries.values()],
         "runs": _runs(results),
+        "problems": [_problem(results, name) for name in results.arenas],
+        "not_applicable": _not_applicable(results),
+        "aggregates": [asdict(one) for one in aggregates],
+        "profile_regrets": LIMITS.tolist() if aggregates else [],
     }
-    if version == 1:
-        (problem,) = body["settings"].pop("problems").values()
-        body["settings"] = {"problem": problem} | body["settings"]
-        for part in ("summary", "runs"):
-            body[part] = [
-                {k: v for k, v in row.items() if k not in _NEW_KEYS} for row in body[part]
-            ]
-    else:
-        body["problems"] = [_problem(results, name) for name in results.arenas]
-        body["not_applicable"] = _not_applicable(results)
-    return {"format_version": version} | body
 
 
 def _problem(results: Results, name: str) -> Record:
@@ -110,7 +96,7 @@ def _problem(results: Results, name: str) -> Record:
 
 
 def read_results(path: Path) -> Results:
-    """Open a results.json of either version."""
+    """Open a results.json of any version."""
     with files.opened("comparison", files.read(path), path) as body:
         settings = Settings.from_saved(body["settings"])
         runs = [{"problem": next(iter(settings.problems))} | run for run in body["runs"]]

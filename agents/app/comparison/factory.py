@@ -35,6 +35,8 @@ from gym_realoption.problem_files.specification import environment_of, unknown
 Changes = dict[str, bool]
 #: The starts at which a policy's first action is looked at.
 _STARTS = 16
+#: In place of True for `discrete`: where a problem has no discrete actions, take its own.
+_IF_ANY = "preferred"
 
 
 class Factory:
@@ -60,6 +62,11 @@ class Factory:
             raise ValueError(f'{what} must be a dict, such as {{"discrete": True}}; got {stated!r}')
         if strays := stated.keys() - self._default.keys():
             raise unknown(f"key of {what}", min(strays, key=str), self._default)
+        if stated.get("discrete") == _IF_ANY:
+            has_choice = self._arena.kind.discrete_environment is not None
+            stated = {**stated, "discrete": has_choice or self._default["discrete"]}
+        elif isinstance(word := stated.get("discrete"), str):
+            raise ValueError(f'discrete of {what} must be True, False or "{_IF_ANY}"; got {word!r}')
         return self._changes({key: checked_flag(f"{key} of {what}", stated[key]) for key in stated})
 
     def _changes(self, form: Mapping[str, bool]) -> Changes:
@@ -70,7 +77,8 @@ class Factory:
             return self._arena.env
         if "discrete" in changes and self._arena.kind.discrete_environment is None:
             own = "discrete" if self._default["discrete"] else "continuous"
-            raise DoesNotApply(f"{self._arena.kind.title} has {own} actions only")
+            hint = f'; to run there too, ask for "discrete": "{_IF_ANY}"' * changes["discrete"]
+            raise DoesNotApply(f"{self._arena.kind.title} has {own} actions only{hint}")
         if "discounted" in changes and not any_task_of(self._arena.env).is_stationary:
             raise DoesNotApply("discounted=False is for a problem without dates")
         return environment_of(self._arena.specification, **changes)
@@ -80,19 +88,14 @@ class Factory:
 
     def train(self, job: Job) -> Policy:
         """Call the factory. It gets `checkpoint` if it has a parameter of that name."""
-
-        def unwatched(policy: Policy) -> None:
-            with self._watch.paused():
-                job.checkpoint(policy)
-
-        given = self._arguments(job.seed, unwatched)
+        given = self._arguments(job.seed, job.checkpoint)
         try:
             with usage.heard_by(self._watch):
                 policy: Policy = self._function(*given.args, **given.kwargs)
         except Exception as error:
             self._require_applies(error)
             raise
-        if not self.samples_of(policy)[0] and hasattr(policy, "learn"):
+        if self.samples_of(policy)[0] == 0 and hasattr(policy, "learn"):
             warnings.warn(
                 "no samples were seen: a factory must return a trained agent", stacklevel=1
             )
@@ -120,11 +123,13 @@ class Factory:
             if row and not any(one.home == row.home and kind in one.kinds for one in ROWS):
                 raise DoesNotApply(f"{row.class_name} is not for this kind of problem") from error
 
-    def samples_of(self, policy: Any) -> tuple[int, str]:
-        """Return the samples that have been taken so far, and their unit."""
+    def samples_of(self, policy: Any) -> tuple[int | None, str]:
+        """Return the samples that have been taken so far, or None if unknown, and their unit."""
         if isinstance(getattr(policy, "unit", None), str) and hasattr(policy, "calls"):
             return checks.count("the policy's calls", policy.calls, at_least=0), policy.unit
         counts, row = self._watch.counts.copy(), _row_of(policy)
+        if counts["elsewhere"] and not (row or hasattr(policy, "num_timesteps")):
+            return None, STEPS
         # A model that trains in other processes, or was trained before, keeps its own count.
         steps = max(counts["steps"], int(getattr(policy, "num_timesteps", 0)))
         # An environment starts paths too, and those are counted by their steps.

@@ -15,9 +15,10 @@ from filelock import FileLock, Timeout
 from agents.app.comparison.arena import scorer_of
 from agents.app.comparison.records import Key, Record, key_of, require_whole
 from agents.app.comparison.settings import Settings
+from agents.app.reports.latex import is_our_latex
 from gym_realoption.core import files
 
-RESULTS = ("results.csv", "results.json", "report.html")
+RESULTS = ("results.csv", "results.json", "report.html", "results.tex")
 _SETTINGS = "settings.json"
 
 
@@ -64,6 +65,9 @@ class Folder:
             self.settings = self._saved.extended(wanted)
         elif taken := [n for n in (*RESULTS, "runs", "certificates") if (path / n).exists()]:
             raise ValueError(f"{path} already holds {taken[0]} of other work; choose another --out")
+        # A folder of an earlier release had no such file, so this one may be the user's own.
+        if (table := path / RESULTS[-1]).exists() and not is_our_latex(files.read(table)):
+            raise ValueError(f"{table} is not from realoption compare, and would be lost; move it")
         self._digests = {name: self.settings.digest(name) for name in self.settings.problems}
 
     def claim(self) -> None:

@@ -1,7 +1,8 @@
 """The record of one run: plain data, as it is saved and as results.json lists it.
 
 Every record has the fields of `Key`. A failed run adds `error`, and one of an agent that does not
-apply adds `does_not_apply`, each with the reason. Any other has its scores.
+apply adds `does_not_apply`, each with the reason. Any other has its scores. Its `samples` are None
+if they are unknown. It has a `cost_of_learning` only where that was recorded.
 """
 
 from typing import Any, NamedTuple
@@ -34,9 +35,12 @@ def require_whole(record: Record) -> None:
         return
     numbers = [record["standard_error"], *record.get("levels", ())]
     optional = [record["optimal_value"], record["classical_regret"]]
+    optional += [record.get("cost_of_learning"), record.get("episodes")]
+    for episodes, cost in record.get("cost_curve", ()):
+        numbers += [episodes, cost]
     for point in (record, record["curve"][0], *record["curve"]):
-        numbers += [point["samples"], point["seconds"], point["value"]]
-        optional.append(point["regret"])
+        numbers += [point["seconds"], point["value"]]
+        optional += [point["samples"], point["regret"]]
         for pair in (point.get("regret_bounds"), point.get("optimum_bounds")):
             if pair is not None:
                 low, high = pair

@@ -3,42 +3,40 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.stats import bootstrap
 
 from agents.app.comparison.arena import Arena
+from agents.app.comparison.intervals import FEWEST_SEEDS, luck_of
 from agents.app.comparison.records import Record, is_scored
 from agents.app.comparison.settings import Settings
 
 Pair = tuple[float, float]
 
-#: From two seeds, a bootstrap interval would only be their range.
-FEWEST_FOR_INTERVAL = 3
 _Z = 1.959964
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean over seeds and, from three seeds up, its 95% bootstrap interval."""
+    """A mean over seeds and, from three seeds up, its 95% interval."""
 
     mean: float
     interval: Pair | None
 
 
 def _estimate(runs: list[Record], key: str) -> Estimate | None:
-    values = [run[key] for run in runs]
-    if None in values:
+    values = [run.get(key) for run in runs]
+    if len(known := [value for value in values if value is not None]) < len(runs):
         return None
-    mean = values[0] if len(set(values)) == 1 else float(np.mean(values))
-    if len(values) < FEWEST_FOR_INTERVAL:
-        return Estimate(mean, None)
-    if len(set(values)) == 1:
-        return Estimate(mean, (mean, mean))
-    low, high = bootstrap(
-        (values,), np.mean, n_resamples=2000, batch=100, method="percentile", rng=0
-    ).confidence_interval
-    return Estimate(mean, (float(low), float(high)))
+    mean, luck = known[0] if len(set(known)) == 1 else float(np.mean(known)), luck_of(known)
+    low = mean - luck if key == "value" else _no_gain(mean - luck, mean)
+    return Estimate(mean, (low, mean + luck) if len(runs) >= FEWEST_SEEDS else None)
+
+
+def _no_gain(low: float, mean: float) -> float:
+    """No policy beats the optimum, so a regret's interval ends at 0, unless its mean is less."""
+    return max(low, 0.0) if mean >= 0.0 else low
 
 
 def optimum_of(run: Record) -> float | None:
@@ -55,6 +53,14 @@ def regret_of(point: Record) -> float | None:
     return float(np.mean(bounds)) if exact is None and bounds else exact
 
 
+def shares_of(run: Record) -> tuple[float, float, float] | None:
+    """Return a run's regret and its 95% bounds, as shares of the optimum's size if it has one."""
+    optimum, regret, bounds = optimum_of(run), regret_of(run), _scoring_bounds([run])
+    if not optimum or regret is None or bounds is None:
+        return None
+    return regret / abs(optimum), bounds[0] / abs(optimum), bounds[1] / abs(optimum)
+
+
 def _bounds(runs: list[Record], key: str) -> Pair:
     """Return 95% bounds on a mean over runs, from the standard errors of their scoring."""
     mean = float(np.mean([run[key] for run in runs]))
@@ -63,15 +69,16 @@ def _bounds(runs: list[Record], key: str) -> Pair:
 
 
 def value_bounds(runs: list[Record]) -> Pair:
-    """Return the bounds of a value that has no optimum beside it.
+    """Return the interval of a value that has no optimum beside it.
 
     Runs on scenarios are all scored on the same held-out paths, so errors are not averaged out.
     """
     low, high = np.mean([_bounds([run], "value") for run in runs], axis=0)
-    return float(low), float(high)
+    luck = luck_of([run["value"] for run in runs])
+    return float(low - luck), float(high + luck)
 
 
-def _regret_bounds(runs: list[Record]) -> Pair | None:
+def _scoring_bounds(runs: list[Record]) -> Pair | None:
     """Return bounds on the mean regret of these very policies."""
     if all(run["regret"] is not None for run in runs):
         return _bounds(runs, "regret")
@@ -82,6 +89,17 @@ def _regret_bounds(runs: list[Record]) -> Pair | None:
     return None
 
 
+def _with_luck(runs: list[Record], scoring: Pair) -> Pair:
+    """Return bounds on the mean regret of a training, whatever its seed."""
+    (low, high), mean = scoring, sum(scoring) / 2.0
+    if not (luck := luck_of([regret_of(run) or 0.0 for run in runs])):
+        return scoring
+    if runs[0]["regret"] is None:
+        return _no_gain(low - luck, mean), high + luck
+    # Each seed is scored on paths of its own, so their spread holds the error of scoring too.
+    return _no_gain(min(low, mean - luck), mean), max(high, mean + luck)
+
+
 @dataclass(frozen=True)
 class Summary:
     """One agent's finished runs on one problem.
@@ -89,10 +107,15 @@ class Summary:
     Attributes:
         regret: None unless the optimum is exact.
         median_share_of_optimum: None unless the optimum is above 0, where more is better.
-        regret_bounds: 95% bounds on the mean regret of the trained policies, from the scoring and
-            the certificate. They leave out the luck of the training.
-        regret_share: the middle of those bounds, as a share of the optimum's size.
-        regret_share_bounds: the bounds, as such shares.
+        samples: None if they are unknown.
+        regret_bounds: 95% bounds on the mean regret, from the scoring, the certificate and, with
+            three seeds or more, the luck of training.
+        regret_share: the mean regret, as a share of the optimum's size. Where that is certified, it
+            is the middle of `scoring_bounds`.
+        regret_share_bounds: `regret_bounds`, as such shares.
+        scoring_bounds: 95% bounds on the mean regret of these very policies.
+        cost_of_learning: the regrets of all training episodes, in multiples of the optimum's size.
+        episodes: the median number of those episodes.
     """
 
     problem: str
@@ -102,20 +125,26 @@ class Summary:
     regret: Estimate | None
     classical_regret: Estimate | None
     median_share_of_optimum: float | None
-    samples: int
+    samples: int | None
     unit: str
     seconds: float
     regret_bounds: Pair | None
     regret_share: float | None
     regret_share_bounds: Pair | None
+    scoring_bounds: Pair | None
+    cost_of_learning: Estimate | None
+    episodes: int | None
+
+
+def _median_count(runs: list[Record], key: str) -> int | None:
+    counts: list[Any] = [run.get(key) for run in runs]
+    return None if None in counts else round(float(np.median(counts)))
 
 
 def _summary(runs: list[Record]) -> Summary:
-    optimum, bounds = optimum_of(runs[0]), _regret_bounds(runs)
-    shares = (bounds[0] / abs(optimum), bounds[1] / abs(optimum)) if bounds and optimum else None
-    median = {
-        key: float(np.median([r[key] for r in runs])) for key in ("value", "samples", "seconds")
-    }
+    optimum, scoring = optimum_of(runs[0]) or 0.0, _scoring_bounds(runs)
+    bounds, size = scoring and _with_luck(runs, scoring), abs(optimum)
+    value, seconds = (float(np.median([r[key] for r in runs])) for key in ("value", "seconds"))
     return Summary(
         runs[0]["problem"],
         runs[0]["agent"],
@@ -123,13 +152,16 @@ def _summary(runs: list[Record]) -> Summary:
         value=_estimate(runs, "value"),
         regret=_estimate(runs, "regret"),
         classical_regret=_estimate(runs, "classical_regret"),
-        median_share_of_optimum=median["value"] / optimum if optimum and optimum > 0.0 else None,
-        samples=round(median["samples"]),
+        median_share_of_optimum=value / optimum if optimum > 0.0 else None,
+        samples=_median_count(runs, "samples"),
         unit=runs[0]["unit"],
-        seconds=median["seconds"],
+        seconds=seconds,
         regret_bounds=bounds,
-        regret_share=sum(shares) / 2.0 if shares else None,
-        regret_share_bounds=shares,
+        regret_share=(scoring[0] / size + scoring[1] / size) / 2.0 if scoring and size else None,
+        regret_share_bounds=(bounds[0] / size, bounds[1] / size) if bounds and size else None,
+        scoring_bounds=scoring,
+        cost_of_learning=_estimate(runs, "cost_of_learning"),
+        episodes=_median_count(runs, "episodes"),
     )
 
 

@@ -10,6 +10,7 @@ from agents.app.comparison.training import Trainer, trainer_for
 from agents.base import Job
 from agents.registry import DoesNotApply
 from agents.scoring.result import Evaluation
+from gym_realoption.core import usage
 from gym_realoption.core.protocols import Policy
 
 
@@ -42,15 +43,16 @@ class _Curve:
         self.points: list[Record] = []
         self._seconds, self._since = 0.0, time.perf_counter()
 
+    @usage.unheard()
     def note(self, policy: Policy) -> Evaluation:
         self._seconds += time.perf_counter() - self._since
         samples, result = (
             self._trainer.samples_of(policy)[0],
             self._trainer.scored(policy, self._score),
         )
-        if self.points and self.points[-1]["samples"] == samples:
+        if self.points and samples is not None and self.points[-1]["samples"] == samples:
             self.points.pop()
-        point: Record = {"samples": int(samples), "seconds": self._seconds}
+        point: Record = {"samples": samples, "seconds": self._seconds}
         point |= {"value": result.value, "regret": result.regret}
         bounds = result.regret_bounds
         self.points.append(point | ({"regret_bounds": list(bounds)} if bounds else {}))
@@ -69,6 +71,8 @@ def _trained(settings: Settings, key: Key, certificate: str) -> Record:
     task = trainer.env, arena.stepped_simulator, arena.highest_start
     policy = trainer.train(Job(*task, learning_seed, *limits, curve.note))
     last = curve.note(policy)
+    if curve.points[-1]["samples"] is None:
+        curve.points = [point | {"samples": None} for point in curve.points]
     record = curve.points[-1] | {
         "standard_error": last.standard_error,
         "optimal_value": last.optimal_value,

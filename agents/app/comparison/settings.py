@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from gym_realoption.core import checks
+from gym_realoption.core.saving import rebuilt
 from gym_realoption.problem_files.reading import read_problem
 from gym_realoption.problem_files.specification import Specification
 
@@ -73,13 +74,10 @@ class Settings:
             if "problems" in body
             else {exit_name(body["problem"]): body["problem"]}
         )
-        agents = body["agents"]
         if not problems or not all(isinstance(one, dict) for one in problems.values()):
             raise ValueError("its problems are not tables")
-        if not isinstance(agents, list) or not all(isinstance(name, str) for name in agents):
-            raise ValueError("its agents are not a list of names")
         counts = {key: checks.count(key, body[key], at_least=0) for key in ("seeds", *SHARED)}
-        return cls(problems, tuple(agents), **counts)
+        return cls(problems, rebuilt(tuple[str, ...], body["agents"], "agents"), **counts)
 
     def seeds_of(self, replicate: int) -> tuple[int, int]:
         """Return a replicate's seeds for learning and for scoring."""

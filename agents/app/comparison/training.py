@@ -28,8 +28,8 @@ class Registered:
         policy: Policy = self._class.trained_for(job)
         return policy
 
-    def samples_of(self, policy: Policy) -> tuple[int, str]:
-        return getattr(policy, "calls", 0), self._row.unit
+    def samples_of(self, policy: Policy) -> tuple[int | None, str]:
+        return int(getattr(policy, "calls", 0)), self._row.unit
 
     def scored(self, policy: Policy, score: Score) -> Evaluation:
         return score(policy, self.env)

@@ -3,7 +3,6 @@
 import traceback
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from threading import Lock
 from typing import Any
 
@@ -12,6 +11,8 @@ import gymnasium as gym
 from agents.scoring.wrappers import HARMLESS, is_vec_normalize, layers_of
 from gym_realoption.core.usage import Event
 from gym_realoption.envs.base_task import BaseTask
+from gym_realoption.envs.single import SingleEnv
+from gym_realoption.envs.vector import BatchEnv
 
 _TRANSFORMS = (
     *(gym.ObservationWrapper, gym.ActionWrapper),
@@ -24,6 +25,7 @@ class Watch:
 
     Attributes:
         counts: of environment `steps`, simulator `calls`, whole `paths` and `starts` of paths.
+            At the end, `elsewhere` is 1 if another process took samples.
         tasks: those of the environments that were made, one for each form of them.
         wrappers: the names of those that changed what a step showed or took.
     """
@@ -32,10 +34,13 @@ class Watch:
         self.counts: Counter[str] = Counter()
         self.tasks: dict[object, BaseTask] = {}
         self.wrappers: set[str] = set()
-        self._lock, self._is_paused, self._steps_heard = Lock(), False, 0
+        self._lock, self._steps_heard = Lock(), 0
 
     def __call__(self, source: Any, event: Event, count: int) -> None:
-        if self._is_paused:
+        # An environment may draw paths to set itself up, which the factory never sees.
+        if event in ("paths", "starts") and any(
+            isinstance(one, SingleEnv | BatchEnv) for one in _callers("")
+        ):
             return
         with self._lock:
             self.counts[event] += count
@@ -44,16 +49,10 @@ class Watch:
             elif event == "steps":
                 self._steps_heard += 1
                 # Reading the stack is slow, so it is read at steps 1, 2, 4, 8 and so on.
+                # A wrapper's `step` is among the callers of the environment's own.
                 if self._steps_heard.bit_count() == 1:
-                    self.wrappers |= _transforms_on_the_stack()
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        self._is_paused = True
-        try:
-            yield
-        finally:
-            self._is_paused = False
+                    found = {type(one).__name__ for one in _callers("step") if _transforms(one)}
+                    self.wrappers |= found - HARMLESS
 
 
 def form_of(task: BaseTask) -> dict[str, bool]:
@@ -61,11 +60,10 @@ def form_of(task: BaseTask) -> dict[str, bool]:
     return {"discrete": task.discrete, "normalize": task.normalize, "discounted": task.shows_time}
 
 
-def _transforms_on_the_stack() -> set[str]:
-    """A wrapper's `step` is among the callers of the environment's own."""
+def _callers(name: str) -> Iterator[object]:
+    """Yield the objects on the stack whose running method has `name` in its own."""
     frames = (frame for frame, _ in traceback.walk_stack(None))
-    callers = [frame.f_locals.get("self") for frame in frames if "step" in frame.f_code.co_name]
-    return {type(one).__name__ for one in callers if _transforms(one)} - HARMLESS
+    return (frame.f_locals.get("self") for frame in frames if name in frame.f_code.co_name)
 
 
 def _transforms(layer: Any) -> bool:

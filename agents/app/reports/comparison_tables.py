@@ -3,9 +3,12 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from agents.app.comparison.aggregates import Aggregate
+from agents.app.comparison.intervals import FEWEST_SEEDS
 from agents.app.comparison.results import Estimate, Results, Summary, value_bounds
 from agents.app.reports.table import Table, figure
 from agents.registry import AGENTS, CALLS, STEPS, Sees
+from gym_realoption.prices.series import count
 
 NOT_APPLICABLE = "does not apply"
 _SEEN = {
@@ -14,9 +17,15 @@ _SEEN = {
     Sees.BRANCHES: "An agent that sees branches has the paths and the contract, and also draws "
     "several next states from any state.",
 }
+_UNCOUNTED = {
+    0: "No samples were seen for {}. A factory that takes them on another machine, or from a model "
+    "of its own, can set its policy's calls and unit.",
+    None: "The samples of {} are unknown, as some were taken in another process. A factory can "
+    "give them as its policy's calls and unit.",
+}
 _SHORT_UNITS = {CALLS: "calls", STEPS: "steps"}
-#: The problems that fit side by side at 1,200 pixels.
-_MOST_COLUMNS = 8
+#: The problems, or the agents, that fit side by side at 1,200 pixels.
+MOST_COLUMNS = 8
 
 
 def _estimate_text(
@@ -46,16 +55,27 @@ def short_unit(unit: str) -> str:
 
 
 def _samples_text(summary: Summary) -> str:
+    if summary.samples is None:
+        return "unknown"
     return f"{summary.samples:,} {short_unit(summary.unit)}" if summary.samples else "none"
+
+
+def _cost_text(summary: Summary) -> str:
+    cost = summary.cost_of_learning
+    return f"{figure(cost.mean, 3)} in {summary.episodes:,} episodes" if cost else "-"
+
+
+def _share_texts(share: float, bounds: Sequence[float] | None) -> tuple[str, str]:
+    low, high = map(percent, bounds or (share, share))
+    return f"{percent(share)}%", f"{low} to {high}%" * (low != high)
 
 
 def _score_texts(results: Results, summary: Summary) -> tuple[str, str]:
     """Return the regret and its bounds: as shares if there is an optimum, and it is not 0."""
     if summary.regret_share is not None and summary.regret_share_bounds:
-        low, high = map(percent, summary.regret_share_bounds)
-        return f"{percent(summary.regret_share)}%", f"{low} to {high}%" * (low != high)
-    if summary.regret_bounds:
-        middle, ends = figure(sum(summary.regret_bounds) / 2.0, 2), _range(summary.regret_bounds)
+        return _share_texts(summary.regret_share, summary.regret_share_bounds)
+    if summary.regret_bounds and summary.scoring_bounds:
+        middle, ends = figure(sum(summary.scoring_bounds) / 2.0, 2), _range(summary.regret_bounds)
         return f"regret {middle}", ends * (ends != middle)
     bounds = value_bounds(results.runs[summary.problem][summary.agent])
     return f"value {_estimate_text(summary.value, 4, False)}", _range(bounds, 4)
@@ -97,33 +117,101 @@ def sees_note(results: Results) -> str:
     return f"What each sees: {'; '.join(groups)}."
 
 
+def _cell(results: Results, problem: str, agent: str) -> str:
+    """Return the regret, and on further lines its bounds and what is missing."""
+    status, summary = _status(results, problem, agent), results.summaries.get((problem, agent))
+    if summary is None:
+        return f"\n{status}"
+    return "\n".join(filter(None, [*_score_texts(results, summary), status]))
+
+
 def grid_tables(results: Results) -> list[Table]:
-    """Return a row for each agent and a column for each problem, in tables that fit a screen.
+    """Return each agent's regret on each problem, in tables that fit a screen.
 
-    A cell's lines are the regret and its bounds.
+    The problems are the columns if they fit, and else the rows.
     """
-
-    def cell(problem: str, agent: str) -> str:
-        status, summary = _status(results, problem, agent), results.summaries.get((problem, agent))
-        if summary is None:
-            return f"\n{status}"
-        return "\n".join(filter(None, [*_score_texts(results, summary), status]))
 
     def optimum(problem: str) -> str:
         kind = "exact" if results.arenas[problem].is_solved else "certified"
         text = optimum_text(results, problem)
         return text if text == "unknown" else f"{text}\n{kind}"
 
-    def table(problems: list[str]) -> Table:
-        rows = [
-            [f"{a}\n{sees_text(results, a, problems)}", *(cell(p, a) for p in problems)]
-            for a in results.agents
-        ]
-        head = ["agent\nwhat it sees", *problems]
-        return Table(head, [["optimum", *map(optimum, problems)], *rows])
+    problems = list(results.arenas)
+    optima = ["optimum", *map(optimum, problems)]
+    lines = [
+        [f"{a}\n{sees_text(results, a, problems)}", *(_cell(results, p, a) for p in problems)]
+        for a in results.agents
+    ]
+    if len(problems) <= MOST_COLUMNS:
+        return [Table(["agent\nwhat it sees", *problems], [optima, *lines])]
+    tables = []
+    for k in range(0, len(lines), MOST_COLUMNS):
+        columns = ["problem", *problems], optima, *lines[k : k + MOST_COLUMNS]
+        head, *rows = map(list, zip(*columns, strict=True))
+        tables.append(Table(head, rows))
+    return tables
 
-    names = list(results.arenas)
-    return [table(names[k : k + _MOST_COLUMNS]) for k in range(0, len(names), _MOST_COLUMNS)]
+
+def aggregate_table(aggregates: Sequence[Aggregate]) -> Table:
+    """Return a row for each agent, over all its problems."""
+    head = ["agent", "problems", "interquartile mean", "95% interval", "median", "worst", "on"]
+    rows = [
+        [
+            one.agent,
+            str(one.problems),
+            *_share_texts(one.interquartile_mean, one.interval),
+            f"{percent(one.median)}%",
+            f"{percent(one.worst)}%",
+            one.worst_problem,
+            "" if one.cost_of_learning is None else figure(one.cost_of_learning, 3),
+        ]
+        for one in aggregates
+    ]
+    return _without_blank_columns(Table([*head, "median cost of learning"], rows))
+
+
+def _without_blank_columns(table: Table) -> Table:
+    """The first column stays, even if there is no row."""
+    columns = zip(table.head, *table.rows, strict=True)
+    kept = [one for k, one in enumerate(columns) if not k or set(one[1:]) - {"", "-"}]
+    head, *rows = map(list, zip(*kept, strict=True))
+    return Table(head, rows)
+
+
+def bounds_note(results: Results) -> str:
+    """Return what a regret's bounds hold."""
+    text = "A regret is the mean over seeds, as a share of the optimum. Its 95% bounds hold the"
+    if results.settings.seeds < FEWEST_SEEDS:
+        return f"{text} error of scoring. The luck of training needs {FEWEST_SEEDS} seeds or more."
+    is_short = any(one.runs < FEWEST_SEEDS for one in results.summaries.values())
+    unless = f", unless fewer than {FEWEST_SEEDS} seeds have finished" * is_short
+    return f"{text} error of scoring and the luck of training{unless}."
+
+
+def aggregate_note(aggregates: Sequence[Aggregate]) -> str:
+    text = "The interquartile mean is that of the middle half of an agent's runs. "
+    if any(one.interval for one in aggregates):
+        text += "Its interval comes from resampling the seeds within each problem. "
+    text += "The median and the worst are over the problems' mean regrets."
+    if len({one.problems for one in aggregates}) > 1:
+        text += " Agents that ran on different problems cannot be compared by these figures."
+    return text
+
+
+def paper_table(
+    results: Results, aggregates: Sequence[Aggregate]
+) -> tuple[Table, list[list[str]], str]:
+    """Return the regrets with a row for each problem, the rows over all of them, and a caption."""
+    agents, totals = results.agents, {one.agent: one for one in aggregates}
+    rows = [[p, *(_cell(results, p, a) for a in agents)] for p in results.arenas]
+    means = ["interquartile mean"]
+    for one in map(totals.get, agents):
+        lines = [*_share_texts(one.interquartile_mean, one.interval)] if one else [""]
+        if one and one.problems < len(rows):
+            lines.append(f"({one.problems} problems)")
+        means.append("\n".join(lines))
+    caption = f"Regret over {count(results.settings.seeds, 'seed')}. {bounds_note(results)}"
+    return Table(["problem", *agents], rows), [means] * bool(totals), caption
 
 
 def markdown(table: Table) -> str:
@@ -143,13 +231,14 @@ def long_table(results: Results) -> Table:
             status = _status(results, problem, agent)
             if summary := results.summaries.get((problem, agent)):
                 name = f"{agent} ({status})" if status else agent
-                cost = _samples_text(summary), f"{summary.seconds:.1f}"
+                cost = _samples_text(summary), f"{summary.seconds:.1f}", _cost_text(summary)
                 lines.append([name, *_score_texts(results, summary), *cost])
             else:
-                left_out.append([agent, "", status, "", ""])
-        rows += [[problem, "optimum", optimum_text(results, problem), "", ""]]
+                left_out.append([agent, "", status, "", "", ""])
+        rows += [[problem, "optimum", optimum_text(results, problem), "", "", ""]]
         rows += [[f"  {name}", *rest] for name, *rest in lines + left_out]
-    return Table(["", "regret", "bounds", "samples", "seconds"], rows)
+    head = ["", "regret", "bounds", "samples", "seconds", "cost of learning"]
+    return _without_blank_columns(Table(head, rows))
 
 
 def problem_table(results: Results, problem: str, full: bool) -> Table:
@@ -171,6 +260,7 @@ def problem_table(results: Results, problem: str, full: bool) -> Table:
             "classical regret": _estimate_text(one.classical_regret, 2, False, rounding),
             "samples": _samples_text(one),
             "seconds": f"{one.seconds:.1f}",
+            "cost of learning": _cost_text(one),
         }
         for one in summaries
     ]
@@ -179,12 +269,8 @@ def problem_table(results: Results, problem: str, full: bool) -> Table:
         hidden.discard("classical regret")
     if any(one.runs < results.settings.seeds for one in summaries):
         hidden.discard("seeds")
-    head = [
-        name
-        for name in (rows[0] if rows else ())
-        if name not in hidden and any(row[name] != "-" for row in rows)
-    ]
-    return Table(head, [[row[name] for name in head] for row in rows])
+    head = [name for name in rows[0] if name not in hidden]
+    return _without_blank_columns(Table(head, [[row[name] for name in head] for row in rows]))
 
 
 def caveats(results: Results) -> list[str]:
@@ -206,11 +292,14 @@ def caveats(results: Results) -> list[str]:
             "Simulator calls and environment steps are different units. One call returns the "
             f"reward of a whole episode, so it stands for up to {max(steps):,} steps."
         )
-    uncounted = {one.agent: None for one in results.summaries.values() if not one.samples}
-    if factories := [agent for agent in uncounted if agent not in AGENTS]:
+    for samples, text in _UNCOUNTED.items():
+        agents = {one.agent: None for one in results.summaries.values() if one.samples == samples}
+        if factories := [agent for agent in agents if agent not in AGENTS]:
+            notes.append(text.format(", ".join(factories)))
+    if any(one.cost_of_learning for one in results.summaries.values()):
         notes.append(
-            f"No samples were seen for {', '.join(factories)}. A factory that takes them in "
-            "another process, or from a model of its own, can set its policy's calls and unit."
+            "The cost of learning is the sum of the training episodes' regrets, in multiples of "
+            "the optimum. It needs an exact solution, and an agent that steps an environment."
         )
     if any(one.agent not in AGENTS for one in results.summaries.values()):
         notes.append(

@@ -1,4 +1,4 @@
-"""Regret against samples, time or size: one plot for each problem, under one legend."""
+"""Regret against samples, time or size, with a plot for each problem; and performance profiles."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullLocator
+from matplotlib.ticker import EngFormatter, FuncFormatter, NullLocator, PercentFormatter
 
 from agents.app.reports import pictures
 from gym_realoption.core.checks import Floats
 
-#: Regrets under this, in percent, are drawn on a linear scale, so that 0 and less have a place.
-_LINEAR_PERCENT = 0.01
+#: What the y axis shows. All but a value have a log scale.
+REGRET, COST, VALUE = "regret, % of the optimum", "cumulative regret, in optima", "value"
+#: Regrets under this, in percent or in optima, are drawn on a linear scale, so that 0 has a place.
+_LINEAR = 0.01
 #: In inches: the width of a wide picture, and the height of a plot in a grid of them.
 _WIDE, _HEIGHT = 10.8, 2.9
 _MOST_COLUMNS, _MOST_TICKS = 4, 5
@@ -42,12 +44,12 @@ class Curve(NamedTuple):
 
 
 class Plot(NamedTuple):
-    """Curves on a log axis. They are regrets in percent of the optimum, or else values."""
+    """Curves against a log axis."""
 
     title: str
     x_label: str
     curves: Sequence[Curve]
-    in_percent: bool = True
+    y_label: str = REGRET
     x_ticks: Sequence[float] = ()
 
 
@@ -62,7 +64,30 @@ def regret_picture(plots: Sequence[Plot], narrow: bool = False) -> Figure:
         _draw(one, plot)
     for spare in axes[len(plots) :]:
         spare.remove()
-    numbers = {curve.label: curve.number for plot in plots for curve in plot.curves}
+    return _with_legend(picture, axes, [curve for plot in plots for curve in plot.curves])
+
+
+def profile_picture(curves: Sequence[Curve], narrow: bool = False) -> Figure:
+    """Return the share y of runs whose regret, in percent, is at most x. All curves share one x."""
+    picture, (axes,) = pictures.panels(1, 1, pictures.NARROW if narrow else 7.5)
+    for number, label, x, y, low, high in curves:
+        colour, marker = _style(number)
+        axes.plot(x, y, color=colour, marker=marker, markevery=(2 * number % 10, 10), label=label)
+        axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+    shares = np.array([curve.y for curve in curves])
+    first = max(int(np.argmax(shares.max(axis=0) > 0.0)) - 1, 0)
+    _log_x(axes, x[first : max(np.count_nonzero(shares.min(axis=0) < 1.0), first) + 1], ())
+    axes.set(xlabel=REGRET, ylabel="runs with at most this regret", ylim=(-0.03, 1.03))
+    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+    return _with_legend(picture, [axes], curves)
+
+
+def _style(number: int) -> tuple[str, str]:
+    return f"C{number % 10}", _MARKERS[number % len(_MARKERS)]
+
+
+def _with_legend(picture: Figure, axes: Sequence[Axes], curves: Sequence[Curve]) -> Figure:
+    numbers, width = {curve.label: curve.number for curve in curves}, picture.get_figwidth()
     handles = {str(line.get_label()): line for one in axes for line in one.lines}
     labels = sorted(numbers, key=numbers.__getitem__)
     # A label takes about 0.075 inches a letter, beside its line.
@@ -75,17 +100,17 @@ def regret_picture(plots: Sequence[Plot], narrow: bool = False) -> Figure:
 
 def _draw(axes: Axes, plot: Plot) -> None:
     for number, label, x, y, low, high in plot.curves:
-        colour, marker = f"C{number % 10}", _MARKERS[number % len(_MARKERS)]
+        colour, marker = _style(number)
         if not x.size:
             axes.axhline(y[-1], color=colour, linestyle=":", label=label)
             continue
         axes.plot(x, y, color=colour, marker=marker, markevery=[-1], markersize=6, label=label)
         axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
         axes.vlines(x[-1], low[-1], high[-1], color=colour, alpha=0.5)
-    axes.set(title=pictures.short(plot.title), xlabel=plot.x_label, ylabel="value")
+    axes.set(title=pictures.short(plot.title), xlabel=plot.x_label, ylabel=plot.y_label)
     _log_x(axes, np.hstack([curve.x for curve in plot.curves]), plot.x_ticks)
-    if plot.in_percent:
-        _percent_y(axes, np.hstack([curve.y for curve in plot.curves]))
+    if plot.y_label != VALUE:
+        _log_y(axes, np.hstack([curve.y for curve in plot.curves]))
 
 
 def _powers_around(low: float, high: float) -> Floats:
@@ -105,14 +130,14 @@ def _log_x(axes: Axes, x: Floats, given: Sequence[float]) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def _percent_y(axes: Axes, y: Floats) -> None:
+def _log_y(axes: Axes, y: Floats) -> None:
     # A score just past a power of ten fits in the margin.
-    low, high = np.maximum([y.min(), y.max() / 1.2], _LINEAR_PERCENT)
+    low, high = np.maximum([y.min(), y.max() / 1.2], _LINEAR)
     ticks = _powers_around(low, high).tolist()
     bottom = ticks[0] / _MARGIN
-    if y.min() < _LINEAR_PERCENT:
-        ticks, bottom = [0.0, *ticks], min(_MARGIN * y.min(), 0.0) - 0.2 * _LINEAR_PERCENT
-    axes.set_yscale("symlog", linthresh=_LINEAR_PERCENT, linscale=0.6)
-    axes.set(yticks=ticks, ylim=(bottom, _MARGIN * ticks[-1]), ylabel="regret, % of the optimum")
+    if y.min() < _LINEAR:
+        ticks, bottom = [0.0, *ticks], min(_MARGIN * y.min(), 0.0) - 0.2 * _LINEAR
+    axes.set_yscale("symlog", linthresh=_LINEAR, linscale=0.6)
+    axes.set(yticks=ticks, ylim=(bottom, _MARGIN * ticks[-1]))
     axes.yaxis.set_major_formatter(_PLAIN)
     axes.yaxis.set_minor_locator(NullLocator())

@@ -116,6 +116,39 @@ def staged(env, seed, checkpoint):
         checkpoint(policy)
     return policy
 
+def scoring(env, seed):
+    from agents import evaluate
+    policy = rule(env, seed)
+    evaluate(raw(env), env, n_lanes=8)
+    return policy
+
+def in_workers(env, context):
+    import gymnasium as gym
+    envs = gym.make_vec(env.spec, 1, vectorization_mode="async", vector_kwargs={"context": context})
+    envs.reset(seed=0)
+    envs.step(envs.action_space.sample())
+    envs.close()
+    return rule(env, 0)
+
+def forked(env):
+    return in_workers(env, "fork")
+
+def spawned(env):
+    return in_workers(env, "spawn")
+
+def only_made(env):
+    import gymnasium as gym
+    gym.make_vec(env.spec, 8, normalize=True).reset(seed=0)
+    return raw(env)
+
+def any_actions(env):
+    space = env.action_space
+    policy = lambda obs: np.zeros((*obs.shape[:-1], *space.shape), space.dtype)
+    policy.calls, policy.unit = 1, type(space).__name__
+    return policy
+
+any_actions.environment = {"discrete": "preferred"}
+
 def ours(env, seed):
     from agents import BackwardRegression
     return BackwardRegression(env, seed).learn(2000)

@@ -12,7 +12,6 @@ from known import ROOT, STEPPED_MEAN_VALUE
 from agents.app.cli._problem import ProblemFlags
 from agents.app.comparison.export import _as_text
 from agents.app.comparison.problems import SETS, default_agents
-from agents.app.comparison.results import _estimate
 from agents.registry import CALLS
 from gym_realoption.problem_files.reading import read_problem
 
@@ -42,13 +41,7 @@ def test_results_and_report_on_the_exit_problem(cli, tools):
     assert (rows[-1]["samples"], rows[-1]["unit"]) == ("1", "environment steps")
     page = Path("o/report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 8
-    assert not any(text in page for text in ("http:", "https:", "bootstrap"))
-
-
-def test_two_seeds_give_no_interval():
-    runs = [{"value": value} for value in (1.0, 2.0, 6.0)]
-    assert _estimate(runs[:2], "value").interval is None
-    assert _estimate(runs, "value").interval == (1.0, 6.0)
+    assert not any(text in page for text in ("http:", "https:", "Student"))
 
 
 def test_problems_against_agents(cli, tools, capsys, monkeypatch):
@@ -94,6 +87,8 @@ def test_one_certificate_serves_every_run_on_any_number_of_workers(cli, tools):
     # Held to the end, it is worth 11.196 by Stulz's formula.
     assert never["regret_bounds"][0] - 0.1 < 13.902 - 11.196 < never["regret_bounds"][1] + 0.1
     assert learned["regret_share"] < 0.03
+    shares = [float(row["regret_share"]) for row in rows_of("two")]
+    assert np.mean(shares[2:]) == pytest.approx(never["regret_share"])
 
     shutil.copytree("two", "one", ignore=shutil.ignore_patterns("runs"))
     assert "certified" not in cli(command, "--jobs 1 --out one").err
@@ -118,6 +113,20 @@ def test_steps_on_copies_and_batches_are_counted(cli, tools, no_pictures):
     )
     assert (code, [run["samples"] for run in tools.results("o")["runs"]]) == (0, [11, 0, 11, 0])
     assert "No samples were seen for mine:moves_away." in out
+
+
+def test_a_count_is_right_or_unknown(cli, tools):
+    agents = "--agents mine:scoring,mine:forked,mine:spawned,mine:only_made"
+    code, out, _ = cli("compare --problem put --seeds 1 --episodes 8 --jobs 1 --out o", agents)
+    assert (code, [run["samples"] for run in tools.results("o")["runs"]]) == (0, [1, None, None, 0])
+    assert [row["samples"] for row in rows_of("o")] == ["1", "", "", "0"]
+    assert "The samples of mine:forked, mine:spawned are unknown" in out
+
+
+def test_a_factory_gets_discrete_actions_where_they_exist(cli, tools, no_pictures):
+    command = "compare --problem put,swing,battery --seeds 1 --episodes 8 --jobs 1 --out o"
+    code, *_ = cli(command, "--agents mine:any_actions")
+    assert (code, [row["unit"] for row in rows_of("o")]) == (0, ["Discrete", "Discrete", "Box"])
 
 
 def test_a_factory_is_scored_on_the_environment_that_it_is_written_for(cli, tools, no_pictures):

@@ -30,11 +30,11 @@ def test_a_released_folder_takes_more_seeds_agents_and_problems(cli, tools):
     (old,), files = tools.results("o")["runs"], contents("o/runs")
     code, _, err = cli(RELEASED, "--agents never,search --seeds 2")
     assert (code, err.count("already done"), err.count(": done")) == (0, 1, 3)
-    assert (tools.results("o")["format_version"], tools.results("o")["runs"][0]) == (1, old)
+    assert tools.results("o")["settings"]["problem"]["kappa"] == 5
 
     code, out, _ = cli(RELEASED, "--agents never --seeds 1 --problem swing")
     saved = tools.results("o")
-    assert (code, saved["format_version"], "1 of 2 seeds" in out) == (0, 2, True)
+    assert (code, "1 of 2 seeds" in out) == (0, True)
     assert saved["runs"][0] == old | {"problem": "paper"}
     assert [run["agent"] for run in saved["runs"]] == ["search"] * 2 + ["never"] * 3
     assert files.items() <= contents("o/runs").items()
@@ -49,11 +49,22 @@ def test_other_settings_are_refused_and_change_nothing(cli):
     assert contents("o") == before
 
 
+def test_a_users_own_table_is_not_overwritten(cli):
+    shutil.copytree(SAMPLES / "v2" / "comparison", "o")
+    Path("o/results.tex").write_text("mine")
+    assert "results.tex is not from realoption compare" in cli(SECOND).err
+    assert Path("o/results.tex").read_text() == "mine"
+
+
 def test_a_folder_of_the_second_version_resumes_with_its_certificate(cli, tools):
     shutil.copytree(SAMPLES / "v2" / "comparison", "o")
     old = tools.results("o")
     assert cli(SECOND).err.count("already done") == 2
-    assert tools.results("o") | {"versions": {}} == old | {"versions": {}}
+    new = tools.results("o")
+    assert all(
+        new[key] == old[key] for key in old.keys() - {"versions", "format_version", "summary"}
+    )
+    assert all(a.items() <= b.items() for a, b in zip(old["summary"], new["summary"], strict=True))
     assert len(read_results(Path("o/results.json")).summaries) == 2
     code, _, err = cli(SECOND, "--problem max-call-2 --seeds 2")
     assert (code, "certified" in err) == (0, False)
