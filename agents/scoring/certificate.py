@@ -14,7 +14,7 @@ from agents.scoring.dated_play import dated_task_of, played
 from agents.scoring.estimates import ROUNDING, errors_within, mean_and_error, samples_for_skew
 from agents.scoring.plain_paths import RARE, PlainCheck, RareMoney
 from agents.scoring.tails import has_heavy_tail, rests_on_a_few
-from gym_realoption.core import checks
+from gym_realoption.core import checks, usage
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Policy
@@ -241,24 +241,25 @@ def certify(
         ValueError: the agent has not learned, or learned on other dates, states or modes.
     """
     task, entropy = dated_task_of(source), checks.entropy_from(seed)
-    actor = Actor(agent, task, source)
-    share = DEFAULT_TOLERANCE
-    if tolerance is not None:
-        share = checks.number("tolerance", tolerance, above=0.0)
-    if task.paths.held_out is not None:
-        certificate, doubts = _on_held_out(actor, task, task.paths.held_out)
-    else:
-        # A policy that cannot play shows it here, before any work.
-        played(actor, task, task.paths.walk(2, stream(0)))
-        assert task.kind.bounds is not None
-        sampling = _Sampling(task.kind.bounds(actor, task, entropy), entropy, share)
-        certificate, doubts = sampling.run(progress), list(sampling.doubts())
-        if tolerance is not None and (needed := sampling.for_tolerance()) > certificate.n_paths:
-            doubts.append(
-                f"the tolerance {share:g} would take about {needed:.1e} paths, so sampling ended "
-                f"at {certificate.n_paths:,} with a wider interval; learn from more paths to "
-                "narrow it"
-            )
+    with usage.unheard():
+        actor = Actor(agent, task, source)
+        share = DEFAULT_TOLERANCE
+        if tolerance is not None:
+            share = checks.number("tolerance", tolerance, above=0.0)
+        if task.paths.held_out is not None:
+            certificate, doubts = _on_held_out(actor, task, task.paths.held_out)
+        else:
+            # A policy that cannot play shows it here, before any work.
+            played(actor, task, task.paths.walk(2, stream(0)))
+            assert task.kind.bounds is not None
+            sampling = _Sampling(task.kind.bounds(actor, task, entropy), entropy, share)
+            certificate, doubts = sampling.run(progress), list(sampling.doubts())
+            if tolerance is not None and (needed := sampling.for_tolerance()) > certificate.n_paths:
+                doubts.append(
+                    f"the tolerance {share:g} would take about {needed:.1e} paths, so sampling "
+                    f"ended at {certificate.n_paths:,} with a wider interval; learn from more "
+                    "paths to narrow it"
+                )
     if doubts:
         warnings.warn("; and ".join(doubts), stacklevel=2)
     return certificate

@@ -2,6 +2,7 @@
 
 from agents.scoring.result import Evaluation
 from agents.scoring.scorer import Scorer
+from gym_realoption.core import usage
 from gym_realoption.core.protocols import Environment, Policy
 from gym_realoption.envs.base_task import checked_flag
 from gym_realoption.envs.task import any_task_of
@@ -44,7 +45,13 @@ def evaluate(
             or there are too many steps to play.
     """
     deterministic = checked_flag("deterministic", deterministic)
-    scorer: Scorer = any_task_of(env).kind.scorer.load().of(env)
-    return scorer(
-        policy, env, n_lanes, seed, episodes_per_lane=episodes_per_lane, deterministic=deterministic
-    )
+    with usage.unheard():
+        scorer: Scorer = any_task_of(env).kind.scorer.load().of(env)
+        return scorer(
+            policy,
+            env,
+            n_lanes,
+            seed,
+            episodes_per_lane=episodes_per_lane,
+            deterministic=deterministic,
+        )
