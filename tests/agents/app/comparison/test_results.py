@@ -34,11 +34,11 @@ def test_two_seeds_or_equal_ones_keep_the_error_of_scoring():
 
 
 def test_the_figures_over_problems_by_hand():
-    regrets = {"a": [0.011, 0.02, 0.03, 0.04], "b": [0.05, 0.06, 0.07, 0.9]}
+    regrets = {"a": [0.011, 0.02, 0.03, 0.04], "b": [0.06, 0.06, 0.07, 0.9]}
     found = aggregate_of("x", {p: np.array([r, r]).T for p, r in regrets.items()}, [])
-    assert found.interquartile_mean == pytest.approx(0.045)
-    assert (found.worst, found.worst_problem) == (pytest.approx(0.27), "b")
-    assert np.interp([0.009, 0.043, 0.5, 1.1], LIMITS, found.profile).tolist() == [0, 0.5, 7 / 8, 1]
+    assert found.interquartile_mean == pytest.approx(0.0475)
+    assert (found.worst, found.worst_problem) == (pytest.approx(0.2725), "b")
+    assert np.interp([0.009, 0.046, 0.5, 1.1], LIMITS, found.profile).tolist() == [0, 0.5, 7 / 8, 1]
 
 
 def test_the_interval_is_of_the_seeds_and_the_certificates_and_not_of_the_problems():
