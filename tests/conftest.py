@@ -27,7 +27,7 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config):
-    config.addinivalue_line("markers", "pinned: holds a seed to the very draws of a release")
+    config.addinivalue_line("markers", "pinned: needs a seed's own draws, or a bare interpreter")
     if not (shift := config.getoption("--shift-seeds")):
         return
     settings.register_profile("shifted", settings.get_profile("seeded"), derandomize=False)
@@ -50,7 +50,7 @@ def pytest_configure(config):
 
 def pytest_runtest_setup(item):
     if item.config.getoption("--shift-seeds") and item.get_closest_marker("pinned"):
-        pytest.skip("it pins the draws of a seed")
+        pytest.skip("it cannot run with shifted seeds")
 
 
 class Outcome(NamedTuple):

@@ -49,6 +49,7 @@ def test_an_environment_is_one_of_today(old):
     assert ThresholdSearch(old["batch"].simulator).is_discrete
 
 
+@pytest.mark.pinned
 def test_a_simulator_and_its_learners_go_on(old):
     expected = old["expected"]
     returns = old["simulator"](Boundary([0, 4], [0, 1]), 4.0, 1.0, 3, 0)

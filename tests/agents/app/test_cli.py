@@ -168,6 +168,7 @@ def test_an_unwritable_folder_is_found_before_the_work(cli, command, out):
     assert Path("file").read_text() == "keep"
 
 
+@pytest.mark.pinned
 def test_help_loads_nothing_heavy(python):
     heavy = "{'numpy', 'gymnasium', 'matplotlib', 'torch'}"
     assert python(f"import sys, agents.app.cli; print({heavy} & set(sys.modules))") == "set()"

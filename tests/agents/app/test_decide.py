@@ -85,7 +85,10 @@ def test_the_gbm_answer_is_the_textbooks(cli, monkeypatch):
         assert chance == pytest.approx(
             direct + math.exp(2 * nu * fall / sigma**2) * mirrored, abs=0.014
         )
-    assert resampled["advice"]["exit_price"] == pytest.approx(b, rel=0.1)
+    # Watching monthly raises the threshold (Broadie, Glasserman and Kou). The skew of 200 returns
+    # moves it by about 2% more.
+    monthly = b * math.exp(0.5826 * sigma / math.sqrt(12))
+    assert resampled["advice"]["exit_price"] == pytest.approx(monthly, rel=0.1)
     assert answer["decision"] == "stay"
 
 

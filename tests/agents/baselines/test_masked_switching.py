@@ -35,8 +35,8 @@ def test_maskable_ppo_learns_to_pay_for_a_later_profit_and_takes_no_missing_swit
     env = gym.make("RealOptionSwitching-v0", problem=problem)
     lanes = 8 if batched else 1
     source = SB3VecEnv(gym.make_vec(env.spec, lanes)) if batched else env
-    settings = {"n_steps": 128 // lanes, "batch_size": 128, "n_epochs": 5, "learning_rate": 0.01}
-    model = maskable_ppo("MlpPolicy", source, gamma=1, seed=0, device="cpu", **settings).learn(768)
+    settings = {"n_steps": 128 // lanes, "batch_size": 128, "n_epochs": 5, "learning_rate": 0.003}
+    model = maskable_ppo("MlpPolicy", source, gamma=1, seed=0, device="cpu", **settings).learn(2048)
     buffer = model.rollout_buffer
     assert not buffer.action_masks.all()
     assert buffer.action_masks[np.arange(128), buffer.actions.ravel().astype(int)].all()

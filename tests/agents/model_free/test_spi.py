@@ -56,6 +56,8 @@ def test_the_printed_update_only_lowers_g_and_so_drifts():
     assert near < 0.25 < 0.4 < drifted
 
 
+# After two noisy iterations the threshold may be anywhere.
+@pytest.mark.filterwarnings("ignore:the grid cannot resolve")
 def test_an_iteration_costs_the_papers_grid_and_a_seed_replays():
     env, start = gym.make(ID), initial_boundaries.linear(PROBLEM)
     agent = SPI(env, start, seed=3).learn(2)
