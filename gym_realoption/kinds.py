@@ -52,6 +52,7 @@ class Kind:
         learner: the agent of `realoption learn`, if none is named.
         learning: its `LearningRun`: the scores, tables and pictures of `realoption learn`.
         solution: `solution(specification, prices)` is the `Report` of `realoption solve`.
+        terms: `terms(specification)` are its terms in words, which both commands open with.
         arena: its `Arena`, which is what `realoption compare` knows of it.
     """
 
@@ -74,6 +75,7 @@ class Kind:
     learner: str
     learning: Part
     solution: Part
+    terms: Part | None
     arena: Part
 
     @property
@@ -116,6 +118,7 @@ _EXIT = Kind(
     learner="spi",
     learning=_agents("app.kinds.exit.learning:ExitLearning"),
     solution=_agents("app.kinds.exit.solution:report"),
+    terms=None,
     arena=_agents("app.kinds.exit.arena:ExitArena"),
 )
 _STOPPING = Kind(
@@ -138,6 +141,7 @@ _STOPPING = Kind(
     learner="regression",
     learning=_agents("app.kinds.modes.learning:ModesLearning"),
     solution=_agents("app.kinds.modes.solution:report"),
+    terms=_agents("app.kinds.modes.terms:stopping_rows"),
     arena=_agents("app.comparison.arena:Arena"),
 )
 # Stopping is switching with two modes, so the two share their solvers, scorer and reports.
@@ -152,6 +156,7 @@ _SWITCHING = replace(
     discrete_environment=None,
     play=_agents("scoring.dated_play:SwitchingEpisodes"),
     simulator=None,
+    terms=_agents("app.kinds.modes.terms:switching_rows"),
 )
 _STORAGE = replace(
     _SWITCHING,
@@ -169,6 +174,7 @@ _STORAGE = replace(
     bounds=_agents("scoring.storage:StorageBounds"),
     learning=_agents("app.kinds.storage.learning:StorageLearning"),
     solution=_agents("app.kinds.storage.solution:report"),
+    terms=_agents("app.kinds.storage.terms:storage_rows"),
 )
 KINDS: dict[str, Kind] = {kind.name: kind for kind in (_EXIT, _STOPPING, _SWITCHING, _STORAGE)}
 _BY_CLASS = {kind.problem.path: kind for kind in KINDS.values()}

@@ -15,6 +15,7 @@ from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.solution import triggers_to_draw
 from agents.app.kinds.storage.findings import Findings
 from agents.app.kinds.storage.trading import Trading
+from agents.app.reports.clock import Clock
 from agents.app.reports.pictures import side_by_side
 from agents.app.reports.report import Panel
 from gym_realoption import StorageProblem, make_problem
@@ -28,9 +29,11 @@ def panels(problem: DatedProblem) -> list[Panel]:
     agent = BackwardRegression(problem, seed=0).learn(N_PATHS)
     if isinstance(problem, StorageProblem):
         # No panel shows the policy's value.
-        return Findings(Trading(agent, problem, (0.0, 0.0), seed=0), None).panels()
+        return Findings(Trading(agent, problem, (0.0, 0.0), seed=0), {}).panels()
     seen = sampled_decisions(agent, problem, seed=0)
-    return decision_panels(problem, seen, triggers_to_draw(problem))
+    return decision_panels(
+        problem, Clock(problem.contract.dates, None), seen, triggers_to_draw(problem)
+    )
 
 
 def draw(name: str, out: Path) -> None:

@@ -4,7 +4,7 @@ The numbers take the place of the file's name, so that a saved result does not d
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gym_realoption.prices.reader import PriceCurve, read_curve, read_prices
-from gym_realoption.problem_files.calendar import moments_of, text_of, years_from
+from gym_realoption.problem_files.calendar import moments_of, span_text, text_of, years_from
 from gym_realoption.problem_files.notice import Notice
 from gym_realoption.problems.description import all_keys
 from gym_realoption.problems.description.tables import PROCESS, Table, unknown
@@ -71,17 +71,18 @@ class PriceFiles:
             "prices": curve.prices[ahead].tolist(),
         }
 
-    def warn_if_uncovered(self, dates: list[float] | None) -> None:
-        """Warn if the problem's dates reach beyond the curve, whose end prices then hold."""
-        if self._curve is None or self.today is None or not dates:
+    def warn_if_uncovered(self, specification: Mapping[str, Any]) -> None:
+        """Warn if the dates or their periods reach beyond the curve, whose end prices then hold."""
+        if self._curve is None or self.today is None or not (dates := specification.get("dates")):
             return
-        first, last = moments_of(np.array([dates[0], dates[-1]]), text_of(self.today))
-        start, end = self._curve.starts[0], self._curve.ends[-1]
+        today, final = text_of(self.today), dates[-1] + specification.get("periods", [0.0])[-1]
+        first, last, end = moments_of([dates[0], dates[-1], final], today)
         # A whole year of steps ends on the day after a year's curve.
-        if first < start or last > end:
+        if first < self._curve.starts[0] or end > self._curve.ends[-1]:
+            period = f". The last period is {span_text(dates[-1], final, today)}"
             warnings.warn(
                 f"the dates run from {text_of(first)} to {text_of(last)}, but the curve only from "
-                f"{self._curve.span}; its nearest price is used beyond",
+                f"{self._curve.span}; its nearest price is used beyond{period * bool(end > last)}",
                 stacklevel=2,
             )
 

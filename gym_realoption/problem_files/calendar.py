@@ -1,24 +1,39 @@
-"""Calendar dates in a problem file. They become years from its `today`, at 365 days a year."""
+"""Calendar dates in a problem file. They become years from its `today`, at 365 days a year.
+
+A range of dates, `{ first, last, every }`, cuts time into periods of one `every`. They are the
+delivery periods of a switching or a storage problem. A stopping problem takes their starts alone.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gym_realoption.core.checks import MAX_DATES, Floats, count
+from gym_realoption.problems.description import Description, form_of
+from gym_realoption.problems.description.periods import DAYS_IN_A_YEAR, SECONDS_IN, seconds
 from gym_realoption.problems.description.tables import is_users, letters_of, unknown, unquoted
 
-DAYS_IN_A_YEAR = 365
-_YEAR = np.timedelta64(DAYS_IN_A_YEAR * 86_400, "s")
+_YEAR, _SECOND = np.timedelta64(SECONDS_IN["year"], "s"), np.timedelta64(1, "s")
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 #: The keys whose lists may hold calendar dates, and those of a range of dates.
-_TIMES, _RANGE = ("dates", "times"), ("first", "last", "every")
+_TIMES, RANGE = ("dates", "times"), ("first", "last", "every")
 _HOURS_IN = {"hour": 1, "day": 24, "weekday": 24, "week": 168}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 Moments = NDArray[np.datetime64]
+
+
+class _Range(NamedTuple):
+    """The periods that have not ended by today. The first may have started."""
+
+    starts: Moments
+    ends: Moments
+    first: np.datetime64
+    every: str
 
 
 def _unquoted(given: object) -> object:
@@ -27,6 +42,10 @@ def _unquoted(given: object) -> object:
         with suppress(ValueError):
             return kind.fromisoformat(str(given).strip())
     return given
+
+
+def _has_time(given: object) -> bool:
+    return isinstance(_unquoted(given), datetime)
 
 
 def moment(name: str, given: object) -> np.datetime64:
@@ -42,21 +61,74 @@ def years_from(today: np.datetime64, moments: Any) -> Floats:
     return np.asarray((moments - today) / _YEAR)
 
 
-def moments_of(years: Floats, today: str) -> Moments:
+def moments_of(years: ArrayLike, today: str) -> Moments:
     """Return the inverse of `years_from`, to the second."""
-    elapsed = np.round(years * _YEAR.astype(float)).astype(_YEAR.dtype)
-    return np.asarray(np.datetime64(today, "s") + elapsed)
+    return np.asarray(np.datetime64(today, "s") + seconds(years).astype(_SECOND.dtype))
 
 
-def in_years(value: Any, today: np.datetime64 | None, key: str = "") -> Any:
-    """Return a document with the calendar dates of its `dates` and `times` as years."""
-    if isinstance(value, Mapping) and key == "dates" and value.keys() & _RANGE:
-        return years_from(_required(today), _range(value, _required(today))).tolist()
+def text_of(when: np.datetime64) -> str:
+    return str(when).removesuffix("T00:00:00")
+
+
+def time_text(years: float, today: str | None) -> str:
+    """Name a time: by the calendar, if there is a `today`."""
+    if today is not None:
+        return text_of(moments_of(years, today)[()]).replace("T", " ")[:16]
+    days = years * DAYS_IN_A_YEAR
+    if days > 31.0:
+        return f"year {years:.4g}"
+    return f"day {days:.4g}" if days > 7.0 else f"hour {24.0 * days:.4g}" if days else "time 0"
+
+
+def span_text(start: float, end: float, today: str | None) -> str:
+    """Name the time from `start` until `end`: by its months or its days, where they are whole."""
+    edges = moments_of([start, end], today or "2000-01-01")
+    if today is None or start == end or (edges != edges.astype("datetime64[D]")).any():
+        names = [time_text(start, today), time_text(end, today)]
+    else:
+        form = "%b %Y" if (edges == edges.astype("datetime64[M]")).all() else "%Y-%m-%d"
+        names = [f"{day.item():{form}}" for day in (edges[0], edges[1] - _DAY)]
+    return " to ".join(dict.fromkeys(names))
+
+
+def in_years(document: Description, today: np.datetime64 | None) -> Description:
+    """Return a document with its calendar dates as years, and any delivery `periods`.
+
+    Of a period that has started, the rest is delivered from today, and `elapsed` is what is past.
+    With periods, the document also gets `every`, and `first` if that is past.
+    """
+    rest, keys = dict(document), form_of(document).keys
+    terms, found = rest.pop("terms", None), None
+    if "periods" in keys and is_range(rest.get("dates")):
+        found = _range(rest["dates"], now := _required(today))
+        starts = np.maximum(found.starts, now)
+        rest["dates"], rest["every"] = years_from(now, starts).tolist(), found.every
+        rest["periods"] = ((found.ends - starts) / _YEAR).tolist()
+        if found.starts[0] < now and "elapsed" in keys:
+            rest["elapsed"] = float((now - found.starts[0]) / _YEAR)
+        if found.first < now:
+            rest["first"] = text_of(found.first)
+    converted: Description = _in_years(rest, today)
+    if isinstance(terms, list):
+        terms = [_term(one, n, _required(today), found) for n, one in enumerate(terms, 1)]
+    return converted if terms is None else converted | {"terms": terms}
+
+
+def is_range(dates: object) -> bool:
+    return isinstance(dates, Mapping) and bool(dates.keys() & RANGE)
+
+
+def _in_years(value: Any, today: np.datetime64 | None, key: str = "") -> Any:
+    if key == "dates" and is_range(value):
+        found = _range(value, now := _required(today))
+        if found.first < now:
+            raise _not_ahead(now, found.first, found.starts[-1])
+        return years_from(now, found.starts).tolist()
     if isinstance(value, Mapping):
         # The arguments of a user's own class mean what that class says.
-        return {k: in_years(one, today, "" if is_users(value) else k) for k, one in value.items()}
+        return {k: _in_years(one, today, "" if is_users(value) else k) for k, one in value.items()}
     if isinstance(value, list):
-        return [in_years(one, today, key) for one in value]
+        return [_in_years(one, today, key) for one in value]
     if key in _TIMES and isinstance(unquoted(value), str):
         value = _unquoted(value)
     if not isinstance(value, date | time):
@@ -72,8 +144,29 @@ def in_years(value: Any, today: np.datetime64 | None, key: str = "") -> Any:
     return float(years_from(now, when))
 
 
-def text_of(when: np.datetime64) -> str:
-    return str(when).removesuffix("T00:00:00")
+def _term(term: Any, number: int, today: np.datetime64, found: _Range | None) -> Any:
+    """Return a term with `from` as the year at which it starts, and `to` that at which it ends."""
+    if not isinstance(term, Mapping) or not term.keys() >= {"from", "to"}:
+        # The description names what it lacks.
+        return term
+    start, end = (moment(f"`{key}` of term {number}", term[key]) for key in ("from", "to"))
+    # A deal whose days start at 06:00, as gas days do, has such days in its terms too.
+    clock = np.timedelta64(0, "s")
+    if found and found.every != "hour":
+        clock = found.first - found.first.astype("datetime64[D]")
+    if not _has_time(term["from"]):
+        start += clock
+    if not _has_time(term["to"]):
+        end += clock + _DAY
+    elif found is None:
+        end += _SECOND
+    elif end in found.starts:
+        end = found.ends[found.starts == end][0]
+    if end <= start:
+        raise ValueError(
+            f"term {number} runs from {term['from']} to {term['to']}; `to` must not be earlier"
+        )
+    return {**term, "from": float(years_from(today, start)), "to": float(years_from(today, end))}
 
 
 def _required(today: np.datetime64 | None) -> np.datetime64:
@@ -85,33 +178,38 @@ def _required(today: np.datetime64 | None) -> np.datetime64:
     return today
 
 
-def _range(table: Mapping[str, Any], today: np.datetime64) -> Moments:
-    """Return the dates from `first`, or today, to `last`, one in `every` period."""
-    if strays := table.keys() - set(_RANGE):
-        raise unknown("key of a range of dates", min(strays), _RANGE)
+def _not_ahead(today: np.datetime64, first: np.datetime64, last: np.datetime64) -> ValueError:
+    return ValueError(
+        f"dates must run from today, {text_of(today)}, or later; got {text_of(first)} to "
+        f"{text_of(last)}"
+    )
+
+
+def _range(table: Mapping[str, Any], today: np.datetime64) -> _Range:
+    """Return the periods that start from `first`, or today, to `last`."""
+    if strays := table.keys() - set(RANGE):
+        raise unknown("key of a range of dates", min(strays), RANGE)
     first = moment("first", table["first"]) if "first" in table else today
-    last, every = moment("last", table.get("last")), letters_of(table.get("every", "day"))
-    if not today <= first <= last:
-        raise ValueError(
-            f"dates must run from today, {text_of(today)}, or later; got {text_of(first)} to "
-            f"{text_of(last)}"
-        )
+    given, every = moment("last", table.get("last")), letters_of(table.get("every", "day"))
+    # A last day with no time is meant whole.
+    last = given if _has_time(table["last"]) else given + _DAY - _SECOND
     if every in _MONTHS_IN:
         start, end = (one.astype("datetime64[M]") for one in (first, last))
-        months = np.arange(
-            start, end + np.timedelta64(1, "M"), np.timedelta64(_MONTHS_IN[every], "M")
-        )
+        months = np.arange(start, end + _MONTH * (_MONTHS_IN[every] + 1), _MONTHS_IN[every])
         # The 31st is the last day of a shorter month.
-        latest = (months + np.timedelta64(1, "M")) - np.timedelta64(1, "D")
-        clock = first - first.astype("datetime64[D]")
-        moments = np.minimum(months + (first - start), latest + clock)
-        return np.asarray(moments[moments <= last])
-    if every not in _HOURS_IN:
+        latest = (months + _MONTH) - _DAY + (first - first.astype("datetime64[D]"))
+        edges = np.minimum(months + (first - start), latest)
+    elif every in _HOURS_IN:
+        step = np.timedelta64(_HOURS_IN[every], "h")
+        past, steps = max(int((today - first) // step), 0), int((last - first) // step) + 1
+        # Weekends are still among them.
+        count("the number of dates", max(steps - past, 1), at_most=2 * MAX_DATES)
+        edges = first + step * np.arange(past, steps + 1)
+    else:
         raise unknown("period", table["every"], [*_HOURS_IN, *_MONTHS_IN])
-    step = np.timedelta64(_HOURS_IN[every], "h")
-    if every == "hour" and not isinstance(_unquoted(table["last"]), datetime):
-        # A last day with no time is meant whole.
-        last += np.timedelta64(23, "h")
-    steps = count("the number of dates", int((last - first) // step) + 1, at_most=2 * MAX_DATES)
-    moments = first + step * np.arange(steps)
-    return moments[np.is_busday(moments.astype("datetime64[D]"))] if every == "weekday" else moments
+    starts, ends = edges[:-1], edges[1:]
+    if not (kept := (starts <= last) & (ends > today)).any():
+        raise _not_ahead(today, first, given)
+    if every == "weekday" and not (kept := kept & np.is_busday(starts.astype("M8[D]"))).any():
+        raise ValueError(f"no weekday is left up to last = {text_of(given)}; give a later one")
+    return _Range(starts[kept], ends[kept], first, every)

@@ -1,8 +1,10 @@
 """Reading a problem from its name or a TOML file, and from flags, which override it."""
 
 import os
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from gym_realoption.core import files
 from gym_realoption.kinds import KINDS
 from gym_realoption.problem_files import calendar
 from gym_realoption.problem_files import specification as spec
+from gym_realoption.problem_files._doubts import doubts, require_slopes_on_prices
 from gym_realoption.problem_files._flags import overridden
 from gym_realoption.problem_files._price_files import PriceFiles
 from gym_realoption.problem_files._text import parsed_toml, text_of
@@ -27,6 +30,9 @@ from gym_realoption.problems.description.tables import (
 from gym_realoption.problems.named import NAMED, is_named, named_problem
 
 _MAX_BYTES = 1_000_000
+#: The keys of a description that come from a file's calendar dates, and that no file sets.
+_DERIVED = ("periods", "elapsed")
+_TIME = re.compile(r"\bt = (\d+(?:\.\d+)?(?:e-\d+)?)")
 
 
 def make_problem(name: files.PathLike) -> Any:
@@ -118,19 +124,42 @@ def _finished(
     prices = PriceFiles(folder, None if today is None else calendar.moment("today", today))
     if "process" in document:
         document["process"] = _with_files(document["process"] | reading, folder, prices)
+    is_range = calendar.is_range(document.get("dates"))
     document = calendar.in_years(document, prices.today)
     if scenarios is not None and not _starts_late(document.get("dates")):
         # Paths from time 0 bring their own start.
         document["x0"] = None
-    specification = spec.completed(document)
     if prices.today is not None:
-        specification["today"] = calendar.text_of(prices.today)
-    prices.warn_if_uncovered(specification.get("dates"))
+        document["today"] = calendar.text_of(prices.today)
+    with _times_as_dates(document.get("today")):
+        specification = spec.completed(document)
+    require_slopes_on_prices(specification)
+    prices.warn_if_uncovered(specification)
+    for doubt in doubts(specification, is_range):
+        warnings.warn(doubt, stacklevel=2)
+    if "first" in document and "start" not in document:
+        warnings.warn(
+            f"the deal began on {document['first']}, before today; give start, which is where it "
+            "stands today",
+            stacklevel=2,
+        )
     if table := spec.scenario_table_of(specification):
         warnings.warn(table.describe(), Notice, stacklevel=2)
         for doubt in table.doubts:
             warnings.warn(doubt, stacklevel=2)
     return specification
+
+
+@contextmanager
+def _times_as_dates(today: str | None) -> Iterator[None]:
+    """A problem's errors name a time as `t = years`, where the file has calendar dates."""
+    try:
+        yield
+    except ValueError as error:
+        if today is None or not _TIME.search(str(error)):
+            raise
+        message = _TIME.sub(lambda found: calendar.time_text(float(found[1]), today), str(error))
+        raise ValueError(message) from error
 
 
 def _parsed(path: Path) -> Description:
@@ -150,18 +179,21 @@ def _parsed(path: Path) -> Description:
 def _sorted_into_tables(document: Description) -> Description:
     """A key of a table may also stand at the top, as its flag does."""
     form, tables = description.form_of(document), dict(document)
-    top, homes = [*form.keys, "kind", *form.settings], form.homes
+    top = [key for key in (*form.keys, "kind", *form.settings) if key not in _DERIVED]
+    homes = form.homes
     top += ["today"] * ("dates" in top)
     for name in form.roles.keys() & homes.keys() & tables.keys():
         tables[name] = table_of(name, tables[name])
     for key in [key for key in document if key not in top]:
         home = next((name for name, keys in homes.items() if key in keys), None)
+        if key in calendar.RANGE and "dates" in top:
+            raise ValueError(f"{key} is a key of dates; write dates = {{ first, last, every }}")
         if home is None:
             inner = [one for keys in homes.values() for one in keys]
             others = (
                 [] if "dates" in top else [one for kind in KINDS.values() for one in kind.marks]
             )
-            raise unknown("key", key, [*top, *inner, *others, "format_version"])
+            raise unknown("key", key, [*top, "format_version"], [*inner, *others])
         table = table_of(home, tables.get(home, {}))
         if key in table:
             raise ValueError(f"{key} is set twice, at the top and in [{home}]; keep one")

@@ -2,8 +2,9 @@
 
 A specification is a description (see `gym_realoption.problems.description`) with a little more.
 That of the exit problem has its task's `dt` and `x0`. That of an unchanged named problem has its
-`name`, and one with calendar dates has `today`, the date of time 0. Scenarios from a file are held
-as `{"type": "scenarios", "file": ..., "sha256": ...}`, with any keys that say how to read it.
+`name`, and one with calendar dates has `today`, the date of time 0. One with delivery periods has
+their name, `every`, and the day `first` if that is past. Scenarios from a file are held as
+`{"type": "scenarios", "file": ..., "sha256": ...}`, with any keys that say how to read it.
 """
 
 import json
@@ -31,14 +32,18 @@ __all__ = [
     "problem_of",
     "row_of",
     "scenario_table_of",
+    "settings_of",
     "summary_of",
+    "table_text",
     "unknown",
 ]
 
 Specification = dict[str, Any]
 
+#: What a specification holds for its reports alone.
+_FOR_REPORTS = ("name", "today", "every", "first")
 #: The singular of each list that a summary gives by its length.
-_COUNTED = {"modes": "mode", "switches": "switch"}
+_COUNTED = {"modes": "mode", "switches": "switch", "terms": "term"}
 #: What a summary leaves out of a table. A curve is told by the number of its prices.
 _UNSHOWN = ("type", "sha256", "times")
 #: The keys whose short lists are pairs or tables of pairs, which a summary writes out.
@@ -53,6 +58,7 @@ def row_of(specification: Mapping[str, Any]) -> Kind:
 def completed(given: Mapping[str, Any]) -> Specification:
     """Check the names and the values, and fill in every default."""
     settings = {key: unquoted(given.get(key)) for key in form_of(given).settings}
+    settings |= {key: given[key] for key in _FOR_REPORTS if key in given}
     data = {key: value for key, value in given.items() if key not in settings}
     if _is_scenario_file(process := data.get("process", {})):
         stand_in = {"type": "scenarios", "paths": []}
@@ -61,7 +67,7 @@ def completed(given: Mapping[str, Any]) -> Specification:
         specification = description.completed(data)
     specification |= settings
     # Making it checks the values. Settings are checked by the environment that takes them.
-    (environment_of if settings else problem_of)(specification)
+    (environment_of if form_of(given).settings else problem_of)(specification)
     return specification
 
 
@@ -92,7 +98,7 @@ def name_of(specification: Specification) -> str | None:
 
 
 def problem_of(specification: Specification) -> Any:
-    extra = ("name", "today", *form_of(specification).settings)
+    extra = (*_FOR_REPORTS, *form_of(specification).settings)
     data = {key: value for key, value in specification.items() if key not in extra}
     if _is_scenario_file(process := data["process"]):
         if digest_of(process["file"]) != process["sha256"]:
@@ -142,7 +148,8 @@ def _counted(count: int, singular: str, plural: str) -> str:
     return f"{count:,} {singular if count == 1 else plural}"
 
 
-def _part(role: str, table: Mapping[str, Any]) -> str:
+def table_text(role: str, table: Mapping[str, Any]) -> str:
+    """Return a process or an amount in one line."""
     keys = [key for key in table if key not in _UNSHOWN and (key != "tax" or table[key])]
     return f"{table['type']} {role} ({_listed(table, *keys)})".removesuffix(" ()")
 
@@ -153,7 +160,7 @@ def _listed(values: Mapping[str, Any], *keys: str) -> str:
 
 def _setting(key: str, value: Any) -> str:
     if isinstance(value, Mapping) and "type" in value:
-        return _part(key, value)
+        return table_text(key, value)
     if isinstance(value, list) and key in ("prices", "paths"):
         return f"{len(value):,} {key}"
     if isinstance(value, list) and key in _PAIRS:

@@ -53,6 +53,13 @@ class ProblemFlags:
             raise ValueError("this command takes one problem; `realoption compare` takes several")
         return read_problem(self._sources()[0], self.values, scenarios, reading)
 
+    def title(self, specification: dict[str, Any]) -> str:
+        """Return the deal's name, which is its file's, with its kind."""
+        from gym_realoption.problem_files.reading import label_of
+        from gym_realoption.problem_files.specification import row_of
+
+        return f"{label_of(self._sources()[0] or 'paper')} ({row_of(specification).title})"
+
     def read_each(self, sets: Mapping[str, Sequence[str | None]]) -> dict[str, dict[str, Any]]:
         """Return each problem of a list with commas, by a short label. `sets` names some lists."""
         from gym_realoption.problem_files.reading import label_of, read_problem

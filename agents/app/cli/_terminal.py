@@ -59,6 +59,23 @@ def show_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     console.print(table, soft_wrap=False)
 
 
+def show_terms(title: str, terms: Sequence[tuple[str, str]]) -> None:
+    """Print a title, and under it the terms, which wrap beside their names."""
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(overflow="fold", max_width=24)
+    table.add_column(overflow="fold")
+    for row in terms:
+        table.add_row(*row)
+    console = _console()
+    if not console.is_terminal:
+        console.width = 1000
+    with console.capture() as captured:
+        console.print(table, soft_wrap=False)
+    say("\n".join([title, "", *map(str.rstrip, captured.get().splitlines()), ""]))
+
+
 def progress_bar() -> "Progress":
     """Return a bar that shows in a terminal, and is silent elsewhere."""
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn

@@ -1,6 +1,7 @@
 """`realoption learn`."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -78,6 +79,7 @@ def learn(
     from agents.app.reports.page import json_png_and_html
     from agents.base import file_text
     from gym_realoption.core import files
+    from gym_realoption.problem_files.specification import row_of
 
     given = [*problem.given, *["--scenarios"] * (scenarios is not None)]
     given += [f"--{key.replace('_', '-')}" for key, value in reading.items() if value]
@@ -89,11 +91,17 @@ def learn(
     source = problem.read(scenarios, reading) if simulator is None else simulator
     run = run_for(agent, source, flags, seed)
     files.require_writable(out, _FILES)
-    _terminal.note(f"{run.row.title} on {run.problem_text}")
+    title, terms = run.row.title, []
+    if run.specification is not None and (terms_of := row_of(run.specification).terms):
+        title = f"{problem.title(run.specification)}: {title}"
+        terms = [*terms_of(run.specification)]
+        _terminal.show_terms(title, terms)
+    else:
+        _terminal.note(f"{title} on {run.problem_text}")
     with _terminal.progress_bar() as bar:
         progress = _Milestones(bar)
         run.learn(progress)
-        report = run.report(progress)
+        report = replace(run.report(progress), title=title, terms=terms)
     files.write_all(out, _FILES, (file_text(run.agent), *json_png_and_html(report)))
     # A terminal shows the last lines, so the main table comes last.
     for table in reversed(list(report.tables.values())):

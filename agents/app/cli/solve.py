@@ -1,5 +1,6 @@
 """`realoption solve`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +35,11 @@ def solve(
     specification = problem.read()
     if out is not None:
         files.require_writable(out, _FILES)
-    report: Report = row_of(specification).solution(specification, x)
+    kind = row_of(specification)
+    report: Report = kind.solution(specification, x)
+    if kind.terms is not None:
+        title = f"{problem.title(specification)}: the exact solution"
+        report = replace(report, title=title, terms=[*kind.terms(specification)])
     if out is not None:
         from agents.app.reports.page import json_png_and_html
 
@@ -42,7 +47,9 @@ def solve(
     if as_json:
         print(report.to_json(), end="")
         return
-    _terminal.say("\n".join([report.problem, report.lead, *report.notes]))
+    if report.terms:
+        _terminal.show_terms(report.title, report.terms)
+    _terminal.say("\n".join([report.problem] * (not report.terms) + [report.lead, *report.notes]))
     for table in report.tables.values():
         _terminal.show_table(*table)
     _terminal.say(f"Wrote {', '.join(_FILES)} to {out}" if out else "For a plot, add --out DIR.")

@@ -1,27 +1,14 @@
-"""What the reports on problems with dates share: which dates to show, and ranges of prices."""
+"""What the reports on problems with dates share: their paths, and ranges of prices."""
 
 import math
 
 from agents.app.reports.table import figure
-from gym_realoption.problems.contract import Contract
 
 #: The stream of the paths that reports are drawn from. Learning and scoring use 0 to 2.
 REPORTING = 3
-#: A year shows each month, and its end.
-_MOST_DATES = 13
 
 #: The ranges of prices, as (low, high), in which something is done.
 Regions = list[tuple[float, float]]
-
-
-def shown_dates(contract: Contract) -> list[int]:
-    """Return the indices of evenly spaced dates with a decision, from the first to the last."""
-    return evenly_picked(contract.first_decision, contract.last)
-
-
-def evenly_picked(first: int, last: int) -> list[int]:
-    stride = max(math.ceil((last - first) / (_MOST_DATES - 1)), 1)
-    return sorted({*range(first, last, stride), last})
 
 
 def regions_text(regions: Regions, digits: int) -> str:

@@ -17,6 +17,7 @@ from gym_realoption.problems.description._form import (
     kind_of,
     require_known,
 )
+from gym_realoption.problems.description.periods import with_mean_prices
 from gym_realoption.problems.description.tables import (
     AMOUNT,
     PROCESS,
@@ -64,11 +65,16 @@ class DatedForm(Form):
         shared["rho"] = unquoted(given["rho"])
         if given.get("visible") is not None:
             shared["visible"] = _entries(given["visible"])
+        if given.get("periods") is not None:
+            shared["periods"] = _periods(given["periods"], shared["dates"])
         return {"kind": kind, "process": process} | terms | shared
 
     def shared_arguments(self, data: Description, find: Finder) -> dict[str, Any]:
         """Return the arguments that the class of every problem with dates takes."""
-        process = built(PROCESS, data["process"], find)
+        table = data["process"]
+        if "periods" in data:
+            table = with_mean_prices(table, data["dates"], data["periods"])
+        process = built(PROCESS, table, find)
         return {"process": process} | {key: data.get(key) for key in _PLAIN}
 
     def describe(self, problem: Any) -> Description:
@@ -115,6 +121,13 @@ def _x0(given: Mapping[str, Any]) -> list[float] | None:
     if len(x0) not in (1, assets):
         raise ValueError(f"the lengths disagree: assets is {assets}, and x0 has {len(x0)} entries")
     return x0 * (assets // len(x0))
+
+
+def _periods(given: object, dates: list[float] | None) -> list[float]:
+    lengths = numbers("each of the periods", given)
+    if len(lengths) != len(dates or ()) or min(lengths, default=0.0) <= 0.0:
+        raise ValueError("periods must have a length above 0 for each of the dates")
+    return lengths
 
 
 def _dates(given: object) -> list[float] | None:

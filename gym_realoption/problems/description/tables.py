@@ -16,9 +16,12 @@ from gym_realoption.processes.registry import ONE_PRICE_TYPES, PROCESS_TYPES
 Table = dict[str, Any]
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
+def unknown(
+    what: str, name: object, known: Iterable[str], unlisted: Iterable[str] = ()
+) -> ValueError:
+    """Return an error that lists the `known` names. Its hint may be one of `unlisted` too."""
     choices = list(dict.fromkeys(known))
-    nearest = difflib.get_close_matches(str(name)[:80].lower(), choices, n=1, cutoff=0.55)
+    nearest = difflib.get_close_matches(str(name)[:80].lower(), [*choices, *unlisted], 1, 0.55)
     hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"
     return ValueError(f"unknown {what} {name!r:.80}; {hint} choices are {', '.join(choices)}")
 

@@ -10,9 +10,9 @@ from known import ROOT
 from stores import DATES, PRICES, best_schedule, store
 
 from agents import BackwardRegression, certify, load
-from agents.app.kinds.storage.clock import Clock
 from agents.app.kinds.storage.findings import Findings
 from agents.app.kinds.storage.trading import Trading
+from agents.app.reports.clock import Clock
 from gym_realoption import GBM, ForwardCurve, reference
 
 SAMPLES = ROOT / "tests" / "samples" / "v3"
@@ -142,8 +142,10 @@ def trading_of(problem):
     [
         (0.5, False, {"final": lambda t, x: 0.7 * x[:, 0], "dates": DATES + 0.1}),
         (10, True, {"sell": lambda t, x: np.minimum(x[:, 0], 24), "dates": DATES + 0.1}),
+        (0.5, False, {"x0": 25}),
+        (10, True, {"x0": 12, "dates": DATES + 0.1}),
     ],
-    ids=["lognormal", "normal"],
+    ids=["lognormal", "normal", "x0 off the curve", "x0 and a late start"],
 )
 def test_deltas_are_those_of_bumping_the_curve_and_solving_again(sigma, normal, terms):
     def problem(bumps):
@@ -151,7 +153,7 @@ def test_deltas_are_those_of_bumping_the_curve_and_solving_again(sigma, normal, 
         return store(ForwardCurve([0, 0.3, 0.55], prices, 3, sigma, normal=normal), **terms)
 
     exposures = trading_of(problem(0)).exposures
-    deltas = exposures.deltas(exposures.periods)
+    deltas = exposures.deltas()
     up, down = ([reference.solve(problem(h * e)).value() for e in np.eye(3)] for h in (0.1, -0.1))
     bumped = np.subtract(up, down) / 0.2
     # Four standard errors, and the learned policy's own error.
@@ -164,7 +166,7 @@ def test_the_deltas_of_several_factors_add_up_to_the_value():
     problem = store(ForwardCurve(DATES, PRICES, [6, 0], [0.6, 0.3]), cost=0, final=None)
     agent = BackwardRegression(problem, 0).learn(5000)
     trading = Trading(agent, problem, (0.0, 0.0), 0)
-    deltas = trading.exposures.deltas(trading.exposures.periods)
+    deltas = trading.exposures.deltas()
     certificate = certify(agent, problem, tolerance=0.01)
     assert deltas.values @ PRICES == pytest.approx(certificate.lower, rel=0.02)
     ((_, buy),), ((sell, _),) = trading.injects[3], trading.withdraws[3]
@@ -173,7 +175,7 @@ def test_the_deltas_of_several_factors_add_up_to_the_value():
 
 def test_a_report_leaves_out_what_the_process_does_not_give():
     hidden = store(ForwardCurve(DATES, PRICES, [6, 0], [0.6, 0.3]), visible=[0])
-    bodies = [Findings(trading_of(one), None).body() for one in (hidden, store(GBM(0.3, 0.3), 20))]
+    bodies = [Findings(trading_of(one), {}).body() for one in (hidden, store(GBM(0.3, 0.3), 20))]
     missing = [[key for key, value in body.items() if value is None] for body in bodies]
     assert missing == [["inject_prices", "withdraw_prices"], ["deltas"]]
 
@@ -192,3 +194,19 @@ def test_a_saved_sample_opens_and_acts(name):
     agent = load(SAMPLES / f"{name}.json", store())
     cheap, dear = agent.predict([[10, 1 / 3, 2 / 7], [40, 2 / 3, 5 / 7]])[0].ravel()
     assert (cheap, dear) == (1, -1)
+
+
+def test_rows_fall_on_the_starts_of_months_or_days():
+    def rows(dates, today):
+        clock = Clock(dates, today)
+        return [clock.label(k) for k in clock.rows(0)]
+
+    assert rows(np.arange(70) / 365, "2027-04-25")[1:-1] == [f"2027-0{m}-01" for m in (5, 6, 7)]
+    assert {day[5:] for day in rows(np.arange(900) / 365, "2027-04-25")[1:-1]} == {
+        f"{month:02}-01" for month in (1, 4, 7, 10)
+    }
+    assert rows(np.arange(100) / 8760, "2027-04-25")[1:3] == [
+        "2027-04-26 00:00",
+        "2027-04-27 00:00",
+    ]
+    assert rows(np.arange(49) / 8760, None)[:3] == ["0", "4", "8"]

@@ -13,7 +13,8 @@ from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.simulated import simulated_report
 from agents.app.kinds.modes.solution import triggers_to_draw
 from agents.app.learning import Progress
-from agents.app.reports.by_date import REPORTING, shown_dates
+from agents.app.reports.by_date import REPORTING
+from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table
 from agents.model_based.rules import never_acting
@@ -42,7 +43,9 @@ class ModesLearning(CertifiedRun):
         return simulated_report(self) if self.specification is None else super().report(progress)
 
     def with_details(self, report: Report, certificate: Certificate) -> Report:
+        assert self.specification is not None
         contract = self.problem.contract
+        clock = Clock(contract.dates, self.specification.get("today"))
         shares, passive, added = self._beside_never_acting(certificate)
         names = ("never switching", "switching adds")
         if contract.is_stopping:
@@ -61,17 +64,17 @@ class ModesLearning(CertifiedRun):
         tables = dict(report.tables)
         if contract.is_stopping:
             stopped = {"chance of having stopped": shares[:, 1]}
-            tables["Chance of having stopped"] = _by_date(contract, "by year", stopped)
+            tables["Chance of having stopped"] = _by_date(contract, clock, "by", stopped)
         else:
             if made := {one.label: one.chances for one in events_of(contract, seen)}:
                 heading = f"Chance of each switch, on {seen.states.shape[1]:,} paths"
-                tables[heading] = _by_date(contract, "made by year", made)
+                tables[heading] = _by_date(contract, clock, "made by", made)
             modes, grouped = grouped_shares(contract, shares)
             held = dict(zip(modes, grouped.T, strict=True))
-            tables["Chance of each mode"] = _by_date(contract, "mode at year", held)
+            tables["Chance of each mode"] = _by_date(contract, clock, "mode at", held)
 
         def panels() -> list[Panel]:
-            return decision_panels(self.problem, seen, triggers_to_draw(self.problem))
+            return decision_panels(self.problem, clock, seen, triggers_to_draw(self.problem))
 
         return replace(report, body={**report.body, **body}, tables=tables, panels=panels)
 
@@ -97,9 +100,9 @@ class ModesLearning(CertifiedRun):
         return np.hstack(own), np.hstack(passive), np.sum(counts, axis=0) / sum(map(len, own))
 
 
-def _by_date(contract: Contract, corner: str, chances: Mapping[str, Floats]) -> Table:
+def _by_date(contract: Contract, clock: Clock, corner: str, chances: Mapping[str, Floats]) -> Table:
     rows = [
-        [f"{contract.dates[k]:.4g}", *(f"{abs(line[k]):.1%}" for line in chances.values())]
-        for k in shown_dates(contract)
+        [clock.label(k), *(f"{abs(line[k]):.1%}" for line in chances.values())]
+        for k in clock.rows(contract.first_decision)
     ]
-    return Table([corner, *chances], rows)
+    return Table([f"{corner} {clock.unit}", *chances], rows)

@@ -12,6 +12,7 @@ from agents.app.kinds.modes.decisions import Decisions, Event, events_of
 from agents.app.kinds.modes.labels import grouped_shares
 from agents.app.reports import pictures
 from agents.app.reports.by_date import Regions
+from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats
@@ -75,7 +76,7 @@ def _frame(axes: Axes, which: Literal["x", "y"], values: Floats) -> None:
 
 def _spread_out(dates: Floats, n: int) -> Floats:
     """Return n times around each date, so that its dots do not hide each other."""
-    width = 0.7 * np.diff(dates).min(initial=dates[-1] or 1.0)
+    width = 0.7 * np.diff(dates).min(initial=np.ptp(dates) or 1.0)
     return np.asarray(dates[:, None] + width * np.linspace(-0.5, 0.5, n))
 
 
@@ -84,18 +85,22 @@ def _draw_dots(axes: Axes, x: Floats, y: Floats, label: str, colour: str, most: 
     axes.plot(x[dots], y[dots], ".", color=colour, markersize=2, label=pictures.literal(label))
 
 
-def _draw_chances(axes: Axes, dates: Floats, chances: Mapping[str, Floats], title: str) -> None:
+def _draw_chances(axes: Axes, clock: Clock, chances: Mapping[str, Floats], title: str) -> None:
+    dates = clock.places
     for j, (label, line) in enumerate(chances.items()):
         colour = pictures.colour(j + 1)
         axes.step(dates, line, where="post", color=colour, lw=2, label=pictures.literal(label))
         axes.plot(dates[-1], line[-1], ".", color=colour)
-    axes.set(xlabel="years", ylim=(-0.02, 1.02), title=title)
+    axes.set(ylim=(-0.02, 1.02), title=title)
+    clock.dress(axes)
     axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     if any(chances):
         pictures.legend_below(axes)
 
 
-def _chance_panels(contract: Contract, seen: Decisions, events: list[Event]) -> list[Panel]:
+def _chance_panels(
+    contract: Contract, clock: Clock, seen: Decisions, events: list[Event]
+) -> list[Panel]:
     if contract.is_stopping:
         lines = {"Chance of having stopped": {"": seen.shares[:, 1]}}
     else:
@@ -105,7 +110,7 @@ def _chance_panels(contract: Contract, seen: Decisions, events: list[Event]) -> 
             "Chance of each mode": dict(zip(names, shares.T, strict=True)),
         }
     return [
-        Panel(title, partial(_draw_chances, dates=contract.dates, chances=chances, title=title))
+        Panel(title, partial(_draw_chances, clock=clock, chances=chances, title=title))
         for title, chances in lines.items()
         if chances
     ]
@@ -114,9 +119,12 @@ def _chance_panels(contract: Contract, seen: Decisions, events: list[Event]) -> 
 class _Dots:
     """Draws each decision as a dot: grey if the policy stays, and coloured by the switch."""
 
-    def __init__(self, problem: DatedProblem, seen: Decisions, exact: Triggers) -> None:
+    def __init__(
+        self, problem: DatedProblem, clock: Clock, seen: Decisions, exact: Triggers
+    ) -> None:
         self._problem, self._states, self._exact = problem, seen.states, exact
         self._contract = contract = problem.contract
+        self._clock = clock
         self.events, self._acted = events_of(contract, seen), seen.before != seen.after
         self._name, self._summary = _summary(contract, seen.states)
         # Every path stops at the last date, which says nothing of the rule.
@@ -135,7 +143,7 @@ class _Dots:
 
     def by_date(self, axes: Axes, title: str, source: str | None) -> None:
         """Draw the decisions that are taken in one mode, or in all."""
-        dates, shown = self._contract.dates, self._shown
+        dates, shown = self._clock.places, self._shown
         times = _spread_out(dates, self._summary.shape[1])
         self._scatter(axes, times[shown], self._summary[shown], shown, source)
         label: str | None = "exact trigger"
@@ -143,19 +151,21 @@ class _Dots:
             if source in (None, ends[0]):
                 pictures.draw_edges(axes, dates[shown], regions, label=label, **pictures.TRUTH)
                 label = None
-        axes.set(xlabel="years", ylabel=pictures.literal(self._name), title=pictures.short(title))
+        self._clock.dress(axes)
+        axes.set(ylabel=pictures.literal(self._name), title=pictures.short(title))
         pictures.legend_below(axes)
 
     def triggers(self, axes: Axes) -> None:
         """Draw the exact triggers together, each in the colour of its dots."""
-        made, dates = [one.label for one in self.events], self._contract.dates[self._shown]
+        made, dates = [one.label for one in self.events], self._clock.places[self._shown]
         labels = [" → ".join(ends) for ends in self._exact]
         order = list(dict.fromkeys(made + labels))
         for label, regions in zip(labels, self._exact.values(), strict=True):
             j = order.index(label)
             style = {"color": pictures.colour(j + 1), "linestyle": _DASHES[j % len(_DASHES)]}
             pictures.draw_edges(axes, dates, regions, label=pictures.literal(label), lw=2, **style)
-        axes.set(xlabel="years", ylabel=pictures.literal(self._name), title="The exact triggers")
+        self._clock.dress(axes)
+        axes.set(ylabel=pictures.literal(self._name), title="The exact triggers")
         if axes.has_data() and axes.dataLim.y1 > _WIDE_RANGE * axes.dataLim.y0:
             pictures.log_prices(axes)
         pictures.legend_below(axes)
@@ -169,7 +179,7 @@ class _Dots:
         shown, title, d = self._shown, "At any date", self._states.shape[2]
         if self._contract.is_stopping:
             k = (shown.start + 3 * (shown.stop - 1)) // 4
-            shown, title = slice(k, k + 1), f"At year {self._contract.dates[k]:.3g}"
+            shown, title = slice(k, k + 1), f"At {self._clock.unit} {self._clock.label(k)}"
         x = self._states[shown].reshape(-1, d)
         across, up = ("x[0]", x[:, 0]), ("x[1]", x[:, 1])
         if d > 2:
@@ -181,9 +191,11 @@ class _Dots:
         pictures.legend_below(axes)
 
 
-def decision_panels(problem: DatedProblem, seen: Decisions, exact: Triggers) -> list[Panel]:
+def decision_panels(
+    problem: DatedProblem, clock: Clock, seen: Decisions, exact: Triggers
+) -> list[Panel]:
     """Return the decisions by date, those by state if it has several entries, and the chances."""
-    dots, contract = _Dots(problem, seen, exact), problem.contract
+    dots, contract = _Dots(problem, clock, seen, exact), problem.contract
     whole = f"Where it {'stops' if contract.is_stopping else 'switches'}"
     titles: dict[str, str | None] = {f"{whole} from {e.source}": e.source for e in dots.events}
     if not 1 < len(titles) <= _MOST_APART:
@@ -192,13 +204,13 @@ def decision_panels(problem: DatedProblem, seen: Decisions, exact: Triggers) -> 
         *(Panel(t, partial(dots.by_date, title=t, source=source)) for t, source in titles.items()),
         *[Panel("The exact triggers", dots.triggers)] * (len(exact) > 1),
         *[Panel(f"{whole}, by state", dots.by_state)] * (seen.states.shape[2] > 1),
-        *_chance_panels(contract, seen, dots.events),
+        *_chance_panels(contract, clock, seen, dots.events),
     ]
 
 
-def black_box_panels(dates: Floats, states: Floats, levels: Floats, stopped: Floats) -> list[Panel]:
+def black_box_panels(clock: Clock, states: Floats, levels: Floats, stopped: Floats) -> list[Panel]:
     """Return the decisions by date, against the statistic that best tells them, and the chances."""
-    shown = slice(0, max(len(dates) - 1, 1))
+    shown = slice(0, max(len(states) - 1, 1))
     x, stops = states[shown], levels[shown] < CLASSICAL_LEVEL
     options = {f"x[{j}]": x[..., j] for j in range(x.shape[2])}
     if len(options) > 1:
@@ -209,13 +221,14 @@ def black_box_panels(dates: Floats, states: Floats, levels: Floats, stopped: Flo
     )
 
     def draw(axes: Axes) -> None:
-        times, values = _spread_out(dates, x.shape[1])[shown], options[name]
+        times, values = _spread_out(clock.places, x.shape[1])[shown], options[name]
         _draw_dots(axes, times[~stops], values[~stops], "go on", "0.75", _MOST_DOTS)
         _draw_dots(axes, times[stops], values[stops], "stop", pictures.colour(1), _MOST_DOTS // 2)
         _frame(axes, "y", values)
-        axes.set(xlabel="years", ylabel=name, title="Where it stops")
+        clock.dress(axes)
+        axes.set(ylabel=name, title="Where it stops")
         pictures.legend_below(axes)
 
     title = "Chance of having stopped"
-    chances = partial(_draw_chances, dates=dates, chances={"": stopped}, title=title)
+    chances = partial(_draw_chances, clock=clock, chances={"": stopped}, title=title)
     return [Panel("Where it stops", draw), Panel(title, chances)]

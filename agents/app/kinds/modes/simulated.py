@@ -7,7 +7,8 @@ import numpy as np
 
 from agents.app.estimates import Estimate
 from agents.app.learning import LearningRun
-from agents.app.reports.by_date import REPORTING, evenly_picked
+from agents.app.reports.by_date import REPORTING
+from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table, figure
 from agents.scoring.estimates import mean_and_error
@@ -65,9 +66,8 @@ def simulated_report(run: LearningRun) -> Report:
     for (key, _), (value, error) in estimates.items():
         body |= {key: value, f"{key}_error": error}
     rows = [[name, figure(v, 6), figure(e, 2)] for (_, name), (v, e) in estimates.items()]
-    chances = [
-        [f"{play.dates[k]:.4g}", f"{stopped[k]:.1%}"] for k in evenly_picked(0, len(levels) - 1)
-    ]
+    clock = Clock(play.dates, None)
+    chances = [[clock.label(k), f"{stopped[k]:.1%}"] for k in clock.rows(0)]
     return Report(
         "simulator-learning",
         body,
@@ -76,9 +76,11 @@ def simulated_report(run: LearningRun) -> Report:
         f"The learned policy is worth {rows[0][1]}, with a standard error of {rows[0][2]}.",
         {
             "Value": Table(["", "value", "standard error"], rows),
-            "Chance of having stopped": Table(["by year", "chance of having stopped"], chances),
+            "Chance of having stopped": Table(
+                [f"by {clock.unit}", "chance of having stopped"], chances
+            ),
         },
-        partial(_panels, play.dates, np.array(play.states), levels, stopped),
+        partial(_panels, clock, np.array(play.states), levels, stopped),
         [
             run.samples_text(),
             f"Each value is the mean of {own.size:,} fresh calls. There is no upper bound and no "
@@ -87,7 +89,7 @@ def simulated_report(run: LearningRun) -> Report:
     )
 
 
-def _panels(dates: Floats, states: Floats, levels: Floats, stopped: Floats) -> list[Panel]:
+def _panels(clock: Clock, states: Floats, levels: Floats, stopped: Floats) -> list[Panel]:
     from agents.app.kinds.modes.pictures import black_box_panels
 
-    return black_box_panels(dates, states, levels, stopped)
+    return black_box_panels(clock, states, levels, stopped)

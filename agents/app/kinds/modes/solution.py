@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from agents.app.kinds.modes.labels import MOST_MODES
-from agents.app.reports.by_date import Regions, regions_text, shown_dates
+from agents.app.reports.by_date import Regions, regions_text
+from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table, figure
 from gym_realoption.core import files
@@ -55,6 +56,7 @@ class _Answers:
         self._specification, problem = specification, problem_of(specification)
         self._price, self._contract = require_one_price(problem), problem.contract
         contract, self._for_ever = self._contract, problem.dates is None
+        self._clock = Clock(contract.dates, specification.get("today"))
         kind = PerpetualSolution if self._for_ever else DatedSolution
         self._solved: Callable[..., DatedSolution | PerpetualSolution] = partial(kind, problem)
         solution, self._prices = self._solved(), list(prices or [self._price.start])
@@ -113,10 +115,10 @@ class _Answers:
             made = [[label, text] for label, (text,) in zip(labels, texts, strict=True)]
             return tables | {"Triggers": Table(["switch", f"made at a {self._price_name}"], made)}
         made = [
-            [f"{contract.dates[k]:.4g}", *(text[k - contract.first_decision] for text in texts)]
-            for k in shown_dates(contract)
+            [self._clock.label(k), *(text[k - contract.first_decision] for text in texts)]
+            for k in self._clock.rows(contract.first_decision)
         ]
-        return tables | {"Triggers": Table(["year", *labels], made)}
+        return tables | {"Triggers": Table([self._clock.unit, *labels], made)}
 
     def body(self) -> dict[str, object]:
         switches = [
@@ -146,7 +148,7 @@ class _Answers:
         regions = {self._label(ends): by_date for ends, by_date in self._regions.items()}
         marked = [*filter(None, self._prices), self._price.origin]
         rough = self._solved(tolerance=_DRAWING_TOLERANCE, search=1e3)
-        plots = Plots(self._contract, self._price_name, regions, marked)
+        plots = Plots(self._contract, self._clock, self._price_name, regions, marked)
         return [plots.triggers(), plots.values(partial(self._values_of, rough))]
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from agents.app.reports import pictures
 from agents.app.reports.by_date import Regions
+from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
 from gym_realoption.problems.contract import Contract
 
@@ -19,6 +20,7 @@ class Plots:
 
     Args:
         contract: the problem's terms.
+        clock: names its dates.
         price: the name of the price.
         regions: of each switch, by its label and then by date. For ever counts as one date.
         marked: prices that must be in view.
@@ -27,11 +29,13 @@ class Plots:
     def __init__(
         self,
         contract: Contract,
+        clock: Clock,
         price: str,
         regions: Mapping[str, list[Regions]],
         marked: Sequence[float],
     ) -> None:
         self._contract, self._price, self._for_ever = contract, price, not contract.dates.size
+        self._clock = clock
         self._regions = {pictures.literal(label): one for label, one in regions.items()}
         edges = np.array([e for one in regions.values() for r in one for e in np.ravel(r)])
         edges = edges[(edges > 0.0) & (edges < math.inf)]
@@ -57,14 +61,15 @@ class Plots:
         axes.set(xlabel=self._price, xlim=(0.0, self._high))
 
     def _draw_by_date(self, axes: Axes) -> None:
-        dates = self._contract.dates[self._contract.first_decision :]
+        dates = self._clock.places[self._contract.first_decision :]
         for j, (label, by_date) in enumerate(self._regions.items()):
             # Switches can share a trigger, so each line is thinner than those under it.
             width, colour = 1.5 + 2.5 * (1.0 - (j + 1) / len(self._regions)), pictures.colour(j + 1)
             style = {"color": colour, "linewidth": width, "drawstyle": "steps-mid"}
             pictures.draw_edges(axes, dates, by_date, label=label, **style)
             pictures.shade_regions(axes, dates, by_date, 2.0 * self._high, colour)
-        axes.set(xlabel="years", ylabel=self._price, ylim=(self._low, self._high))
+        axes.set(ylabel=self._price, ylim=(self._low, self._high))
+        self._clock.dress(axes)
         if self._high > 12.0 * self._low:
             pictures.log_prices(axes)
         pictures.legend_below(axes)

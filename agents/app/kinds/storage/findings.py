@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from agents.app.kinds.storage.clock import Clock
 from agents.app.kinds.storage.deltas import Deltas
 from agents.app.kinds.storage.trading import BAND, Trading
 from agents.app.kinds.storage.triggers import SAMPLED
-from agents.app.reports.by_date import Regions, regions_text, shown_dates
+from agents.app.reports.by_date import Regions, regions_text
+from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
 from agents.app.reports.table import Table, figure
+from gym_realoption.problem_files.calendar import span_text
+from gym_realoption.problem_files.specification import Specification
+from gym_realoption.problems.description.periods import curve_in
 
 #: A curve of more periods than this is shown by the day, the month or the year.
 _MOST_PERIODS = 36
@@ -20,16 +23,21 @@ _DIGITS = 4
 
 
 class Findings:
-    """The parts that `learn` and `solve` add to their reports. `today` is the problem file's."""
+    """The parts that `learn` and `solve` add to their reports."""
 
-    def __init__(self, trading: Trading, today: str | None) -> None:
+    def __init__(self, trading: Trading, specification: Specification) -> None:
         self._trading, self._contract = trading, trading.contract
-        self._clock, exposures = Clock(trading.contract.dates, today), trading.exposures
-        self._deltas = self._shown_deltas = (
-            exposures.deltas(exposures.periods) if exposures else None
-        )
-        if exposures and self._deltas and self._deltas.values.size > _MOST_PERIODS:
-            self._shown_deltas = exposures.deltas(self._clock.groups(_MOST_PERIODS))
+        self._clock = Clock(trading.contract.dates, specification.get("today"))
+        self._rows = self._clock.rows(self._contract.first_decision)
+        self._periods = periods = specification.get("periods")
+        self._deltas: Deltas | None = None
+        self._shown_deltas: Deltas | None = None
+        if exposures := trading.exposures:
+            quoted = curve_in(specification["process"]) if periods else None
+            self._deltas = self._shown_deltas = exposures.deltas(quoted, periods)
+            if self._deltas.values.size > _MOST_PERIODS:
+                groups = self._clock.groups(_MOST_PERIODS)
+                self._shown_deltas = exposures.deltas(quoted, periods, groups)
 
     def _volume(self, volume: float) -> str:
         decimals = max(_DIGITS - 1 - int(np.floor(np.log10(self._contract.capacity))), 0)
@@ -66,8 +74,10 @@ class Findings:
             return [*notes, "There are no deltas, as the process is no forward curve."]
         return [
             *notes,
-            "A delta is the value's gain if that part of the curve rises by 1. To hedge it, sell "
-            "that volume forward, or buy if it is negative.",
+            "A delta is the value's gain if that part of the curve rises by 1. To hedge with "
+            "futures, which settle daily, sell the delta. With forwards, which are paid on "
+            "delivery, sell the volume of forwards, which is not discounted. "
+            "Buy where it is negative.",
         ]
 
     def tables(self) -> dict[str, Table]:
@@ -82,7 +92,7 @@ class Findings:
         found = self._trading
         rows = [
             [self._clock.label(k), *map(self._volume, (found.levels[k], *found.level_band[:, k]))]
-            for k in shown_dates(self._contract)
+            for k in self._rows
         ]
         return Table([self._clock.unit, "expected level", *(f"{q:.0%}" for q in BAND)], rows)
 
@@ -93,23 +103,31 @@ class Findings:
         )
         rows = [
             [self._clock.label(k), *(regions_text(side[k - first], 4) for side in sides)]
-            for k in shown_dates(self._contract)
+            for k in self._rows
         ]
         return Table([self._clock.unit, "inject", "withdraw"], rows)
 
     def _by_period(self, deltas: Deltas) -> Table:
         rows = [
-            [self._clock.span(first, last), figure(forward), *map(self._volume, estimate)]
-            for first, last, forward, *estimate in zip(*deltas, strict=True)
+            [
+                span_text(start, end, self._clock.today)
+                if self._periods
+                else self._clock.span(first, last),
+                figure(forward),
+                *map(self._volume, volumes),
+            ]
+            for first, last, start, end, forward, *volumes in zip(*deltas, strict=True)
         ]
-        return Table([self._clock.unit, "forward price", "delta", "standard error"], rows)
+        head = [self._clock.unit, "forward price", "delta", "standard error", "volume of forwards"]
+        return Table(head, rows)
 
     def body(self) -> dict[str, Any]:
         found, dates = self._trading, self._contract.dates
+        keys = ("start", "end", "forward", "delta", "error", "volume")
         deltas = self._deltas and [
-            {"first_date": dates[first], "last_date": dates[last], "forward": forward}
-            | {"delta": delta, "error": error}
-            for first, last, forward, delta, error in zip(*self._deltas, strict=True)
+            {"first_date": dates[first], "last_date": dates[last]}
+            | dict(zip(keys, rest, strict=True))
+            for first, last, *rest in zip(*self._deltas, strict=True)
         ]
         return {
             "intrinsic": found.intrinsic[0],

@@ -23,7 +23,7 @@ class StorageLearning(CertifiedRun):
         trading = Trading(self.agent, self.problem, value, self.seed)
         parts = {"intrinsic value": trading.intrinsic, "extrinsic value": trading.extrinsic}
         report = with_estimates(report, certificate, parts)
-        found = Findings(trading, self.specification.get("today"))
+        found = Findings(trading, self.specification)
         return replace(
             report,
             format="storage-learning",

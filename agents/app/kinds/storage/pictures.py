@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from agents.app.kinds.storage.clock import Clock
 from agents.app.kinds.storage.deltas import Deltas
 from agents.app.kinds.storage.trading import BAND, Trading
 from agents.app.reports import pictures
+from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
 
 _BAND = f"{BAND[0]:.0%} to {BAND[1]:.0%}"
@@ -50,9 +50,10 @@ def _triggers(trading: Trading, clock: Clock, axes: Axes) -> None:
 
 
 def _deltas(deltas: Deltas, clock: Clock, axes: Axes) -> None:
-    places = clock.places
-    step = np.diff(places).min() if len(places) > 1 else 1
-    starts, widths = places[deltas.firsts], places[deltas.lasts] - places[deltas.firsts] + step
+    step = np.diff(clock.places).min() if len(clock.places) > 1 else 1.0
+    starts = clock.place_of(deltas.starts)
+    # An instant is drawn one step wide.
+    widths = np.maximum(clock.place_of(deltas.ends) - starts, step)
     colours = [pictures.colour(0 if value >= 0.0 else 3) for value in deltas.values]
     errors = _ERRORS * deltas.errors
     axes.bar(starts, deltas.values, widths, align="edge", color=colours, ec="white", yerr=errors)

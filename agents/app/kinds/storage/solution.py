@@ -32,7 +32,7 @@ def report(specification: Specification, prices: Sequence[float] | None) -> Repo
     value, x = float(solution.value()), list(prices or problem.start_state[:1].tolist())
     values = solution.value(np.array(x)).tolist() if prices else [value]
     trading = Trading(_Optimal(solution), problem, (value, 0.0), seed=0)
-    found = Findings(trading, specification.get("today"))
+    found = Findings(trading, specification)
     parts = {"intrinsic": trading.intrinsic, "extrinsic": trading.extrinsic}
     rows = [["optimum", figure(value, 6), ""]]
     rows += [[name, figure(v, 6), figure(e, 2) * bool(e)] for name, (v, e) in parts.items()]

@@ -60,7 +60,7 @@ class Trading:
             self.intrinsic, self.extrinsic = beside_known(returns, episodes.returns, value)
 
         curve = curve_of(problem)
-        self.exposures = Exposures(curve, self.contract, states, levels) if curve else None
+        self.exposures = Exposures(curve, problem, states, levels) if curve else None
         self.injects: list[Regions] = []
         self.withdraws: list[Regions] = []
         for k in () if paths.hides else range(self.contract.first_decision, len(states)):
