@@ -22,7 +22,7 @@ def find_dates_across(rows: list[Row], date_column: str | None) -> Layout | None
         body = rows[position + 1 :]
         dates = _dates_in(row)
         if len(dates) >= MIN_PRICES and any(is_number(r.cell(c)) for r in body for c in dates):
-            return Layout.under(row, [row], body, dates)
+            return Layout(row, [row], body, dates)
     return None
 
 

@@ -10,8 +10,8 @@ from gym_realoption.prices.reader._names import (
     DATE_NAMES,
     OTHER_DATE,
     PRICE_NAMES,
+    part_named,
     rank,
-    stem,
     words,
 )
 from gym_realoption.prices.reader._numbers import LONGEST_NUMBER, is_number
@@ -46,7 +46,7 @@ def find_blocks(layout: Layout, samples: Samples) -> list[Block]:
         for column, cells in samples.items()
         if column not in dates
         and holds_numbers(cells)
-        and not _CALENDAR_PART.fullmatch(stem(layout.names[column]))
+        and not _CALENDAR_PART.fullmatch(layout.stems[column])
     ]
     dates_last = bool(figures and dates) and figures[0] < dates[0] and figures[-1] < dates[-1]
     cuts = []
@@ -74,7 +74,7 @@ def _date_columns(layout: Layout, samples: Samples) -> list[int]:
     written = [column for column in columns if mostly_dates(column, bare=False)]
 
     def can_date(column: int) -> bool:
-        place = rank(stem(layout.names[column]), DATE_NAMES)
+        place = rank(layout.stems[column], DATE_NAMES)
         if place is None or not mostly_dates(column, bare=True):
             return False
         stands_apart = column > 1 and _is_gap(layout, samples, column - 1)
@@ -83,7 +83,7 @@ def _date_columns(layout: Layout, samples: Samples) -> list[int]:
     def is_helper(column: int) -> bool:
         """Each date's month or quarter repeats down the rows, and a table's own dates do not."""
         return (
-            _CALENDAR_PART.fullmatch(stem(layout.names[column])) is not None
+            _CALENDAR_PART.fullmatch(layout.stems[column]) is not None
             and _repeats(layout, column)
             and not _has_month(layout, column)
             and _restates(layout, column, [other for other in written if other != column])
@@ -93,12 +93,14 @@ def _date_columns(layout: Layout, samples: Samples) -> list[int]:
 
 
 def _repeats(layout: Layout, column: int) -> bool:
-    cells = [row.cell(column) for row in layout.body if row.cell(column)]
+    cells = [*filter(None, layout.column(column))]
     return len(set(cells)) < len(cells)
 
 
 def _has_month(layout: Layout, year: int) -> bool:
-    return "month" in map(stem, layout.names[year + 1 : year + 2])
+    return any(
+        part_named(name) in ("month", "quarter") for name in layout.names[year + 1 : year + 2]
+    )
 
 
 def _restates(layout: Layout, column: int, written: list[int]) -> bool:
@@ -132,9 +134,9 @@ def is_plainly_own(layout: Layout, samples: Samples, blocks: list[Block], price:
     block = next(block for block in blocks if price in block.columns)
     if _is_gap(layout, samples, block.columns.start):
         return True
-    own = {stem(layout.names[column]) for column in block.dates}
+    own = {layout.stems[column] for column in block.dates}
     others = [column for other in blocks if other is not block for column in other.dates]
-    theirs = {stem(layout.names[column]) for column in others}
+    theirs = {layout.stems[column] for column in others}
     price_words = set(words(layout.names[price]).split())
     return (
         bool(own & theirs)
@@ -154,7 +156,7 @@ def rival_dates(layout: Layout, samples: Samples, date: list[int], price: int) -
     series_words = {word for word in own if rank(word, PRICE_NAMES) is None}
 
     def claims(column: int) -> bool:
-        name = stem(layout.names[column])
+        name = layout.stems[column]
         is_named = rank(name, DATE_NAMES) is not None
         if is_named and series_words & set(name.split()):
             return True

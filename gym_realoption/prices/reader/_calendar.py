@@ -1,34 +1,20 @@
 """Turn a column of parsed dates into calendar dates, in one order of day and month."""
 
 from array import array
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._clock import Dates, on_the_clock
-from gym_realoption.prices.reader._dates import DAY, HOUR, MONTHS_IN, NO_OFFSET, Form, Stamp
+from gym_realoption.prices.reader._clock import Clock, Dates, on_the_clock
+from gym_realoption.prices.reader._dates import DAY, HOUR, NO_OFFSET, Form, Stamp
 from gym_realoption.prices.reader._table import quote
 
 DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
-#: The first of the hundred years that two digits can name: in a history, and in what lies ahead.
-PAST_CENTURY, COMING_CENTURY = 1950, 1980
+#: The first of the hundred years that two digits can name in a history.
+PAST_CENTURY = 1950
 #: Daily prices may pause this long, over a weekend with a holiday.
 _LONGEST_PAUSE = np.timedelta64(4, "D")
-_FORM_NAMES = {
-    Form.YEAR_FIRST: DATE_ORDERS["ymd"],
-    Form.DAY_FIRST: DATE_ORDERS["dmy"],
-    Form.MONTH_FIRST: DATE_ORDERS["mdy"],
-    Form.YEAR_MONTH: "year/month",
-    Form.MONTH_YEAR: "month/year",
-    Form.MONTH_NUMBER: "month/year",
-    Form.QUARTER: "year/quarter",
-    Form.HALF: "half-years",
-    Form.SEASON: "seasons",
-    Form.YEAR: "years",
-    Form.SERIAL: "spreadsheet day numbers",
-    Form.UNIX: "Unix times",
-}
 
 
 class Calendar(NamedTuple):
@@ -63,9 +49,13 @@ class DateColumn:
     def _fields(self) -> NDArray[np.int32]:
         return np.asarray(self._stamps, dtype=np.int32).reshape(-1, len(Stamp._fields)).T
 
-    def resolve(self, order: str | None) -> Calendar:
-        """Read the dates of a history, which are all of one precision."""
-        forms, _, _, _, seconds, offsets, ranges = self._fields
+    @property
+    def flags(self) -> NDArray[np.bool_]:
+        return np.asarray(self._fields[-1] == 1)
+
+    def resolve(self, order: str | None, source: Clock | None) -> Calendar:
+        """Read the dates of a history, which are all of one precision, and their times of day."""
+        forms, _, _, _, seconds, offsets, ranges, _ = self._fields
         ranges = ranges == 1
         if _are_range_ends(seconds, offsets, ranges):
             ranges, offsets = ranges | (offsets != NO_OFFSET), np.full_like(offsets, NO_OFFSET)
@@ -73,9 +63,14 @@ class DateColumn:
         self._require_years(np.flatnonzero(forms == Form.MONTH_NUMBER), self._fields[1:4])
         order, days = self.settle(self.readings(order))
         name, notes = self.described(order)
+        seconds = source.seconds(days, seconds) if source else seconds
+        seconds, changes = on_the_clock(days, seconds, numbered=bool(source and source.is_numbered))
         dates, clock, time_notes = self._with_times(days, seconds, offsets)
         time_notes += ["each range was read as its start"] * bool(ranges.any())
-        return Calendar(dates, clock, days, name, time_notes + notes)
+        if dates.dtype != days.dtype and not seconds.all():
+            # Among starts, a time that was rounded up to 24:00 starts the next day.
+            days = clock.astype(days.dtype)
+        return Calendar(dates, clock, days, name, time_notes + changes + notes)
 
     def readings(self, order: str | None) -> dict[str, Dates]:
         """Return the days under each order of day, month and year in which they all exist."""
@@ -113,8 +108,8 @@ class DateColumn:
 
     def described(self, order: str) -> tuple[str, list[str]]:
         """Return the name of the dates' forms, and a note on any years of two digits."""
-        names = {**_FORM_NAMES, Form.UNSETTLED: DATE_ORDERS[order]}
-        used = dict.fromkeys(names[Form(form)] for form in np.unique(self._fields[0]).tolist())
+        forms = (form for form in Form if (self._fields[0] == form).any())
+        used = dict.fromkeys(form.label or DATE_ORDERS[order] for form in forms)
         note = f"two-digit years were read as {self._century} to {self._century + 99}"
         return " and ".join(used), [note] * bool((self._parts(order)[0] < 100).any())
 
@@ -128,7 +123,7 @@ class DateColumn:
 
     def _require_one_precision(self, forms: NDArray[np.int32], ranges: NDArray[np.bool_]) -> None:
         """Refuse a month, year or range among days: it is a date cut short, or a subtotal."""
-        for coarse in (np.isin(forms, list(MONTHS_IN)), forms == Form.YEAR, ranges):
+        for coarse in (np.isin(forms, [f for f in Form if f.months]), forms == Form.YEAR, ranges):
             if coarse.any() and not coarse.all():
                 raise ValueError(
                     f"the date {self._place(coarse.argmax())} is less precise than "
@@ -167,7 +162,6 @@ class DateColumn:
         """Keep the times of day only if they tell prices of the same day apart."""
         if not seconds.any():
             return days, days, []
-        seconds = on_the_clock(days, seconds)
         if (late := seconds > DAY).any():
             raise ValueError(
                 f"the time {self._place(late.argmax())} lies past the end of its day, on which no "
@@ -218,5 +212,5 @@ def _is_daily(days: Dates) -> bool:
     return bool((np.diff(np.unique(days)) <= _LONGEST_PAUSE).all())
 
 
-def is_in_sequence(days: Dates) -> bool:
+def is_in_sequence(days: NDArray[Any]) -> bool:
     return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())

@@ -13,37 +13,44 @@ from gym_realoption.prices.reader._blocks import (
     is_plainly_own,
     rival_dates,
 )
-from gym_realoption.prices.reader._clock import CLOCK, Clock, find_clock
+from gym_realoption.prices.reader._clock import CLOCK, Clock, find_clock, find_flag
 from gym_realoption.prices.reader._dates import Stamp, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import (
     DATE_NAMES,
     END_NAME,
     NOT_A_PRICE,
+    OTHER_DATE,
     PRICE_NAMES,
     SIDE_PRICE,
     START_NAME,
+    Headings,
     best_named,
-    stem,
+    part_named,
     words,
 )
 from gym_realoption.prices.reader._numbers import is_missing
+from gym_realoption.prices.reader._source import Source
 from gym_realoption.prices.reader._table import Row, Table, head, quote
 
 SAMPLE_SIZE = 20
+_YES = ("y", "yes", "true", "1")
 # A tenor or a zone, such as 10Y or 1A, which would pass for a number and its unit.
 _SHORT_CODE = re.compile(r"\d{1,2}[A-Z]{1,2}")
+#: The columns that complete a year, and how a date writes a number in each.
+_PART_FORMS = {"month": "{}", "day": "{}", "quarter": "Q{}", "half": "H{}", "season": "S{}"}
+
+#: The columns of a date, with the form of each.
+Parts = dict[int, str]
 
 
 @dataclass(frozen=True)
 class Columns:
-    """A date may be spread over several columns, whose cells are joined with spaces.
+    """`block` is the table that the price is in, of those that may stand side by side."""
 
-    `block` is the table that the price is in, of those that may stand side by side.
-    """
-
-    date: list[int]
+    date: Parts
     clock: Clock | None
+    flag: int | None
     price: int
     block: range
     samples: Samples
@@ -51,31 +58,45 @@ class Columns:
 
     @property
     def time_parts(self) -> list[int]:
-        return [*self.date, self.clock.column] if self.clock else self.date
+        return [*self.date, *(self.clock.columns if self.clock else ())]
 
     def moment(self, row: Row) -> tuple[str, Stamp | None]:
         """Return a row's date and time as they are written, and as they are read."""
-        day = " ".join(map(row.cell, self.date)).strip()
+        day = _day(row, self.date)
         stamp = parse_date(day, bare=True)
-        if self.clock is None or not (cell := row.cell(self.clock.column)):
-            return day, stamp
-        time = self.clock.time(cell)
-        return f"{day} {cell}".strip(), stamp and time and stamp.at(time)
+        if self.clock and (cell := " ".join(map(row.cell, self.clock.columns)).strip()):
+            time = self.clock.time(row)
+            day, stamp = f"{day} {cell}".strip(), stamp and time and stamp.at(time)
+        if stamp and self.flag is not None and row.cell(self.flag).lower() in _YES:
+            stamp = stamp._replace(is_flagged=True)
+        return day, stamp
+
+
+def _day(row: Row, parts: Parts) -> str:
+    """Join a date's parts. A row may name a month, or else a quarter, or else only its year."""
+    first, *others = parts
+    cells = [(parts[c], cell.removesuffix(".0")) for c in others if (cell := row.cell(c))]
+    cells = [(form, cell) for form, cell in cells if form == "{}"] or cells[:1]
+    finer = [form.format(cell) if cell.isdecimal() else cell for form, cell in cells]
+    return (
+        " ".join([row.cell(first).removesuffix(".0"), *finer]).strip() if finer else row.cell(first)
+    )
 
 
 def choose_columns(
-    table: Table,
-    layout: Layout,
+    source: Source,
     column: str | None,
     date_column: str | None,
-    keys: Collection[int],
+    beside: Collection[int],
     *,
-    counts_hours: bool,
+    counts_hours: bool = True,
+    price_names: Headings = PRICE_NAMES,
 ) -> Columns:
-    """Choose the price, and the dates of its own block. The `keys` are columns in other use.
+    """Choose the price, and the dates of its own block. Those `beside` it are in other use.
 
     With `counts_hours`, a column of numbered hours completes dates that repeat.
     """
+    table, layout = source.table, source.layout
     samples = _samples(table, layout)
     blocks = find_blocks(layout, samples)
     given = None if date_column is None else _given_date(layout, samples, date_column)
@@ -83,13 +104,13 @@ def choose_columns(
     def block_of(index: int) -> Block:
         return next(block for block in blocks if index in block.columns)
 
-    def dated_by(first: int) -> tuple[list[int], Clock | None]:
+    def dated_by(first: int) -> tuple[Parts, Clock | None]:
         block = block_of(first)
         parts = _date_parts(layout, block, first)
         return parts, _clock(table, layout, block, parts, counts_hours)
 
     # With several blocks and no --date-column, the date has to wait for the price.
-    date: list[int] = []
+    date: Parts = {}
     clock = None
     if given is not None:
         date, clock = dated_by(given)
@@ -100,40 +121,46 @@ def choose_columns(
         price = layout.find(column, "--column")
     else:
         own = given is not None and is_plainly_own(layout, samples, blocks, given)
-        span = block_of(date[0]).columns if own else range(len(layout.names))
-        taken = {*keys, *(date or (index for block in blocks for index in block.dates))}
-        taken |= {clock.column} if clock else set()
-        price, notes = _price_column(layout, samples, span, taken)
+        span = block_of(min(date)).columns if own else range(len(layout.names))
+        taken = {
+            *source.keys,
+            *beside,
+            *(date or (index for block in blocks for index in block.dates)),
+        }
+        taken.update(clock.columns if clock else ())
+        price, notes = _price_column(layout, samples, span, taken, price_names)
     block = block_of(price)
     if not date:
         if not is_plainly_own(layout, samples, blocks, price):
             raise _several_dates(layout, [index for each in blocks for index in each.dates])
         date, clock = dated_by(_date_column(layout, samples, block.dates))
-    columns = Columns(date, clock, price, block.columns, samples, notes)
-    date = columns.time_parts
-    if price in date:
+    flag = find_flag({index: layout.stems[index] for index in block.columns})
+    columns = Columns(date, clock, flag, price, block.columns, samples, notes)
+    used = columns.time_parts
+    if price in used:
         raise ValueError(
             f"column {quote(layout.labels[price])} holds the dates. "
             "Pass --column with the column of prices."
         )
-    if given is None and (rivals := rival_dates(layout, samples, date, price)):
-        raise _several_dates(layout, [date[0], *rivals])
-    if date[0] not in block.columns:
+    if given is None and (rivals := rival_dates(layout, samples, used, price)):
+        raise _several_dates(layout, [used[0], *rivals])
+    if used[0] not in block.columns:
         notes.insert(0, f"the prices stand beside other dates, in {layout.choices(block.dates)}")
-    if len(date) > 1 or len(layout.date_columns) > 1 or len(blocks) > 1:
-        notes.insert(0, f"dates are from {layout.choices(date)}")
+    if len(used) > 1 or len(layout.date_columns) > 1 or len(blocks) > 1:
+        notes.insert(0, f"dates are from {layout.choices(used)}")
     return columns
 
 
 def _price_column(
-    layout: Layout, samples: Samples, span: range, taken: set[int]
+    layout: Layout, samples: Samples, span: range, taken: set[int], known: Headings
 ) -> tuple[int, list[str]]:
     others = [index for index in span if index not in taken]
     numeric = [index for index in others if holds_numbers(samples[index])]
     # A column named as the price is taken whatever it holds, so that a fault in it is reported
     # rather than dodged by taking its neighbour. "Close.1" is a second "Close".
     names = [re.sub(r"\.\d+$", "", name) for name in layout.names]
-    found = best_named(others, names, PRICE_NAMES) or _likely(layout, numeric, samples)
+    undated = [index for index in others if index in numeric or index not in layout.date_columns]
+    found = best_named(undated, names, known) or _likely(layout, numeric, samples)
     if len(found) > 1:
         rest = [index for index in numeric if index not in found]
         raise ValueError(
@@ -164,7 +191,11 @@ def _given_date(layout: Layout, samples: Samples, wanted: str) -> int:
 def _date_column(layout: Layout, samples: Samples, columns: list[int]) -> int:
     # Dates written out beat a helper column of years or day numbers.
     found = [column for column in columns if any(map(is_date, samples[column]))] or columns
-    found = best_named(found, [*map(stem, layout.names)], DATE_NAMES[:1]) or found
+    # Times beat the days that they lie in.
+    own = [column for column in found if not OTHER_DATE.search(layout.stems[column])]
+    timed = [column for column in own if are_within_days(samples[column])]
+    starts = [column for column in timed if START_NAME.search(layout.stems[column])]
+    found = starts or best_named(found, layout.stems, DATE_NAMES[:1]) or timed or found
     if len(found) == 2:
         found = [a for a, b in (found, found[::-1]) if are_ends(layout, a, b)] or found
     if len(found) > 1:
@@ -172,9 +203,15 @@ def _date_column(layout: Layout, samples: Samples, columns: list[int]) -> int:
     return found[0]
 
 
+def are_within_days(cells: list[str]) -> bool:
+    """Whether distinct dates and times mostly share their days."""
+    stamps = {stamp for cell in cells if (stamp := parse_date(cell, bare=True))}
+    return 2 * len({stamp[:4] for stamp in stamps}) <= len(stamps) > 0
+
+
 def are_ends(layout: Layout, start: int, end: int) -> bool:
     """Whether two columns bound each row's period: by name, or as one starts where another ends."""
-    starts, ends = ([row.cell(column) for row in layout.body] for column in (start, end))
+    starts, ends = layout.column(start), layout.column(end)
     if len(set(starts)) < min(len(set(ends)), 2):
         return False
     names = [words(layout.names[column]) for column in (start, end)]
@@ -192,27 +229,31 @@ def _several_dates(layout: Layout, columns: list[int]) -> ValueError:
     )
 
 
-def _date_parts(layout: Layout, block: Block, date: int) -> list[int]:
-    """Add the columns that complete a date: month and day to a year."""
-    named = {stem(layout.names[column]): column for column in block.columns}
-    parts = [date]
-    if named.get("year") == date and "month" in named:
-        parts += [named[name] for name in ("month", "day") if name in named]
-    return parts
+def _date_parts(layout: Layout, block: Block, date: int) -> Parts:
+    """Add the columns that complete a year: a month and a day, a quarter, a half or a season."""
+    named = {part_named(layout.names[column]): column for column in block.columns}
+    if named.get("year") != date:
+        return {date: "{}"}
+    for column in (c for c in block.columns if layout.stems[c] in ("period", "contract")):
+        if (
+            is_date(f"2000 {(cell := layout.body[0].cell(column))}", bare=True)
+            and cell[:1].isalpha()
+        ):
+            named.setdefault("season", column)
+    if "month" not in named:
+        named.pop("day", None)
+    return {date: "{}"} | {named[part]: form for part, form in _PART_FORMS.items() if part in named}
 
 
-def _clock(
-    table: Table, layout: Layout, block: Block, date: list[int], counts: bool
-) -> Clock | None:
+def _clock(table: Table, layout: Layout, block: Block, date: Parts, counts: bool) -> Clock | None:
     body = head(row for row in table.rows() if row.line >= layout.body[0].line)
-    days = [" ".join(map(row.cell, date)) for row in body]
-    stamps = [parse_date(day, bare=True) for day in days]
-    dated = [place for place, stamp in enumerate(stamps) if stamp]
+    days = [(row, _day(row, date)) for row in body]
+    dated = [(row, day, stamp) for row, day in days if (stamp := parse_date(day, bare=True))]
     # A workbook gives midnight to a plain day. Any other time is the row's own.
-    if not dated or any(stamp and stamp.seconds for stamp in stamps):
+    if not dated or any(stamp.seconds or stamp.form.months for _, _, stamp in dated):
         return None
-    names = {column: layout.names[column] for column in block.columns if column not in date}
-    return find_clock(names, [body[i] for i in dated], [days[i] for i in dated], counts=counts)
+    names = {column: layout.stems[column] for column in block.columns if column not in date}
+    return find_clock(names, [one[0] for one in dated], [one[1] for one in dated], counts=counts)
 
 
 def _samples(table: Table, layout: Layout) -> Samples:

@@ -1,27 +1,29 @@
 """Read a forward curve: a price file whose rows are contracts, each for a period of delivery."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._calendar import COMING_CENTURY, DateColumn
+from gym_realoption.prices.reader._calendar import DateColumn
 from gym_realoption.prices.reader._clock import Dates
-from gym_realoption.prices.reader._columns import are_ends, choose_columns
-from gym_realoption.prices.reader._dates import MONTHS_IN, Stamp, parse_date, range_end
-from gym_realoption.prices.reader._layout import Layout
+from gym_realoption.prices.reader._columns import Columns, are_ends, are_within_days, choose_columns
+from gym_realoption.prices.reader._contracts import COMING_CENTURY, Contract
+from gym_realoption.prices.reader._dates import Stamp, parse_date, range_end
 from gym_realoption.prices.reader._names import (
-    DATE_NAMES,
-    DELIVERY_HEADING,
+    CURVE_PRICE_NAMES,
     DELIVERY_NAME,
     ENDING_NAME,
+    MARKET_NAME,
     START_NAME,
-    words,
+    part_named,
 )
 from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import collect_records
 from gym_realoption.prices.reader._source import (
+    Lines,
     Options,
     Prices,
     Source,
@@ -29,10 +31,12 @@ from gym_realoption.prices.reader._source import (
     opened,
     require_enough,
 )
-from gym_realoption.prices.reader._table import quote
-from gym_realoption.prices.series import MIN_PRICES, count, listing
+from gym_realoption.prices.reader._table import quote, quote_values
+from gym_realoption.prices.series import count, listing
 
-_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
+_DAY, _HOUR, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "h"), np.timedelta64(1, "s")
+_MONTH = np.timedelta64(1, "M")
+_PEAK = {"peak", "peakload", "peak load", "off-peak", "offpeak"}
 _NO_END = np.datetime64("NaT", "D")
 _SHORTEST_MONTH, _MEAN_MONTH = 28, 365.25 / 12
 _GAPS = "the price before holds where there is no contract, from"
@@ -76,92 +80,110 @@ def read_curve(
 ) -> PriceCurve:
     """Read a forward curve, with the options of `read_prices`.
 
-    A month, quarter, half, season or year holds over that period, and a plain date until the next
-    one. Where contracts overlap, the shorter holds, and the rest of the longer is priced so that
-    its mean over all of its days is its quote. A gap keeps the price before it. Hours and shorter
+    A contract holds over its period, a month-end over its month, and any other date until the next.
+    Where contracts overlap, the shorter holds, and the rest of the longer is priced so that its
+    mean over all of its days is its quote. A gap keeps the price before it. Hours and shorter
     periods keep their own prices, unless `duplicates` merges each day's.
     """
-    with opened(path, options, (*DATE_NAMES, DELIVERY_HEADING)) as source:
+    with opened(path, options, is_curve=True) as source:
         table, layout = source.table, source.layout
         start, end = _delivery_columns(source)
-        if options.get("duplicates") is None and _repeats_days(layout, start):
-            rows = rows_in(
-                replace(source, date_column=start), column, None, options, every_row=True
-            )
-            if rows.step < _DAY:
-                return _within_days(rows, [*map(words, layout.names)])
-        beside = [] if end is None else [end]
+        beside, keeps_hours = [] if end is None else [end], options.get("duplicates") is None
         columns = choose_columns(
-            table, layout, column, start, {*source.keys, *beside}, counts_hours=False
+            source, column, start, beside, counts_hours=keeps_hours, price_names=CURVE_PRICE_NAMES
         )
+        if keeps_hours and (columns.clock or are_within_days(columns.samples[min(columns.date)])):
+            rows = rows_in(source, columns, every_row=True)
+            if rows.step < _DAY:
+                return _within_days(rows, layout.stems)
         records = collect_records(
-            table, layout, columns, source.keys, beside, century=COMING_CENTURY, keeps_missing=False
+            source, columns, beside, century=COMING_CENTURY, keeps_missing=False
         )
+        _require_one_product(source, columns, records.dates.cells)
         label, dates, cells = layout.labels[columns.price], records.dates, records.cells
         require_enough(len(cells[0]), 1, label, records.notes)
         quotes, number_notes = source.numbers(cells[0], dates.lines)
-        names, lines = list(dates.cells), np.array(dates.lines, dtype=np.int64)
+        lines = np.array(dates.lines, dtype=np.int64)
+        names = [cell.written if isinstance(cell, Contract) else cell for cell in dates.cells]
+        spelled = [f"{quote(a)} as {b}" for a, b in zip(names, dates.cells, strict=True) if a != b]
         starts, ends, date_notes = _periods(dates, cells[1:], options.get("date_order"))
         spans = np.array([f"{a} to {b - _DAY}" for a, b in zip(starts, ends, strict=True)])
         kept, quotes, merge_notes = one_price_a_date(
             spans, quotes, lines, options.get("duplicates")
         )
         edges, prices, notes = _strip(starts[kept], ends[kept], quotes, [names[i] for i in kept])
+    date_notes += [f"read {listing(spelled, len(spelled), 3)}"] * bool(spelled)
     notes = [*date_notes, *notes, *records.notes, *merge_notes, *table.notes, *number_notes]
     return PriceCurve(edges[:-1], edges[1:], prices, label, (*notes, *columns.notes))
 
 
-def _repeats_days(layout: Layout, date_column: str | None) -> bool:
-    column = layout.find(date_column, "--date-column") if date_column else layout.date_columns[0]
-    stamps = [parse_date(row.cell(column), bare=True) for row in layout.body]
-    days = [stamp[:4] for stamp in stamps if stamp and stamp.form not in MONTHS_IN]
-    return 2 * len(set(days)) <= len(days) >= MIN_PRICES
+def _require_one_product(source: Source, columns: Columns, contracts: list[str]) -> None:
+    """Refuse contracts of several markets or loads, which need not share a period to clash."""
+    layout = source.layout
+    products = {c.product: c.written for c in contracts if isinstance(c, Contract) and c.product}
+    found = {min(columns.date): list(products.values())} | {
+        column: cells
+        for column, cells in columns.samples.items()
+        if column in columns.block
+        and column not in columns.date
+        and (MARKET_NAME.fullmatch(layout.stems[column]) or {*map(str.lower, cells)} & _PEAK)
+    }
+    for column, cells in found.items():
+        if len({*map(str.lower, cells)}) > 1 and column not in source.keys:
+            raise ValueError(
+                f"the file holds several curves: column {quote(layout.labels[column])} has "
+                f"{quote_values(cells)}. Choose one with --where COLUMN=VALUE, in which * stands "
+                "for any text."
+            )
 
 
 def _within_days(rows: PriceRows, names: list[str]) -> PriceCurve:
     """Return the curve of hours or shorter periods, by the local clock.
 
-    An hour that comes twice has the mean of its prices.
+    A row is as long as the shortest step of its day. A repeated hour has the mean of its prices.
     """
     is_named_so = any(map(ENDING_NAME.fullmatch, names)) and not any(map(START_NAME.search, names))
     is_end = is_named_so or bool((rows.times == rows.days + _DAY).any())
+    gaps, day = np.diff(rows.times), np.unique(rows.days, return_inverse=True)[1]
+    steps, within = np.full(day.max() + 1, _DAY, gaps.dtype), (np.diff(day) == 0) & (gaps > _SECOND)
+    np.minimum.at(steps, day[1:][within], gaps[within])
     priced = ~np.isnan(rows.prices)
-    times = rows.times[priced] - rows.step * is_end
-    kept, prices, _ = one_price_a_date(times, rows.prices[priced], rows.lines[priced], "mean")
-    edges = np.append(times[kept], times[kept[-1]] + rows.step)
+    lengths = np.where(steps > np.maximum(rows.step, _HOUR), rows.step, steps)[day[priced]]
+    starts = rows.times[priced] - lengths * is_end
+    kept, prices, _ = one_price_a_date(starts, rows.prices[priced], rows.lines[priced], "mean")
+    starts, ends = starts[kept], (starts + lengths)[kept]
     notes = [f"each time {'ends' if is_end else 'starts'} its period", *rows.series.notes]
-    holes = [str(edge + rows.step) for edge in edges[:-1][np.diff(edges) > rows.step]]
-    notes += [f"{_GAPS} {listing(holes, len(holes))}"] * bool(holes)
-    return PriceCurve(edges[:-1], edges[1:], prices, rows.column, tuple(notes))
+    holes = ends[:-1][ends[:-1] < starts[1:]]
+    notes += [f"{_GAPS} {listing(holes, holes.size)}"] * bool(holes.size)
+    ends = np.append(starts[1:], ends[-1])
+    return PriceCurve(starts, ends, prices, rows.column, tuple(notes))
 
 
 def _delivery_columns(source: Source) -> tuple[str | None, int | None]:
     """Tell the delivery, and any column of its end, from the day of the quotes."""
     layout, found = source.layout, source.layout.date_columns
-    if source.date_column is not None:
-        given = layout.find(source.date_column, "--date-column")
+    if (wanted := source.options.get("date_column")) is not None:
+        given = layout.find(wanted, "--date-column")
         ends = [end for end in found if end != given and are_ends(layout, given, end)]
-        return source.date_column, ends[0] if len(ends) == 1 else None
+        return wanted, ends[0] if len(ends) == 1 else None
     if pairs := [(a, b) for a in found for b in found if a != b and are_ends(layout, a, b)]:
         start, end = min(pairs, key=lambda pair: abs(pair[1] - pair[0] - 1))
-        if _varies(layout, start) or len(layout.body) == 1:
+        if len({*layout.column(start)} - {""}) > 1 or len(layout.body) == 1:
             return str(start + 1), end
-    for fits in (_names_periods, _is_named_for_delivery, _varies):
-        found = [column for column in found if fits(layout, column)] or found
+
+    def merit(column: int) -> tuple[bool, ...]:
+        cells = {*layout.column(column)} - {""}
+        stamps = (parse_date(cell, bare=True) for cell in cells)
+        return (
+            any(stamp and (stamp.form.months or stamp.is_range) for stamp in stamps),
+            len(cells) > 1 or len(layout.body) == 1 or part_named(layout.names[column]) == "year",
+            DELIVERY_NAME.search(layout.stems[column]) is not None,
+            not all(isinstance(cell, Contract) for cell in cells),
+        )
+
+    best = max(map(merit, found))
+    found = [column for column in found if merit(column) == best]
     return str(found[0] + 1) if len(found) == 1 else None, None
-
-
-def _names_periods(layout: Layout, column: int) -> bool:
-    stamps = (parse_date(row.cell(column), bare=True) for row in layout.body)
-    return any(stamp and stamp.form in MONTHS_IN for stamp in stamps)
-
-
-def _is_named_for_delivery(layout: Layout, column: int) -> bool:
-    return DELIVERY_NAME.search(words(layout.names[column])) is not None
-
-
-def _varies(layout: Layout, column: int) -> bool:
-    return len({row.cell(column) for row in layout.body} - {""}) > 1
 
 
 def _periods(
@@ -180,19 +202,26 @@ def _periods(
             raise ValueError(f"the date {quote(cell)} on line {line} cannot be read. Correct it.")
     readings = dates.readings(order)
     # Contracts start on the first of a month, so 01/02/2027 is not the second of January.
-    firsts = {name: days for name, days in readings.items() if _are_month_starts(days[:size])}
+    firsts = {name: days for name, days in readings.items() if _is_first(days[:size]).all()}
     order, days = dates.settle(firsts or readings)
     name, notes = dates.described(order)
     starts = days[:size]
     ends = np.array([_after(day, stamp) for day, stamp in zip(starts, stamps, strict=True)])
-    for (row, stamp), last in zip(closing.items(), days[size:], strict=True):
-        # An end is the last day, unless another period starts on it or it begins a month.
-        is_open = last > starts[row] and (last in starts or _are_month_starts(last))
-        ends[row] = _after(last, stamp, last if is_open else last + _DAY)
+    ends[[*closing]] = [*map(_after, days[size:], closing.values())]
+    if any(by_day := [not stamp.form.months for stamp in closing.values()]):
+        rows, lasts = np.array([*closing])[by_day], days[size:][by_day]
+        is_included = _are_included(starts[rows], lasts, starts, np.array(dates.lines)[rows])
+        ends[rows] = lasts + _DAY * is_included
+        notes.append(f"end dates are {'included' if is_included else 'not included'}")
     if (backwards := ends <= starts).any():
         line = dates.lines[backwards.argmax()]
         raise ValueError(f"the period on line {line} ends before it starts. Correct its dates.")
-    if (plain := np.isnat(ends)).any():
+    plain = np.isnat(ends)
+    if plain.any() and (length := _months_ended(starts[plain])):
+        after = starts[plain].astype("datetime64[M]") + _MONTH
+        starts[plain], ends[plain] = after - length * _MONTH, after
+        notes.append(f"each month-end stands for the {count(length, 'month')} that it ends")
+    elif plain.any():
         edges = np.unique(starts)
         edges = np.append(edges, _one_step_on(edges))
         ends[plain] = edges[np.searchsorted(edges, starts[plain], side="right")]
@@ -200,15 +229,44 @@ def _periods(
     return starts, ends, [f"dates are {name}", *notes]
 
 
-def _are_month_starts(days: Dates) -> bool:
-    return bool((days == days.astype("datetime64[M]")).all())
+def _are_included(starts: Dates, lasts: Dates, every_start: Dates, lines: Lines) -> bool:
+    """Whether a file's end dates are days of delivery, by which reading makes more usual periods.
+
+    Those last whole weeks, end with a month, or end where another starts.
+    """
+    ends = np.array([lasts + _DAY, lasts])
+    months = _is_first(starts) & _is_first(ends) & (ends - starts > _DAY)
+    if months.any(axis=1).all():
+        one, other = lines[months.argmax(axis=1)]
+        raise ValueError(
+            f"the period on line {one} ends on its last day, but that on line {other} on the day "
+            "after. Write every end date one way."
+        )
+    weeks = (ends - starts) // _DAY % 7 == 0
+    included, left_out = np.sum([weeks, _is_first(ends), np.isin(ends, every_start)], axis=(0, 2))
+    return bool(included >= left_out or (lasts == starts).any())
 
 
-def _after(
-    day: np.datetime64, stamp: Stamp | None, plain: np.datetime64 = _NO_END
-) -> np.datetime64:
-    """Return the day after the period that a stamp names, or `plain` if it names only a day."""
-    return _months_on(day, MONTHS_IN[stamp.form]) if stamp and stamp.form in MONTHS_IN else plain
+def _months_ended(days: Dates) -> int:
+    """Return the months that each date ends, if all are a month's last day or weekday, or else 0.
+
+    The ends of consecutive quarters, halves or years stand for those.
+    """
+    months = days.astype("datetime64[M]")
+    if np.busday_count(days + _DAY, months + _MONTH).any() or len({*months}) < len({*days}):
+        return 0
+    counts = np.unique(months).astype(np.int64) + 1
+    step = int(np.gcd.reduce(np.append(counts, 12)))
+    return step if step in (3, 6, 12) and step in np.diff(counts) else 1
+
+
+def _is_first(days: Dates) -> NDArray[np.bool_]:
+    return np.asarray(days == days.astype("datetime64[M]"))
+
+
+def _after(day: np.datetime64, stamp: Stamp | None) -> np.datetime64:
+    """Return the day after the period that a stamp names, or NaT if it names only a day."""
+    return _months_on(day, stamp.form.months) if stamp and stamp.form.months else _NO_END
 
 
 def _months_on(day: np.datetime64, months: int) -> np.datetime64:

@@ -5,7 +5,9 @@ import unicodedata
 from datetime import datetime, timedelta
 from enum import IntEnum
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+from gym_realoption.prices.reader._table import Stored1904
 
 LONGEST_DATE = 80
 NO_OFFSET = 10**6
@@ -15,38 +17,36 @@ _REMEMBERED = 2048
 
 
 class Form(IntEnum):
-    YEAR_FIRST = 0
-    DAY_FIRST = 1
-    MONTH_FIRST = 2
-    YEAR_MONTH = 3
-    MONTH_YEAR = 4
-    QUARTER = 5
-    YEAR = 6
-    SERIAL = 7
-    UNIX = 8
-    UNSETTLED = 9
+    """How a date is written: its `label` for messages, and the `months` of the period it names."""
+
+    label: str
+    months: int
+
+    def __new__(cls, label: str, months: int = 0) -> Self:
+        form = int.__new__(cls, len(cls.__members__))
+        form._value_, form.label, form.months = int(form), label, months
+        return form
+
+    YEAR_FIRST = "year/month/day"
+    DAY_FIRST = "day/month/year"
+    MONTH_FIRST = "month/day/year"
+    YEAR_MONTH = "year/month", 1
+    MONTH_YEAR = "month/year", 1
+    QUARTER = "year/quarter", 3
+    YEAR = "years", 12
+    SERIAL = "spreadsheet day numbers"
+    UNIX = "Unix times"
+    UNSETTLED = ""
     # "May 21": a month and its year, or a day without its year.
-    MONTH_NUMBER = 10
-    HALF = 11
-    SEASON = 12
-
-
-#: The months in a period that is named in each form.
-MONTHS_IN = {
-    Form.YEAR_MONTH: 1,
-    Form.MONTH_YEAR: 1,
-    Form.MONTH_NUMBER: 1,
-    Form.QUARTER: 3,
-    Form.HALF: 6,
-    Form.SEASON: 6,
-    Form.YEAR: 12,
-}
+    MONTH_NUMBER = "month/year", 1
+    HALF = "half-years", 6
+    SEASON = "seasons", 6
 
 
 class Stamp(NamedTuple):
     """Year, month and day; for `Form.UNSETTLED`, the three numbers as they are written.
 
-    A range, such as "18:00 - 19:00", is given by its start.
+    A range, such as "18:00 - 19:00", is given by its start. A file may flag a repeated hour.
     """
 
     form: Form
@@ -56,10 +56,11 @@ class Stamp(NamedTuple):
     seconds: int = 0
     utc_offset: int = NO_OFFSET
     is_range: bool = False
+    is_flagged: bool = False
 
     def at(self, time: "Stamp") -> "Stamp":
         """Return this day, at another's time of day."""
-        return Stamp(*self[:4], time.seconds, time.utc_offset, time.is_range)
+        return Stamp(*self[:4], *time[4:])
 
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
@@ -91,7 +92,7 @@ _FILLER = re.compile(
 )
 _ISO_DAY = re.compile(r"([12]\d{3})-(\d\d)-(\d\d)")
 _TIME = re.compile(
-    r"(?:[ ,]+|t)(?P<hour>[01]?\d|2[0-5]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
+    r"(?:[ ,]+|t)(?P<hour>[01]?\d|2[0-5]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:(?P<utc>z|utc|gmt)|[a-z]{1,3}t|uhr)?"
     r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?$"
 )
@@ -106,13 +107,18 @@ _ZONE_IN_BRACKETS = re.compile(r"\(([a-z]{1,3}t|utc)\)")
 _CALENDAR_WORD = re.compile(r"(?:[qhwm]|fy|kw|week) ?\d+")
 _DIGITS_ONLY = re.compile(r"[\d.,]+")
 _YEAR = r"(?P<year>(?:19|20)?\d\d)"
-_PART = r"(?P<part>[qh] ?[1-4]|[1-4] ?[qh]|cal(?:endar)?|cy|yr|sum(?:mer)?|win(?:ter)?)"
+_QUARTER = r"q(?:tr|uarter|uartal)?"
+_PART = (
+    rf"(?P<part>(?:{_QUARTER}|h)[- ]?[1-4]|[1-4](?:st|nd|rd|th|\.)? ?(?:{_QUARTER}|h)"
+    r"|cal(?:endar)?(?: year)?|cy|yr?|year|jahr|sum(?:mer)?|sommer|win(?:ter)?)"
+)
 _CONTRACTS = (
     # A winter may be named by both of its years.
     re.compile(rf"{_PART}[-/ ._']*{_YEAR}(?P<second>[-/](?:20)?\d\d)?"),
     re.compile(rf"{_YEAR}[-/ ._]*{_PART}(?P<second>)"),
 )
-_SERIAL_EPOCH = datetime(1899, 12, 30)
+_SERIAL = re.compile(r"[1-6]\d{4}(?:[.,]\d+)?")
+_SERIAL_EPOCH, _DAYS_TO_1904 = datetime(1899, 12, 30), 1462
 _UNIX_EPOCH = datetime(1970, 1, 1)
 
 
@@ -130,6 +136,8 @@ def parse_date(cell: str, *, bare: bool) -> Stamp | None:
         return Stamp(Form.YEAR_FIRST, int(iso[1]), int(iso[2]), int(iso[3]))
     if len(cell) > LONGEST_DATE:
         return None
+    if isinstance(cell, Stored1904) and bare and _SERIAL.fullmatch(cell):
+        return _from_number(str(float(cell) + _DAYS_TO_1904))
     text = _ZONE_IN_BRACKETS.sub(r"\1", plain(cell))
     if stamp := _from_text(text, bare=bare) or (_contract(text) if bare else None):
         return stamp
@@ -165,11 +173,13 @@ def _contract(text: str) -> Stamp | None:
     if match is None or (match["second"] and not match["part"].startswith("win")):
         return None
     year, part = int(match["year"]), match["part"]
-    if (number := part.strip("qh ")).isdecimal():
+    if match["second"] and (int(match["second"][-2:]) - year) % 100 != 1:
+        return None
+    if number := re.sub(r"\D", "", part):
         form = Form.QUARTER if "q" in part else Form.HALF
-        return Stamp(form, year, 1 + MONTHS_IN[form] * (int(number) - 1))
-    if part.startswith(("sum", "win")):
-        return Stamp(Form.SEASON, year, 4 if part.startswith("sum") else 10)
+        return Stamp(form, year, 1 + form.months * (int(number) - 1))
+    if part[0] in "sw":
+        return Stamp(Form.SEASON, year, 4 if part[0] == "s" else 10)
     return Stamp(Form.YEAR, year)
 
 
@@ -248,13 +258,13 @@ def _from_words(text: str) -> Stamp | None:
 
 
 def _from_number(text: str) -> Stamp | None:
-    if re.fullmatch(r"(?:1[5-9]|2[01])\d\d", text):
-        return Stamp(Form.YEAR, int(text))
+    if re.fullmatch(r"(?:1[5-9]|2[01])\d\d(?:\.0)?", text):
+        return Stamp(Form.YEAR, int(text[:4]))
     if month := re.fullmatch(r"((?:1[89]|20)\d\d)\.?(\d\d)", text):
         return Stamp(Form.YEAR_MONTH, int(month[1]), int(month[2]))
     if month := re.fullmatch(r"(\d\d)\.((?:1[89]|20)\d\d)", text):
         return Stamp(Form.MONTH_YEAR, int(month[2]), int(month[1]))
-    if re.fullmatch(r"[1-6]\d{4}(?:[.,]\d+)?", text):
+    if _SERIAL.fullmatch(text):
         seconds = round(float(text.replace(",", ".")) * DAY)
         return _from_moment(Form.SERIAL, _SERIAL_EPOCH + timedelta(seconds=seconds))
     # Seconds, or milliseconds with three more digits.
@@ -272,7 +282,9 @@ def _with_time(stamp: Stamp, time: re.Match[str]) -> Stamp:
     hour = int(time["hour"])
     if time["half"]:
         hour = hour % 12 + (12 if time["half"] == "p" else 0)
-    seconds = 3600 * hour + 60 * int(time["minute"]) + int(time["second"] or 0)
+    # Hours that a spreadsheet fills down by adding 1/24 fall just short of the full minute.
+    second = float((time["second"] or "0").replace(",", "."))
+    seconds = 3600 * hour + 60 * int(time["minute"]) + (60 if second >= 59.9 else int(second))
     offset = 0 if time["utc"] else NO_OFFSET
     if time["sign"]:
         offset = 3600 * int(time["hours"]) + 60 * int(time["minutes"] or 0)

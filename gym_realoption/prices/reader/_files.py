@@ -1,8 +1,12 @@
 """Open a file, tell its kind from its content, and hand it to the reader for that kind."""
 
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from gym_realoption.prices.reader._table import Content, Table
+from gym_realoption.prices.reader._table import UNSAVED, Content, Table
 from gym_realoption.prices.reader._text import read_text
 from gym_realoption.prices.reader._workbook import SIGNATURES, read_workbook
 
@@ -11,6 +15,21 @@ OTHER_SIGNATURES = {
     b"%PDF": "a PDF document",
     b"PAR1": "a Parquet file",
 }
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Name the file in any refusal, and the true cause if that is a formula with no value."""
+    try:
+        yield
+    except ValueError as error:
+        message = str(error)
+        if unsaved := re.search(rf"{UNSAVED}(\w+)", message):
+            message = (
+                f"the formula in cell {unsaved[1]} has no saved value. Open the workbook in a "
+                "spreadsheet program and save it again, or write values in place of formulas."
+            )
+        raise ValueError(f"{path}: {message}") from error.__cause__
 
 
 def read_table(path: Path, content: Content, sheet: str | None, encoding: str | None) -> Table:

@@ -1,11 +1,11 @@
-"""Find the table in a file: its header, its first row and the columns that hold dates."""
+"""Find the table in a file: its first row of data, and among the rows above that, its header."""
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
 
 from gym_realoption.prices.reader._dates import is_contract, is_date
 from gym_realoption.prices.reader._names import (
@@ -16,36 +16,65 @@ from gym_realoption.prices.reader._names import (
     folded,
     rank,
     same_name,
+    stem,
     words,
 )
 from gym_realoption.prices.reader._numbers import is_number
 from gym_realoption.prices.reader._table import Row, quote, quote_name
 from gym_realoption.prices.series import MIN_PRICES, MOST_LISTED
 
-MAX_HEADER_ROWS = 20
+MAX_HEADER_ROWS, _JUDGED_CELLS = 20, 200
 _YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 _SUMMARY = re.compile(r"total|sum|average|avg|mean|median|min|max|high|low|rows", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` has a header cell for each column; `labels` makes each unique and not empty.
+    """The top of a table, of prices or of scenarios.
 
-    `above` has every row before the data: titles, the header, and other rows of names.
+    Attributes:
+        above: The rows before the data: titles, the header, and other rows of names.
+        body: The first rows of data.
     """
 
     header: Row | None
     above: list[Row]
     body: list[Row]
-    names: list[str]
-    labels: list[str]
     date_columns: list[int]
 
-    @classmethod
-    def under(cls, header: Row | None, above: list[Row], body: list[Row], dates: list[int]) -> Self:
-        width = max(len(row.cells) for row in [*body, header] if row)
-        names = [" ".join(header.cell(c).split()) if header else "" for c in range(width)]
-        return cls(header, above, body, names, _labels(names, header, above), dates)
+    @cached_property
+    def names(self) -> list[str]:
+        width = max(len(row.cells) for row in [*self.body, self.header] if row)
+        return [" ".join(self.name(column).split()) for column in range(width)]
+
+    @cached_property
+    def stems(self) -> list[str]:
+        return [*map(stem, self.names)]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The names, each made unique and not empty."""
+        labels, place = self.names, self.above.index(self.header) if self.header else -2
+        # Several tickers side by side repeat each name, and a neighbouring row tells them apart.
+        for near in (i for i in (place + 1, place - 1) if 0 <= i < len(self.above)):
+            uses = Counter(labels)
+            labels = [
+                f"{label} {self.above[near].cell(c)}".strip()
+                if label and uses[label] > 1
+                else label
+                for c, label in enumerate(labels)
+            ]
+        uses = Counter(labels)
+        return [
+            label if label and uses[label] == 1 else f"{label or 'column'} {column + 1}"
+            for column, label in enumerate(labels)
+        ]
+
+    def name(self, column: int) -> str:
+        return self.header.cell(column) if self.header else ""
+
+    def column(self, place: int) -> list[str]:
+        return [row.cell(place) for row in self.body]
 
     @cached_property
     def _other_headers(self) -> list[Row]:
@@ -99,6 +128,20 @@ class Layout:
         return best_named(columns, self.names, PRICE_NAMES) or columns
 
 
+def header_among(rows: list[Row], worth: Callable[[str], int]) -> Row | None:
+    """Pick the row of names from among titles, group names, tickers and units.
+
+    Its distinct cells have the most `worth`. Of equals it has the most words, and then is the last.
+    """
+
+    def merit(row: Row) -> tuple[int, int, int]:
+        cells = set(row.cells[:_JUDGED_CELLS]) - {""}
+        names = sum(not is_date(cell) and not is_number(cell) for cell in cells)
+        return sum(map(worth, cells)), names, row.line
+
+    return max(rows, key=merit, default=None)
+
+
 def is_faulty_date(cell: str) -> bool:
     """Tell a mistyped date from the label of a row that is not data, such as "Total 2023"."""
     return any(map(str.isdigit, cell)) and not _SUMMARY.search(cell)
@@ -121,12 +164,13 @@ def find_layout(
     anchor = max(dated, key=lambda column: len(dated[column]))
     start = _first_row(rows, anchor, dated[anchor])
     above, body = rows[:start], rows[start:]
-    header = _header(above, anchor)
+    wide = [row for row in above if any(row.cells[:anchor] + row.cells[anchor + 1 :])]
+    header = header_among(wide, lambda name: rank(name, DATE_NAMES + PRICE_NAMES) is not None)
     if header:
         # A row of figures under the header is data, however damaged its date.
         below = [row for row in above if row.line > header.line]
         body = [row for row in below if any(map(is_number, row.cells))] + body
-    layout = Layout.under(header, above, body, [])
+    layout = Layout(header, above, body, [])
     # A few dates elsewhere are remarks, unless their column is named for them.
     date_columns = [
         column
@@ -189,33 +233,3 @@ def _first_row(rows: list[Row], column: int, dated: list[int]) -> int:
     ):
         start -= 1
     return start
-
-
-def _header(above: list[Row], date_column: int) -> Row | None:
-    """Pick the row of names from among titles, group names, tickers and units."""
-
-    def merit(row: Row) -> tuple[int, int, int]:
-        names = {cell for cell in row.cells if cell and not is_date(cell) and not is_number(cell)}
-        known = sum(rank(name, DATE_NAMES + PRICE_NAMES) is not None for name in names)
-        return known, len(names), row.line
-
-    wide = [row for row in above if any(row.cells[:date_column] + row.cells[date_column + 1 :])]
-    return max(wide, key=merit, default=None)
-
-
-def _labels(names: list[str], header: Row | None, above: list[Row]) -> list[str]:
-    labels = names
-    if header:
-        # Several tickers side by side repeat each name, and a neighbouring row tells them apart.
-        place = above.index(header)
-        for row in above[place + 1 : place + 2] + above[max(place - 1, 0) : place]:
-            uses = Counter(labels)
-            labels = [
-                f"{label} {row.cell(column)}".strip() if label and uses[label] > 1 else label
-                for column, label in enumerate(labels)
-            ]
-    uses = Counter(labels)
-    return [
-        label if label and uses[label] == 1 else f"{label or 'column'} {column + 1}"
-        for column, label in enumerate(labels)
-    ]

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._table import StoredNumber, quote
+from gym_realoption.prices.reader._table import UNSAVED, StoredNumber, quote
 
 DECIMAL_MARKS = ("point", "comma")
 LONGEST_NUMBER = 64
 _MISSING = re.compile(
     r"[-\u2012-\u2015\u2212\uff0d.…⋯‥·?:*_ ]*|x|\[[xz]\]"
-    r"|#?n[./]?[ad]\.?|#n/a n/a|[<(\[]n[./]?a\.?[>)\]]|k\. ?a\."
+    r"|#?n[./]?[ad]\.?|n/e|#n/a n/a|[<(\[]n[./]?a\.?[>)\]]|k\. ?a\."
     r"|nan|null|none|nil|missing|no data|not available|holiday|closed"
     r"|#(?:div/0|value|ref|num|null|name)[!?]",
     re.IGNORECASE,
@@ -65,7 +65,7 @@ def is_number(cell: str) -> bool:
 
 def unit_of(cell: str) -> str | None:
     """Return a number's currency or unit, which may be "", or None if the cell is no number."""
-    if len(cell) <= LONGEST_NUMBER and _PLAIN.fullmatch(cell):
+    if (len(cell) <= LONGEST_NUMBER and _PLAIN.fullmatch(cell)) or cell.startswith(UNSAVED):
         return ""
     parts = _split(cell)
     if parts is None or all(math.isnan(_value(parts[0], mark)) for mark in DECIMAL_MARKS):

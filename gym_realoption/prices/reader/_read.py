@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
@@ -10,7 +11,7 @@ import numpy as np
 
 from gym_realoption.prices.reader._calendar import PAST_CENTURY
 from gym_realoption.prices.reader._clock import Dates, changing_hours, with_repeats_apart
-from gym_realoption.prices.reader._columns import choose_columns
+from gym_realoption.prices.reader._columns import Columns, choose_columns
 from gym_realoption.prices.reader._records import collect_records
 from gym_realoption.prices.reader._source import (
     Lines,
@@ -110,7 +111,9 @@ def read_prices(
         where=where,
     )
     with opened(path, options) as source:
-        series = rows_in(source, column, None, options, every_row=False).series
+        # Here --duplicates says how to merge a date's rows, numbered hours among them.
+        columns = choose_columns(source, column, date_column, (), counts_hours=not duplicates)
+        series = rows_in(source, columns, every_row=False).series
     logger.info("%s", series.describe())
     return series
 
@@ -123,25 +126,21 @@ def read_rows(
 ) -> PriceRows:
     """Read a file as `read_prices` does, with a second column, and the rows that lack a price."""
     with opened(path, options) as source:
-        return rows_in(source, column, forecast, options, every_row=True)
+        beside = [] if forecast is None else [source.layout.find(forecast, "--forecast")]
+        choose = partial(choose_columns, source, column, options.get("date_column"))
+        named = {i for i, name in enumerate(source.layout.stems) if beside and name == "forecast"}
+        try:
+            columns = choose({*named, *beside})
+        except ValueError:
+            # No other column is the price, so the forecast may be the price's own.
+            columns = choose(named - {*beside})
+        return rows_in(source, columns, beside, every_row=True)
 
 
 def rows_in(
-    source: Source, column: str | None, forecast: str | None, options: Options, *, every_row: bool
+    source: Source, columns: Columns, beside: Sequence[int] = (), *, every_row: bool
 ) -> PriceRows:
-    table, layout, rule = source.table, source.layout, options.get("duplicates")
-    beside = [] if forecast is None else [layout.find(forecast, "--forecast")]
-    # To `read_prices`, --duplicates says how to merge a date's rows, numbered hours among them.
-    merges = rule is not None and not every_row
-    choose = partial(
-        choose_columns, table, layout, column, source.date_column, counts_hours=not merges
-    )
-    forecasts = [i for i, name in enumerate(layout.names) if beside and name.lower() == "forecast"]
-    try:
-        columns = choose({*source.keys, *beside, *forecasts})
-    except ValueError:
-        # No other column is the price, so the forecast may be the price's own.
-        columns = choose(source.keys)
+    table, layout, rule = source.table, source.layout, source.options.get("duplicates")
     label = layout.labels[columns.price]
     if beside and beside[0] not in {*columns.block} - {*columns.time_parts}:
         raise ValueError(
@@ -149,7 +148,7 @@ def rows_in(
             f"the dates of {quote(label)}. Pass --forecast with one, and --column with the price."
         )
     records = collect_records(
-        table, layout, columns, source.keys, beside, century=PAST_CENTURY, keeps_missing=every_row
+        source, columns, beside, century=PAST_CENTURY, keeps_missing=every_row
     )
     # Checked early too, so that nobody is asked for a flag that cannot save the file.
     require_enough(sum(map(bool, records.cells[0])), MIN_PRICES, label, records.notes)
@@ -157,9 +156,9 @@ def rows_in(
     (prices, number_notes), *others = (
         source.numbers(c, records.dates.lines) for c in records.cells
     )
-    calendar = records.dates.resolve(options.get("date_order"))
-    dates, clock_notes = with_repeats_apart(calendar.dates)
-    if not every_row and (merges or _repeats_agree(calendar.dates, prices)):
+    calendar = records.dates.resolve(source.options.get("date_order"), columns.clock)
+    dates, clock_notes = with_repeats_apart(calendar.dates, flags := records.dates.flags)
+    if not every_row and (rule or (_repeats_agree(calendar.dates, prices) and not flags.any())):
         dates, clock_notes = calendar.dates, []
     priced = ~np.isnan(prices)
     records.labels.require_one_series(dates[priced], prices[priced])

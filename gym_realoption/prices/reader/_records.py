@@ -2,15 +2,16 @@
 
 import re
 from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gym_realoption.prices.reader._calendar import DateColumn
 from gym_realoption.prices.reader._columns import Columns
 from gym_realoption.prices.reader._layout import Layout, is_faulty_date
 from gym_realoption.prices.reader._numbers import is_missing, is_number
+from gym_realoption.prices.reader._source import Source
 from gym_realoption.prices.reader._splices import Headings, Labels
-from gym_realoption.prices.reader._table import Row, Table, quote
+from gym_realoption.prices.reader._table import Row, quote
 from gym_realoption.prices.series import listing
 
 _SPLIT_NUMBER = re.compile(r"(?:^|\n)[^\d\n]{0,4}\d+\n\d")
@@ -31,28 +32,21 @@ class Records:
 
 
 def collect_records(
-    table: Table,
-    layout: Layout,
-    columns: Columns,
-    keys: Collection[int],
-    beside: Sequence[int],
-    *,
-    century: int,
-    keeps_missing: bool,
+    source: Source, columns: Columns, beside: Sequence[int], *, century: int, keeps_missing: bool
 ) -> Records:
-    """Collect the dates, the prices, and the columns `beside` them. A missing price becomes "".
-
-    The `keys` are the columns of --where, which the user has already chosen from.
-    """
+    """Collect the dates, the prices, and the columns `beside` them. A missing price becomes ""."""
+    table, layout = source.table, source.layout
     dates, priced = DateColumn(century), 0
     prices: list[str] = []
     others: list[list[str]] = [[] for _ in beside]
     lacking = {"price": array("q"), "date": array("q")}
     alignment = _Alignment(layout, max([columns.price, *beside]), table.separator)
-    used = {*keys, *columns.time_parts, columns.price, *beside}
+    used = {*source.keys, *columns.time_parts, columns.price, *beside}
     labels = Labels(layout, columns.samples, (c for c in columns.block if c not in used))
-    headings = Headings(layout, columns.date[0], columns.price)
+    headings = Headings(layout, columns.time_parts[0], columns.price)
     side_by_side = len(columns.block) < len(layout.names)
+    # Some exports number every day to 25, and leave empty the hours that it does not have.
+    is_numbered = columns.clock and columns.clock.is_numbered
     first_line = layout.body[0].line
     for row in table.rows():
         if row.line < first_line:
@@ -77,7 +71,7 @@ def collect_records(
         else:
             labels.append(row)
             priced += 1
-        if price or keeps_missing:
+        if price or (keeps_missing and not is_numbered):
             dates.append(row.line, date, stamp)
             prices.append(price)
             for cells, cell in zip(others, map(row.cell, beside), strict=True):

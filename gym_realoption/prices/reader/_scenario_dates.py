@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_realoption.core.checks import Floats, Indices
-from gym_realoption.prices.reader._calendar import COMING_CENTURY, PAST_CENTURY, DateColumn
+from gym_realoption.prices.reader._calendar import PAST_CENTURY, DateColumn, is_in_sequence
 from gym_realoption.prices.reader._clock import CLOCK, Dates
+from gym_realoption.prices.reader._contracts import COMING_CENTURY
 from gym_realoption.prices.reader._dates import DAY, NO_OFFSET, parse_date, plain
 from gym_realoption.prices.reader._numbers import plain_number
 from gym_realoption.prices.reader._scenario_names import form_of, key_of
@@ -80,7 +81,7 @@ def in_proportion(counts: Floats, dates: Floats) -> bool:
 
 def unwrapped(counts: Floats, cycles: Sequence[int] = _CYCLES) -> Floats:
     """Return counts that start again, as the months 11, 12, 1, 2 do, counted on: 11, 12, 13, 14."""
-    for cycle in () if _is_in_sequence(counts) else cycles:
+    for cycle in () if is_in_sequence(counts) else cycles:
         whole = np.unwrap(counts, period=cycle)
         steps = np.diff(whole)
         is_even = np.allclose(steps, steps[0]) and 0 < abs(steps[0]) <= cycle / 4
@@ -102,7 +103,7 @@ def read_steps(
     """Read the labels as calendar dates, as times or counts, or by the numbers within them."""
     numbers = np.array([*map(plain_number, labels)])
     if np.isnan(numbers).any() or not _are_times(numbers, dates):
-        cells = [_STATUS.sub("", label) for label in labels]
+        cells = [_STATUS.sub("", label) if _STATUS.search(label) else label for label in labels]
         for _ in range(_MOST_WORDS + 1):
             if steps := _on_the_calendar(cells, lines, dates, order):
                 return steps
@@ -192,7 +193,7 @@ def _on_the_calendar(
     def years_of(days: Dates) -> Floats:
         return np.asarray((days.astype(np.int64) + np.array(seconds) / DAY) / DAYS_PER_YEAR)
 
-    for is_likely in (lambda years: keep_pace(np.unique(years), dates), _rises, _is_in_sequence):
+    for is_likely in (lambda years: keep_pace(np.unique(years), dates), _rises, is_in_sequence):
         likely = {name: days for name, days in readings.items() if is_likely(years_of(days))}
         readings = likely or readings
     if len({np.argsort(years_of(days), kind="stable").tobytes() for days in readings.values()}) > 1:
@@ -213,10 +214,6 @@ def _on_the_calendar(
 
 def _rises(values: Floats) -> bool:
     return bool((np.diff(values) >= 0).all())
-
-
-def _is_in_sequence(values: Floats) -> bool:
-    return _rises(values) or _rises(values[::-1])
 
 
 def _are_even(years: Floats) -> bool:
@@ -244,7 +241,7 @@ def _by_their_numbers(labels: Sequence[str], dates: Floats) -> Steps:
     leads = [lead for lead in leads if all(len(one[lead]) == 4 for one in found)][:1] or leads
     orders = (np.lexsort([*numbers.T[::-1], numbers[:, lead]]) for lead in leads)
     ranks = [np.argsort(order).astype(np.float64) for order in orders]
-    told = [rank for rank in ranks if len(leads) == 1 or _is_in_sequence(rank)]
+    told = [rank for rank in ranks if len(leads) == 1 or is_in_sequence(rank)]
     steps = _ordered(labels, (told or ranks)[0], None, dates)
     if not told and any((rank != ranks[0]).any() for rank in ranks):
         steps.doubts.append(

@@ -9,7 +9,7 @@ from typing import Self
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._dates import is_date
-from gym_realoption.prices.reader._layout import Layout
+from gym_realoption.prices.reader._layout import Layout, header_among
 from gym_realoption.prices.reader._names import REMARK_NAME, words
 from gym_realoption.prices.reader._numbers import Numbers, is_missing, unit_of
 from gym_realoption.prices.reader._scenario_names import (
@@ -18,6 +18,7 @@ from gym_realoption.prices.reader._scenario_names import (
     WEIGHT,
     count_up,
     key_of,
+    lean,
 )
 from gym_realoption.prices.reader._table import HEAD_ROWS, Row, Table, head, quote
 from gym_realoption.prices.series import listing
@@ -32,21 +33,16 @@ _EVERY_VALUE = "Every path needs a number at every date."
 
 
 @dataclass(frozen=True)
-class Grid:
+class Grid(Layout):
     """A table's rows, without comments and without any empty columns around them.
 
     Attributes:
-        above: The rows of names, of which `header` is the most telling.
-        sample: The first rows of data.
         figures: The columns that hold numbers.
         width: The cells in a usual row of data.
         unit: The currency or unit of the values, if they are written with one.
     """
 
     table: Table
-    above: list[Row]
-    header: Row | None
-    sample: list[Row]
     figures: list[int]
     width: int
     unit: str
@@ -66,34 +62,20 @@ class Grid:
             return cls.of(_mapped(table, lambda cells: cells[margin:]))
         units = Counter(unit for cell in usual[-1].cells if (unit := unit_of(cell)) is not None)
         unit = next(reversed(units)) if len(units) > 1 else next(iter(units))
-        grid = cls(table, [], None, usual[len(usual) // 2 :], [], width, unit)._judged()
+        grid = cls(None, [], usual[len(usual) // 2 :], [], table, [], width, unit)._judged()
         first = next((i for i, row in enumerate(top) if grid._is_data(row)), None)
         if first is None:
             raise ValueError(_NO_NUMBERS)
-        return replace(grid, sample=top[first:])._judged().under(top[:first] or comment)
+        return replace(grid, body=top[first:])._judged().under(top[:first] or comment)
 
     def under(self, above: list[Row]) -> Self:
         """Return the grid with these rows above its data. Titles among them are left out."""
         rows = [self._aligned(row) for row in above]
         rows = [row for row in rows if len(row.cells) > max(self.figures, default=0)]
-        widest = max(self.width, *(len(row.cells) for row in self.sample))
+        widest = max(self.width, *(len(row.cells) for row in self.body))
         rows = [row for row in rows if len(row.cells) <= widest or _has_heading(row)]
-
-        def merit(row: Row) -> tuple[bool, bool, bool, bool, int]:
-            cells = row.cells[-_JUDGED_ROWS:]
-            return (
-                2 * sum(is_date(cell, bare=True) for cell in cells) > len(cells),
-                len(row.cells) == self.width,
-                any(DATE_HEADING.fullmatch(key_of(cell)) for cell in cells),
-                len(set(cells) - {""}) > len(cells) // 2,
-                row.line,
-            )
-
-        grid = replace(self, above=rows, header=max(rows, key=merit, default=None))
-        return replace(grid, sample=[*islice(grid.body(), len(self.sample))] or self.sample)
-
-    def name(self, column: int) -> str:
-        return self.header.cell(column) if self.header else ""
+        grid = replace(self, above=rows, header=header_among(rows, _worth))
+        return replace(grid, body=[*islice(grid.data(), len(self.body))] or self.body)
 
     def label(self, column: int) -> str:
         return quote(self.name(column)) if self.name(column) else f"column {column + 1}"
@@ -106,13 +88,6 @@ class Grid:
         names = self.header.cells if self.header else []
         return [column for column, name in enumerate(names) if pattern.fullmatch(key_of(name))]
 
-    def find(self, wanted: str) -> int:
-        return Layout.under(self.header, self.above, self.sample, []).find(wanted, "--column")
-
-    def column(self, place: int) -> list[str]:
-        """Return a column's cells in the sample."""
-        return [row.cell(place) for row in self.sample]
-
     @property
     def texts(self) -> list[int]:
         """The columns that hold words or dates."""
@@ -123,9 +98,9 @@ class Grid:
         """Tell a value from a label that is a number and a word, as "1Y" is."""
         return unit_of(cell) in ("", self.unit)
 
-    def body(self) -> Iterator[Row]:
+    def data(self) -> Iterator[Row]:
         """Pass over the rows of data. A repeated header is none, nor are words below the last."""
-        first, pending = self.sample[0].line, None
+        first, pending = self.body[0].line, None
         # A path may equal a header of plain numbers, such as 0, 1, 2.
         headers = [
             cells
@@ -148,7 +123,7 @@ class Grid:
     def require_filled(self) -> None:
         """Refuse weights that differ, and a column that has a name but no values."""
         for column in self.named(WEIGHT):
-            if len({row.cell(column) for row in self.body()}) > 1:
+            if len({row.cell(column) for row in self.data()}) > 1:
                 raise ValueError(
                     f"the column {self.label(column)} looks like weights, but scenarios are "
                     "equally likely. Resample the paths by it, and delete it."
@@ -164,7 +139,7 @@ class Grid:
         numbers, last = Numbers("value", _EVERY_VALUE), max(self.figures)
         # A cell that has slipped, as when 1,234.5 is not quoted, ends up right of the figures.
         labels = set(self.named(PATH_HEADING))
-        for line, cells in self.body():
+        for line, cells in self.data():
             if len(cells) != last + 1 and (
                 len(cells) <= last
                 or any(
@@ -185,11 +160,11 @@ class Grid:
         return values.reshape(-1, len(columns)), notes + self.table.notes
 
     def _lacks_points(self, columns: Sequence[int]) -> bool:
-        return len({tuple("." in row.cells[c] for c in columns) for row in self.body()}) > 1
+        return len({tuple("." in row.cells[c] for c in columns) for row in self.data()}) > 1
 
     def _judged(self) -> Self:
         def holds_values(column: int) -> bool:
-            cells = [row.cell(column) for row in self.sample[:_JUDGED_ROWS]]
+            cells = [row.cell(column) for row in self.body[:_JUDGED_ROWS]]
             values = sum(map(self.is_value, cells))
             return (
                 2 * values > len(cells) or 2 * values >= sum(not is_missing(c) for c in cells) > 0
@@ -201,7 +176,15 @@ class Grid:
         """A header's numbers, if it has any, follow a name such as "path" or "year"."""
         if self.is_value(row.cells[0]):
             return len(row.cells) > 1 or self.width == 1
-        if _is_heading(row.cells[0]) and row.cells[0] != self.sample[-1].cells[0]:
+        # Above a column of prices, an empty cell is a missing one, and no corner.
+        last = self.body[-1].cells[0]
+        is_hole = (
+            not row.cells[0]
+            and self.is_value(last)
+            and not count_up(self.column(0))
+            and not last.isdecimal()
+        )
+        if _is_heading(row.cells[0]) and row.cells[0] != last and not is_hole:
             return False
         values = sum(self.is_value(row.cell(column)) for column in self.figures)
         is_whole = len(row.cells) > max(self.figures, default=0)
@@ -214,6 +197,15 @@ class Grid:
             if is_named or count_up(self.column(0)):
                 return Row(row.line, ["", *row.cells])
         return row
+
+
+def _worth(name: str) -> int:
+    """A date tells more in a header than a step's number or a heading does."""
+    return (
+        2
+        if is_date(name, bare=True)
+        else unit_of(name) is not None or bool(lean([name])) or _is_heading(name)
+    )
 
 
 def _is_heading(cell: str) -> bool:

@@ -58,7 +58,7 @@ def _labels(grid: Grid, path: int, times: Sequence[int], most: int) -> list[_Lab
     """Return the paths and each column of times, or None once the first has over `most` dates."""
     paths, *others = found = [_Labels() for _ in (path, *times)]
     name = ""
-    for row in grid.body():
+    for row in grid.data():
         # A pivot table names a path only on its first row.
         paths.append(name := row.cell(path) or name, row.line)
         for labels, column in zip(others, times, strict=True):
@@ -191,7 +191,7 @@ def _steps(
     needs_more = keys[best] in PARTS and not is_calendar(moments) and any(map(is_calendar, parts))
     if len(times) > 1 and (needs_more or len(moments.lines) < dates.size):
         used, moments = times, _Labels()
-        for row in grid.body():
+        for row in grid.data():
             moments.append(joined(dict(zip(keys, map(row.cell, times), strict=True))), row.line)
     if "" in moments.names:
         raise ValueError(f"line {moments.lines[moments.names['']]} has no date. Give it one.")
@@ -234,7 +234,7 @@ def _require_each_date_once(
 def _entries(grid: Grid, labels: set[int], wanted: Sequence[str]) -> tuple[list[int], list[str]]:
     """Return the columns of the state, and doubts about its first, which payoffs take as price."""
     if wanted:
-        columns = [*map(grid.find, wanted)]
+        columns = [grid.find(name, "--column") for name in wanted]
         for column in (c for c in columns if c in labels or c not in grid.figures):
             raise ValueError(f"{grid.label(column)} holds no values. Pass --column with another.")
         return columns, []

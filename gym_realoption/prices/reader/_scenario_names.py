@@ -38,7 +38,7 @@ def key_of(name: str) -> str:
 
 
 def form_of(label: str) -> str:
-    return re.sub(r"\d+", "0", label)
+    return re.sub(r"\d+", "0", folded(label))
 
 
 def count_up(cells: Sequence[str]) -> bool:

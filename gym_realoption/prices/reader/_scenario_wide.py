@@ -83,7 +83,7 @@ def read_wide(grid: Grid, dates: Floats, options: Options) -> Found:
     values, notes = grid.numbers(columns, options.get("decimal"))
     others = sorted({*grid.figures, *grid.texts} - {*columns})
     key = _path_column(grid, others)
-    labels = [] if key is None else [row.cell(key) for row in grid.body()]
+    labels = [] if key is None else [row.cell(key) for row in grid.data()]
     require_paths_alone(labels, values)
     passed_over = [column for column in others if column != key]
     notes += grid.passed_over(passed_over)
@@ -121,9 +121,9 @@ def _with_header_of_numbers(
     grid: Grid, columns: list[int], dates: Floats
 ) -> tuple[Grid, list[str]]:
     """Take the first row for the dates if it stands apart from the paths, or say that it may be."""
-    first, *others = _ungrouped(grid.sample, columns)
-    rest, names = grid.sample[1:], {form_of(row.cells[0]) for row in grid.sample}
-    if len(names) == 1 and 0 in grid.texts and first.cells[0] != grid.sample[-1].cells[0]:
+    first, *others = _ungrouped(grid.body, columns)
+    rest, names = grid.body[1:], {form_of(row.cells[0]) for row in grid.body}
+    if len(names) == 1 and 0 in grid.texts and first.cells[0] != grid.body[-1].cells[0]:
         # The first row is named as the other paths are.
         return grid, []
     cells = [first.cell(column) for column in columns]
@@ -137,7 +137,7 @@ def _with_header_of_numbers(
     else:
         is_header = _stands_apart(row, rows[1:], dates, is_calendar=is_calendar)
     if is_header and not SUMMARY.fullmatch(key_of(first.cells[0])):
-        return replace(grid, sample=rest).under([*grid.above, first]), []
+        return replace(grid, body=rest).under([*grid.above, first]), []
     if is_calendar and grid.header is None and (row % 1 == 0).all():
         doubt = f"{', '.join(cells[:3])} on line {first.line} may be dates, but were read as a path"
         return grid, [f"{doubt}. To settle it, add a header such as t0, t1, t2"]

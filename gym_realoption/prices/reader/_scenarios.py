@@ -16,7 +16,7 @@ from typing import Unpack
 import numpy as np
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.prices.reader._files import read_table
+from gym_realoption.prices.reader._files import naming, read_table
 from gym_realoption.prices.reader._layout import MAX_HEADER_ROWS
 from gym_realoption.prices.reader._numbers import is_number
 from gym_realoption.prices.reader._scenario_grid import Grid
@@ -91,11 +91,9 @@ def read_scenario_table(
         is_row=_has_values,
         is_sheet=partial(_holds_paths, size=times.size),
     )
-    try:
+    with naming(path):
         table = read_table(Path(path), content, options.get("sheet"), options.get("encoding"))
         found, layout = _paths_in(Grid.of(table), times, columns, options)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error.__cause__
     doubts = [*found.doubts]
     firsts, lasts = found.paths[:, 0], found.paths[:, -1]
     if (lasts == lasts[0]).all() and (firsts != firsts[0]).any():
@@ -139,12 +137,12 @@ def _turned(grid: Grid, size: int) -> tuple[Table | None, list[str]]:
     across = len(date_columns(grid, size))
     if across < 2 or size * grid.width > _MOST_TURNED_CELLS:
         return None, []
-    body = list(islice(grid.body(), size + _OTHER_ROWS + 1))
+    body = list(islice(grid.data(), size + _OTHER_ROWS + 1))
     evidence = _evidence_of_columns(grid, fits_rows=across == size)
     if not size <= len(body) <= size + _OTHER_ROWS:
         dates = grid.column(0)
         if evidence > 0 and size != across >= MIN_SCENARIOS and len({*dates}) == len(dates):
-            rows = len(body) if len(body) < size else sum(1 for _ in grid.body())
+            rows = len(body) if len(body) < size else sum(1 for _ in grid.data())
             raise ValueError(
                 f"the lengths disagree: the paths, in columns, have {count(rows, 'row')}, and the "
                 f"problem {count(size, 'date')}. Give the problem the file's dates."
@@ -174,13 +172,13 @@ def _swapped(grid: Grid, body: list[Row]) -> Table:
 
 def _evidence_of_columns(grid: Grid, *, fits_rows: bool) -> int:
     """Count the signs that paths run down the columns, less those that they run along the rows."""
-    top = lean((grid.header or grid.sample[0]).cells)
+    top = lean((grid.header or grid.body[0]).cells)
     return (
         lean(grid.column(0))
         - top
         + bool(DATE_HEADING.fullmatch(key_of(grid.name(0))) and top <= 0 and not fits_rows)
         # Paths often share their first value.
-        + any(_is_constant([*map(row.cell, grid.figures)]) for row in grid.sample[:2])
+        + any(_is_constant([*map(row.cell, grid.figures)]) for row in grid.body[:2])
         - any(_is_constant(grid.column(column)) for column in grid.figures[:2])
     )
 

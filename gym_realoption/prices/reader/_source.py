@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypedDict
 
@@ -12,11 +12,18 @@ from numpy.typing import NDArray
 
 from gym_realoption.prices.reader._across import across_note, find_dates_across, transpose
 from gym_realoption.prices.reader._calendar import DATE_ORDERS
-from gym_realoption.prices.reader._clock import Dates
+from gym_realoption.prices.reader._clock import CLOCK, Dates
+from gym_realoption.prices.reader._contracts import names_period, spelled_out
 from gym_realoption.prices.reader._dates import is_contract, is_date
-from gym_realoption.prices.reader._files import read_table
+from gym_realoption.prices.reader._files import naming, read_table
 from gym_realoption.prices.reader._layout import Layout, dated_rows, find_layout
-from gym_realoption.prices.reader._names import DATE_NAMES, Headings
+from gym_realoption.prices.reader._names import (
+    DATE_NAMES,
+    DELIVERY_HEADING,
+    HOUR_NAME,
+    PERIOD_NAME,
+    part_named,
+)
 from gym_realoption.prices.reader._numbers import DECIMAL_MARKS, Numbers, is_number
 from gym_realoption.prices.reader._table import Content, Row, Table, head, quote
 from gym_realoption.prices.reader._where import Where, keep_rows, parse_conditions
@@ -74,6 +81,11 @@ _PRICES = Content(
     is_row=_is_dated,
     is_sheet=_holds_prices,
 )
+_CURVE = replace(
+    _PRICES,
+    is_row=lambda cells: any(map(names_period, cells)),
+    is_sheet=lambda rows: _holds_prices([*spelled_out(Table(rows.__iter__, None, [])).rows()]),
+)
 
 
 @dataclass(frozen=True)
@@ -83,8 +95,7 @@ class Source:
     table: Table
     layout: Layout
     keys: set[int]
-    date_column: str | None
-    decimal: str | None
+    options: Options
     notes: list[str]
 
     def numbers(self, cells: list[str], lines: Sequence[int]) -> tuple[Prices, list[str]]:
@@ -95,7 +106,8 @@ class Source:
             if cell:
                 numbers.extend((cell,), line)
         # Where commas separate the cells and no price has one, 1.234 is an ordinary decimal.
-        values, notes = numbers.resolve(self.decimal, trust_point=self.table.separator == ",")
+        has_commas = self.table.separator == ","
+        values, notes = numbers.resolve(self.options.get("decimal"), trust_point=has_commas)
         prices = np.full(len(cells), np.nan)
         prices[np.fromiter(map(bool, cells), np.bool_, len(cells))] = values
         return prices, notes
@@ -103,30 +115,63 @@ class Source:
 
 @contextmanager
 def opened(
-    path: str | os.PathLike[str], options: Options, headings: Headings = DATE_NAMES
+    path: str | os.PathLike[str], options: Options, *, is_curve: bool = False
 ) -> Iterator[Source]:
-    """Find the table in a file. A refusal, here or in the caller's block, names the file.
-
-    Under one of the `headings`, a plain number may be a date.
-    """
+    """Find the table in a file. A refusal, here or in the caller's block, names the file."""
     check_options(options)
     conditions, date_column = parse_conditions(options.get("where")), options.get("date_column")
-    swapped = ""
-    try:
-        table = read_table(Path(path), _PRICES, options.get("sheet"), options.get("encoding"))
-        rows = head(table.rows())
+    content, headings = (_CURVE, (DELIVERY_HEADING,)) if is_curve else (_PRICES, ())
+    with naming(path):
+        table = read_table(Path(path), content, options.get("sheet"), options.get("encoding"))
+        spell = spelled_out if is_curve else _with_parts_named
+        rows = head(spell(table).rows())
         if across := find_dates_across(rows, date_column):
-            table = transpose(keep_rows(table, across, conditions)[0], across)
-            layout, keys = find_layout(head(table.rows()), "1"), set[int]()
-            swapped = f" Note that {across_note(across)}."
-        else:
-            layout = find_layout(rows, date_column, headings)
-            table, keys = keep_rows(table, layout, conditions)
-        first = layout.body[0].line
-        notes = [f"the data start on line {first}"] * (first > 2 and not swapped)
-        yield Source(table, layout, keys, date_column, options.get("decimal"), notes)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}{swapped}") from error.__cause__
+            try:
+                table = transpose(keep_rows(spell(table), across, conditions)[0], across)
+                yield Source(table, find_layout(head(table.rows()), "1"), set(), options, [])
+            except ValueError as error:
+                raise ValueError(f"{error} Note that {across_note(across)}.") from None
+            return
+        layout = find_layout(rows, date_column, DATE_NAMES + headings)
+        table, keys = keep_rows(_filled_down(table, layout), layout, conditions)
+        table, first = spell(table), layout.body[0].line
+        yield Source(
+            table, layout, keys, options, [f"the data start on line {first}"] * (first > 2)
+        )
+
+
+def _with_parts_named(table: Table) -> Table:
+    """Give OMIE's files, which have only a title, the header that their publisher documents."""
+    title = next(table.rows(), Row(0, [""]))
+    if not title.cells[0].startswith("MARGINALP"):
+        return table
+    names = ["Year", "Month", "Day", "Period", "Portugal", "Spain", ""]
+    return replace(
+        table, rows=lambda: (Row(n, c if c[0].isdecimal() else names) for n, c in table.rows())
+    )
+
+
+def _filled_down(table: Table, layout: Layout) -> Table:
+    """Repeat a date that is written only where it changes, beside its months or hours."""
+
+    def is_sparse(column: int) -> bool:
+        finer, cells = layout.stems[column + 1], layout.column(column)
+        is_finer = part_named(finer) or HOUR_NAME.search(finer) or PERIOD_NAME.fullmatch(finer)
+        is_date = column in layout.date_columns or part_named(layout.names[column])
+        has_finer = is_finer or CLOCK.match(layout.body[0].cell(column + 1))
+        return bool(is_date and has_finer and cells[0] and 2 * cells.count("") >= len(cells))
+
+    def rows() -> Iterator[Row]:
+        last = dict.fromkeys(sparse, "")
+        for line, given in table.rows():
+            cells = given.copy()
+            for column in (c for c in sparse if c + 1 < len(cells) and cells[c + 1]):
+                cells[column] = last[column] = cells[column] or last[column]
+            yield Row(line, cells if line >= layout.body[0].line else given)
+
+    sparse = [*filter(is_sparse, reversed(range(len(layout.names) - 1)))]
+    note = f"an empty cell of {layout.choices(sparse)} was read as the one above"
+    return Table(rows, table.separator, [*table.notes, note]) if sparse else table
 
 
 def require_enough(number: int, needed: int, label: str, reasons: list[str]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gym_realoption.prices.reader._clock import Dates
-from gym_realoption.prices.reader._dates import is_calendar_word, is_date
+from gym_realoption.prices.reader._dates import is_calendar_word, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import (
     CALENDAR_NAME,
@@ -30,6 +30,7 @@ MAX_LABEL_COLUMNS = 32
 # The median of ten or more says more than one move does, so then a smaller ratio is enough.
 _JUMP, _REPEATED_JUMP = 5.0, 2.0
 _REVISION = re.compile(r"final|provisional|preliminary|revised", re.IGNORECASE)
+_LAGS = np.array([0, 1], dtype="timedelta64[s]")
 
 Codes = NDArray[np.int32]
 Prices = NDArray[np.float64]
@@ -66,7 +67,7 @@ class Labels:
             if not any(is_number(c) or is_date(c) or is_calendar_word(c) for c in cells):
                 return _Kind.TEXT
         # Figures, dates and remarks can label only runs of rows, so the first rows must agree.
-        firsts = {row.cell(column) for row in self._layout.body[:2]}
+        firsts = set(self._layout.column(column)[:2])
         return _Kind.OTHER if len(firsts) == 1 and "" not in firsts else None
 
     def append(self, row: Row) -> None:
@@ -92,6 +93,8 @@ class Labels:
         if len(values) < 2 or 2 * (len(values) - ("" in values)) > len(prices):
             return False
         codes, labels = np.asarray(self._codes[column]), [v for v in values if not is_missing(v)]
+        if _name_their_months(list(values), codes, dates):
+            return False
         if kind == _Kind.NAMED and len({*map(folded, labels)}) > 1:
             return True
         # Under a name such as Ticker or Region, an X or NA with a series' rows is a label.
@@ -106,6 +109,17 @@ class Labels:
             return False
         starts = np.flatnonzero(np.diff(codes)) + 1
         return starts.size == np.unique(codes).size - 1 and _breaks_at(starts, dates, prices)
+
+
+def _name_their_months(labels: list[str], codes: Codes, dates: Dates) -> bool:
+    """Whether labels such as "Jan", the sheets of a workbook, only restate their rows' months."""
+    stamps = (
+        parse_date(label, bare=False) or parse_date(f"{label} 2000", bare=False) for label in labels
+    )
+    named = np.array([stamp.second if stamp and stamp.form.months == 1 else 0 for stamp in stamps])
+    # The hour that ends at midnight is dated in the next month.
+    months = ((dates - lag).astype("datetime64[M]").astype(int) % 12 + 1 for lag in _LAGS)
+    return any((named[codes] == month).all() for month in months)
 
 
 def _moves(prices: Prices) -> Prices:

@@ -12,6 +12,8 @@ HEAD_CELLS = 100_000
 LONGEST_QUOTE = 60
 LONGEST_NAME = 500
 MOST_VALUES = 300
+#: With its cell's address, this stands for a formula with no saved value.
+UNSAVED = "#UNSAVED:"
 
 
 class Row(NamedTuple):
@@ -24,6 +26,12 @@ class Row(NamedTuple):
 
 class StoredNumber(str):
     """A cell that a workbook stores as a number, so that its decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
+class Stored1904(StoredNumber):
+    """The same in a workbook that counts its days from 1904."""
 
     __slots__ = ()
 

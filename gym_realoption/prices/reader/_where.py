@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from fnmatch import fnmatchcase
 
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import folded
@@ -10,27 +11,23 @@ from gym_realoption.prices.reader._table import Row, Table, quote, quote_values
 from gym_realoption.prices.series import count, listing
 
 Where = str | Iterable[str] | Mapping[str, str]
+#: A column and a value.
+Condition = tuple[str, str]
 ANY = "*"
-
-
-@dataclass(frozen=True)
-class Condition:
-    column: str
-    value: str
 
 
 def parse_conditions(where: Where | None) -> list[Condition]:
     if where is None:
         return []
     if isinstance(where, Mapping):
-        return [Condition(str(column), str(value)) for column, value in where.items()]
+        return [(str(column), str(value)) for column, value in where.items()]
     conditions = []
     for text in where if isinstance(where, Iterable) and not isinstance(where, str) else [where]:
         # A value may hold the sign too, as the ticker CL=F does.
         column, sign, value = str(text).partition("=")
         if not sign or not column.strip():
             raise ValueError(f"--where must be COLUMN=VALUE, such as ticker=AAA, not {text!r}.")
-        conditions.append(Condition(column, value))
+        conditions.append((column, value))
     return conditions
 
 
@@ -40,9 +37,8 @@ def keep_rows(table: Table, layout: Layout, conditions: list[Condition]) -> tupl
     A row must match every column that is named, and any of the values given for one column.
     """
     wanted: dict[int, dict[str, str]] = {}
-    for condition in conditions:
-        column = layout.find(condition.column, "--where")
-        wanted.setdefault(column, {})[folded(condition.value)] = condition.value
+    for name, value in conditions:
+        wanted.setdefault(layout.find(name, "--where"), {})[folded(value)] = value
     for column, values in wanted.items():
         if ANY not in values:
             table = _matching(table, layout, column, values)
@@ -56,6 +52,8 @@ def _matching(table: Table, layout: Layout, column: int, values: dict[str, str])
     for key, value in values.items():
         # Letter case counts only where it tells two series apart, as with GBP and GBp.
         found = {value} if value in cells else {cell for cell in cells if folded(cell) == key}
+        if not found and ANY in key:
+            found = {cell for cell in cells if fnmatchcase(folded(cell), key)}
         if not found:
             raise ValueError(
                 f"--where leaves no row with {quote(value)} in column {label}. "

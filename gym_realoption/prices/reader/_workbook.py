@@ -1,28 +1,60 @@
 """Turn one sheet of an .xlsx or .xls workbook into rows."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
-from gym_realoption.prices.reader._table import Content, Row, StoredNumber, Table, head, quote
+from gym_realoption.prices.reader._table import (
+    UNSAVED,
+    Content,
+    Row,
+    Stored1904,
+    StoredNumber,
+    Table,
+    head,
+    quote,
+)
 
 _XLSX, _XLS = SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED_MEGABYTES = 200
 MAX_ROWS = 1_048_576
 MAX_CELLS = 20_000_000
 
-Values = Iterable[Sequence[object]]
+# openpyxl's streaming mode reports neither of these. A saved empty text has the type "str".
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_UNSAVED = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f\b[^<>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+#: The record of an .xls file that says whether its days count from 1904.
+_DATE_MODE = re.compile(rb"\x22\0\x02\0([\0\x01])\0")
+#: A time of day that is filled down past midnight is stored as a date before this year.
+_FIRST_YEAR = 1915
+
+
+class _Cells(NamedTuple):
+    """A sheet's values. Rows and columns count from 1.
+
+    Attributes:
+        merged: The last row of each merged range, by its first row and column.
+        unsaved: The address of each formula with no saved value, by its row and column.
+    """
+
+    values: Iterable[Sequence[object]]
+    merged: dict[tuple[int, int], int]
+    unsaved: dict[tuple[int, int], str]
+    is_1904: bool
 
 
 class _Sheet(NamedTuple):
     title: str
     is_visible: bool
-    values: Callable[[], Values]
+    cells: Callable[[], _Cells]
 
 
 class _RefusalError(ValueError):
@@ -50,11 +82,17 @@ def read_workbook(data: bytes, content: Content, sheet: str | None) -> Table:
 def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
     # Each library is imported where it is used, as it is slow to load and most files are text.
     import openpyxl
+    from openpyxl.utils.cell import coordinate_to_tuple as place_of
 
-    def values(sheet: Any) -> Any:
+    def cells(sheet: Any) -> _Cells:
+        with sheet._get_source() as source:
+            xml = source.read()
+        ranges = (found.decode().split(":") for found in _MERGED.findall(xml))
+        merged = {place_of(first): place_of(last)[0] for first, last in ranges}
+        unsaved = {place_of(name): name for name in map(bytes.decode, _UNSAVED.findall(xml))}
         # Some programs declare a wrong size, and openpyxl would cut or pad every row to it.
         sheet.reset_dimensions()
-        return sheet.iter_rows(values_only=True)
+        return _Cells(sheet.iter_rows(values_only=True), merged, unsaved, book.epoch.year == 1904)
 
     _check_archive(data)
     # openpyxl warns about styles and extensions, which have no bearing on the values.
@@ -63,7 +101,7 @@ def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
             yield [
-                _Sheet(sheet.title, sheet.sheet_state == "visible", partial(values, sheet))
+                _Sheet(sheet.title, sheet.sheet_state == "visible", partial(cells, sheet))
                 for sheet in book.worksheets
             ]
 
@@ -72,12 +110,14 @@ def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
 def _xls_sheets(data: bytes) -> Iterator[list[_Sheet]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    def values(name: str) -> Values:
-        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    def cells(name: str) -> _Cells:
+        sheet, mode = book.get_sheet_by_name(name), _DATE_MODE.search(data)
+        merged = {(a + 1, c + 1): b + 1 for (a, c), (b, _) in sheet.merged_cell_ranges or ()}
+        return _Cells(sheet.to_python(skip_empty_area=False), merged, {}, bool(mode and mode[1][0]))
 
     with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
         yield [
-            _Sheet(one.name, one.visible == SheetVisibleEnum.Visible, partial(values, one.name))
+            _Sheet(one.name, one.visible == SheetVisibleEnum.Visible, partial(cells, one.name))
             for one in book.sheets_metadata
             if one.typ == SheetTypeEnum.WorkSheet
         ]
@@ -117,8 +157,29 @@ def _choose_sheet(sheets: list[_Sheet], content: Content, wanted: str | None) ->
 
 
 def _rows(sheet: _Sheet, content: Content) -> Iterator[Row]:
-    area = 0
-    for line, values in enumerate(sheet.values(), 1):
+    found, area = sheet.cells(), 0
+    number = Stored1904 if found.is_1904 else StoredNumber
+    # By column: the last row and the text of a merged range, and the first time of day.
+    merging: dict[int, tuple[int, str]] = {}
+    clocks: dict[int, time] = {}
+
+    def text(line: int, column: int, value: object) -> str:
+        if value is None or value == "":
+            last, above = merging.get(column, (0, ""))
+            address = found.unsaved.get((line, column))
+            return UNSAVED + address if address else above * (line <= last)
+        if isinstance(value, time):
+            clocks.setdefault(column, value)
+        elif isinstance(value, datetime) and column in clocks and value.year < _FIRST_YEAR:
+            value = value - value.replace(hour=0, minute=0, second=0, microsecond=0)
+        if isinstance(value, timedelta | time) and column in clocks:
+            value = _time_of_day(value, ends=clocks[column] != time())
+        cell = _text(value, number)
+        if (line, column) in found.merged:
+            merging[column] = found.merged[line, column], cell
+        return cell
+
+    for line, values in enumerate(found.values, 1):
         # Gaps are filled in, so a small file with far-flung cells can be a vast table.
         area += len(values)
         if line > MAX_ROWS or area > MAX_CELLS:
@@ -126,16 +187,26 @@ def _rows(sheet: _Sheet, content: Content) -> Iterator[Row]:
                 f"sheet {quote(sheet.title)} spans over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
                 f"{content.too_large}"
             )
-        cells = ["" if value is None else _text(value) for value in values]
+        cells = [text(line, column, value) for column, value in enumerate(values, 1)]
         if any(cells):
             yield Row(line, cells)
 
 
-def _text(value: object) -> str:
+def _time_of_day(value: time | timedelta, *, ends: bool) -> time | str:
+    """Round to the second. In a column that did not start at midnight, that is 24:00."""
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value) - datetime.min
+    clock = (datetime.min + timedelta(seconds=round(value.total_seconds()) % 86_400)).time()
+    return "24:00" if ends and value and clock == time() else clock
+
+
+def _text(value: object, number: type[StoredNumber]) -> str:
+    if isinstance(value, datetime) and value.microsecond:
+        value = value.replace(microsecond=0) + timedelta(seconds=value.microsecond >= 500_000)
     if isinstance(value, timedelta):
         # A time of day in the format that can show 24:00.
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     if type(value) in (int, float):
         # An .xls file stores the year 2026 as 2026.0.
-        return StoredNumber(str(value).removesuffix(".0"))
+        return number(str(value).removesuffix(".0"))
     return str(value).strip()

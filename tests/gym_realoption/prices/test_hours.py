@@ -1,5 +1,8 @@
 """Power prices: hours beside the date, start and end columns, and the nights when clocks change."""
 
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 
@@ -91,3 +94,119 @@ def test_of_a_start_and_an_end_the_start_dates_the_row(file_of, header):
     times = MIDNIGHT + np.arange(5) * HOUR
     lines = [f"{time},{time + HOUR},{i}.5" for i, time in enumerate(times)]
     np.testing.assert_array_equal(read_prices(file_of(f"{header},Price", *lines)).dates, times)
+
+
+def local_starts(zone, day, minutes):
+    """Return the start of each period of a day, by the time zone database."""
+    midnight = datetime.fromisoformat(day).replace(tzinfo=ZoneInfo(zone))
+    times = (midnight.astimezone(UTC) + timedelta(minutes=m) for m in range(0, 1500, minutes))
+    clock = [time.astimezone(midnight.tzinfo).replace(tzinfo=None) for time in times]
+    return [time for time in clock if time.day == midnight.day]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize(
+    ("zone", "minutes", "days"),
+    [
+        ("Europe/London", 30, ["2023-03-26", "2023-03-27", "2023-10-29"]),
+        ("Europe/Madrid", 60, ["2023-03-26", "2023-10-28", "2023-10-29"]),
+        ("Europe/Rome", 15, ["2025-10-26", "2026-03-29", "2026-03-30"]),
+        ("America/Chicago", 60, ["2023-03-12", "2023-11-05", "2023-11-06"]),
+        ("Pacific/Auckland", 30, ["2023-04-02", "2023-09-24", "2023-09-25"]),
+    ],
+)
+def test_numbered_periods_follow_the_clock_when_it_changes(file_of, zone, minutes, days, first):
+    periods = [
+        (n, t) for day in days for n, t in enumerate(local_starts(zone, day, minutes), first)
+    ]
+    lines = [f"{time:%Y-%m-%d},{n},{i}.5" for i, (n, time) in enumerate(periods)]
+    expected = [time + first * timedelta(minutes=minutes) for _, time in periods]
+    for order in (lines, lines[::-1]):
+        rows = read_rows(file_of("Date,Period,Price", *order))
+        assert rows.times.tolist() == expected
+        assert rows.prices.tolist() == [i + 0.5 for i in range(len(lines))]
+        assert "hour that the clocks skip or repeat" in rows.describe()
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "ends"),
+    [
+        ("2023-03-12", [1, 2, *range(4, 25)], [1, 2, *range(4, 25)]),
+        ("2023-03-19", range(1, 24), range(1, 24)),
+        ("2023-11-05", [1, 2, 25, *range(3, 25)], [1, 2, *range(2, 25)]),
+    ],
+)
+def test_hours_that_are_named_by_the_clock_stay(file_of, day, hours, ends):
+    rows = read_rows(file_of("Date,Hour,Price", *(f"{day},{h},{h}.5" for h in hours)))
+    assert ((rows.times - rows.days) // HOUR).tolist() == list(ends)
+    assert rows.prices.tolist() == [hour + 0.5 for hour in hours]
+
+
+def test_empty_hours_that_pad_a_day_are_no_rows(file_of):
+    days = {"2023-03-25": 24, "2023-03-26": 23}
+    lines = [f"{d},{h},{h if h <= n else ''}" for d, n in days.items() for h in range(1, 26)]
+    rows = read_rows(file_of("Date,Hour,Price", *lines))
+    assert ((rows.times - rows.days) // HOUR).tolist() == [*range(1, 25), 1, 2, *range(4, 25)]
+
+
+@pytest.mark.parametrize("flags", ["NY", "YN"])
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_an_hour_its_quarter_and_a_flag_for_the_repeat(file_of, flags, is_shuffled):
+    # One market flags the repeated hour, and another the hours of summer time.
+    hours = [(1, flags[0]), (2, flags[0]), (2, flags[1]), *((h, "N") for h in range(3, 25))]
+    periods = [f"11/05/2023,{hour},{part},{flag}" for hour, flag in hours for part in range(1, 5)]
+    lines = [f"{period},{i}.5" for i, period in enumerate(periods)]
+    if is_shuffled:
+        lines[4:12] = lines[11:3:-1]
+    file = file_of("DeliveryDate,DeliveryHour,DeliveryInterval,DSTFlag,Price", *lines)
+    rows = read_rows(file, date_order="mdy")
+    assert rows.prices.tolist() == [i + 0.5 for i in range(100)]
+    assert (4 * (rows.times - rows.days) // HOUR).tolist() == [*range(1, 9), *range(5, 97)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "first"),
+    [
+        ("Hour,Minute", lambda h, q: f"{h},{15 * q}", 0),
+        ("Hour Ending,Interval", lambda h, q: f"{h + 1:02}:00,{q + 1}", 1),
+        ("Hour,Quarter", lambda h, q: f"{h},{q + 1}", 1),
+        ("Periodo", lambda h, q: f"H{h + 1}Q{q + 1}", 1),
+    ],
+)
+def test_an_hour_and_its_part_are_joined(file_of, header, cell, first):
+    lines = [f"2021-03-15,{cell(*divmod(i, 4))},{i}.5" for i in range(24)]
+    series = read_prices(file_of(f"Date,{header},Price", *lines))
+    assert (4 * (series.dates - MIDNIGHT) // HOUR).tolist() == [*range(first, first + 24)]
+
+
+def test_numbered_hours_turn_into_quarters(file_of):
+    days = {"09;29": 24, "09;30": 24, "10;01": 96, "10;02": 24}
+    lines = [f"2025;{day};{n + 1};1.5;{n}.5;" for day, size in days.items() for n in range(size)]
+    rows = read_rows(file_of("MARGINALPDBC;", *lines, "*"), "Spain")
+    assert (4 * np.diff(rows.times) // HOUR).tolist() == [4] * 47 + [1] * 120
+
+
+def test_quarters_repeat_in_a_file_of_mostly_hours(file_of):
+    times = [t for day in range(20, 30) for t in local_starts("CET", f"2025-09-{day}", 60)]
+    times += local_starts("CET", "2025-10-26", 15)
+    rows = read_rows(file_of("Start,Price", *(f"{t},{i}.5" for i, t in enumerate(times))))
+    assert rows.times.tolist() == times
+
+
+def test_times_beat_the_day_that_they_lie_in(file_of):
+    times = MIDNIGHT + np.arange(6) * HOUR
+    lines = [f"{time}Z,{time + HOUR}Z,2021-03-14,{i}.5" for i, time in enumerate(times)]
+    series = read_prices(file_of("INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,MW", *lines))
+    np.testing.assert_array_equal(series.dates, times)
+
+
+def test_the_name_of_each_rows_month_is_no_series(file_of):
+    times = np.datetime64("2023-01-31T21:00") + np.arange(6) * HOUR
+    lines = [f"{time},{i}.5,{time.item():%b}" for i, time in enumerate(times)]
+    assert read_prices(file_of("Time,Price,Name", *lines)).prices.size == 6
+
+
+def test_a_date_that_is_written_once_a_day_is_filled_down(file_of):
+    lines = [f"{'' if h else f'2021-03-{d}'},{h},{h}.5" for d in (15, 16) for h in range(24)]
+    series = read_prices(file_of("Date,Hour,Price", *lines))
+    np.testing.assert_array_equal(series.dates, MIDNIGHT + np.arange(48) * HOUR)

@@ -253,6 +253,7 @@ def test_a_workbook_gives_its_sheet_of_paths(tmp_path):
         ),
         ([*PATHS, [55, 1, 234.5, 60, 60, 60]], "line 41 has 6 cells"),
         ([*PATHS, ["#N/A", 60, 60, 60, 60]], "'#N/A' on line 41"),
+        ([MONTH_ENDS, ["", 60.5, 61.5, 60, 60], *PATHS], "value .. on line 2"),
         (long("path,t,price", [0, 1, 2, 3, 3]), "has 4 dates"),
     ],
 )
