@@ -15,15 +15,17 @@ Statistics of the past (see `memory`) follow the entries in a row of x. Each is 
 one index is over them and the entries. They have no part in the other families.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Annotated, Any, Self
+from functools import cache, cached_property
+from typing import Annotated, Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents.fitting._contributions import Contributions
 from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.layout import SHORT_ROW
 from gym_realoption.core.saving import Stored
 
 Singles = NDArray[np.float32]
@@ -38,10 +40,9 @@ _MOST_SINGLY, _MOST_CASH, _MOST_FOR_LEADER = 24, 8, 32
 _RANKS = (0, 1, 2, 3, 4, 5, 7, 10, 15, 23, 35, 55)
 _RAW, _LOG, _LEADER, _MONEY, _PAST = range(5)
 LEADER_INDEX: Feature = ("index", _LEADER)
-#: Rows of up to this many entries sort faster by comparing whole columns than one by one.
-_MOST_BY_COLUMNS = 8
-#: NumPy reduces rows this short faster once they are laid out by column.
-_SHORT_ROW = 32
+#: Rows of up to this many entries sort faster by comparing whole columns than one by one, if there
+#: are this many rows for each entry.
+_MOST_BY_COLUMNS, _ROWS_PER_ENTRY = 24, 128
 _SMALLEST = float(np.finfo(np.float32).tiny)
 
 
@@ -68,7 +69,7 @@ class Frame:
     @classmethod
     def of(cls, x: Floats, dimension: int, contributions: Contributions | None = None) -> Self:
         """Return the frame of states with `dimension` entries, and any statistics after them."""
-        entries = np.ascontiguousarray(x.T) if x.shape[1] <= _SHORT_ROW else x.T
+        entries = np.ascontiguousarray(x.T) if x.shape[1] <= SHORT_ROW else x.T
         low, high = entries.min(axis=1), entries.max(axis=1)
         columns = np.flatnonzero(high - low > 1e-12 * np.maximum(np.abs(high), np.abs(low)))
         columns, past = columns[columns < dimension], columns[columns >= dimension]
@@ -131,7 +132,7 @@ class States:
         return np.log(logs, out=logs)
 
     @cached_property
-    def _sorted(self) -> Singles:
+    def _sorted(self) -> Sequence[Singles]:
         return _sorted_rows(self._varying)
 
     @cached_property
@@ -141,7 +142,7 @@ class States:
         return self._frame.contributions(self._x)
 
     @cached_property
-    def _sorted_contributions(self) -> Singles:
+    def _sorted_contributions(self) -> Sequence[Singles]:
         return _sorted_rows(self._contributions)
 
     def block(self, block: int) -> Floats | Singles:
@@ -150,15 +151,14 @@ class States:
             return self._x[:, self._frame.inputs]
         if block != _LEADER:
             return self._logs if block == _LOG else self._varying
-        top = np.maximum(self._sorted[:, -1], 1e-30)
         terms = np.empty((4, *self._varying.shape[::-1]), dtype=np.float32)
         terms[0] = self._varying.T
-        power = terms[0] / top
+        power = terms[0] * (1.0 / terms[0].max(axis=0, initial=1e-30))
         for squarings, term in zip((1, 1, 2), terms[1:], strict=True):
             for _ in range(squarings):
                 power *= power
             np.multiply(terms[0], power, out=term)
-        return terms.reshape(-1, len(top)).T
+        return terms.reshape(-1, len(self._x)).T
 
     def __getitem__(self, feature: Feature) -> Floats | Singles:
         family, number = feature
@@ -172,9 +172,9 @@ class States:
                 floor = frame.floors[np.searchsorted(frame.columns, number)]
                 return np.asarray(np.log(np.maximum(self._x[:, number], floor)))
             case "order":
-                return self._sorted[:, number]
+                return self._sorted[number]
             case "contribution":
-                return self._sorted_contributions[:, number]
+                return self._sorted_contributions[number]
             case "mean":
                 terms = self._contributions if number == _MONEY else self.block(number)
                 sums: Any = terms @ np.ones(terms.shape[1], terms.dtype)
@@ -218,16 +218,27 @@ def _ranks(count: int) -> list[int]:
     return sorted({end for r in _RANKS if r < count for end in (r, count - 1 - r)})
 
 
-def _sorted_rows(x: Floats) -> Singles:
-    if x.shape[1] > _MOST_BY_COLUMNS:
+def _sorted_rows(x: Floats) -> Sequence[Singles]:
+    """Return the smallest entry of each row, then the second smallest, and so on."""
+    if x.shape[1] > _MOST_BY_COLUMNS or len(x) < _ROWS_PER_ENTRY * x.shape[1]:
         rows = x.astype(np.float32, order="C")
         rows.sort(axis=1)
-        return rows
-    # Odd-even transposition: d rounds, in which neighbours swap if they are out of order.
-    columns = x.T.astype(np.float32, order="C")
-    for turn in range(len(columns)):
-        left, right = columns[turn % 2 : -1 : 2], columns[turn % 2 + 1 :: 2]
-        lesser = np.minimum(left, right)
-        np.maximum(left, right, out=right)
-        left[:] = lesser
-    return columns.T
+        return cast(Sequence[Singles], rows.T)
+    columns, spare = list(x.T.astype(np.float32, order="C")), np.empty(len(x), np.float32)
+    for low, high in _comparisons(len(columns)):
+        np.minimum(columns[low], columns[high], out=spare)
+        np.maximum(columns[low], columns[high], out=columns[high])
+        columns[low], spare = spare, columns[low]
+    return columns
+
+
+@cache
+def _comparisons(d: int) -> list[tuple[int, int]]:
+    """Return Batcher's odd-even merge sort of d places: the pairs to put in order, in turn."""
+    return [
+        (low, low + gap)
+        for run in (2**power for power in range(d.bit_length()))
+        for gap in (run >> shift for shift in range(run.bit_length()))
+        for low in range(gap % run, d - gap)
+        if (low - gap % run) // gap % 2 == 0 and low // (2 * run) == (low + gap) // (2 * run)
+    ]

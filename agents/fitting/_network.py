@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from agents.fitting._features import Singles
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 
 #: The ridge while the ramps move, which only keeps the Gram matrix invertible; and those among
 #: which the held-out states choose at the end.
@@ -24,9 +24,12 @@ _SMALL_GAIN = 0.03
 #: the ramps have no outputs, so their steps are huge. A huge ramp escapes the ridge, and if it
 #: bends at the edge of the states, the fit is off by hundreds of times its size just outside them.
 _LARGEST_WEIGHT = 100.0
+#: A step's cost grows as the cube of the weights that it moves. Ramps that fitted the last date are
+#: nearly right, so a step from there moves only those that promise most, up to this many weights.
+_WARM_WEIGHTS = 192
 #: J'J only steers a step, so it is taken from this many states for each weight, or for each of
 #: the fewest weights. The gradient and the error come from all the states.
-_STATES_PER_WEIGHT, _FEWEST_WEIGHTS = 10, 300
+_STATES_PER_WEIGHT, _FEWEST_WEIGHTS = 10, 256
 
 
 def basis_of(inputs: Singles, ramps: Floats) -> Singles:
@@ -91,33 +94,42 @@ class Regression:
         slopes = outputs[place] + (outputs[width:] * self.ramps[:, place]) @ bends
         return np.asarray(slopes * self._scales[rows])
 
-    def _normal_equations(self) -> tuple[Floats, Floats]:
-        """Return J'J and J'r for the ramps, after the basis is projected out of J."""
+    def _normal_equations(self, is_warm: bool) -> tuple[Indices, Floats, Floats]:
+        """Return the ramps to move, and their J'J and J'r with the basis projected out of J."""
         rows, width = slice(self.split), len(self.inputs)
-        inputs = self.inputs[:, rows]
-        slopes = self.ramps.astype(np.float32) @ inputs / self._plain[width:, rows]
+        inputs, outputs = self.inputs[:, rows], self._outputs[:, width:]
+        slopes = self.ramps.astype(np.float32) @ inputs
+        slopes /= self._plain[width:, rows]
         slopes *= self._scales[rows].astype(np.float32)
-        some = min(self.split, _STATES_PER_WEIGHT * max(self.ramps.size, _FEWEST_WEIGHTS))
-        jacobian = (slopes[:, None, :some] * inputs[:, :some]).reshape(-1, some)
+        pulls = np.dot(outputs.T.astype(np.float32), self.residuals[:, rows].astype(np.float32))
+        pulls *= slopes
+        gradient = (pulls @ inputs.T).astype(np.float64)
+        # A ramp alone would gain about |J'r|^2 / |its outputs|^2.
+        gains = np.square(gradient).sum(axis=1) / (np.square(outputs).sum(axis=0) + 1e-300)
+        moving = np.sort(np.argsort(-gains)[: max(_WARM_WEIGHTS // width, 1) if is_warm else None])
+        some = min(self.split, _STATES_PER_WEIGHT * max(moving.size * width, _FEWEST_WEIGHTS))
+        jacobian = (slopes[moving, None, :some] * inputs[:, :some]).reshape(-1, some)
         basis, inverse = self.basis[:, :some], self._inverse
         if some < self.split:
             inverse = np.linalg.inv(self._ridged(basis @ basis.T, _RIDGE))
         overlap = (jacobian @ basis.astype(np.float32).T).astype(np.float64)
         projected = (jacobian @ jacobian.T - overlap @ inverse @ overlap.T) * (self.split / some)
-        outputs = self._outputs[:, width:]
+        outputs = outputs[:, moving]
         shared = (outputs.T @ outputs).repeat(width, axis=0).repeat(width, axis=1)
-        gradient = (slopes * (outputs.T @ self.residuals[:, rows])) @ inputs.T
-        return projected * shared, gradient.ravel()
+        return moving, projected * shared, gradient[moving].ravel()
 
-    def improved(self, steps: int, damping: float) -> tuple["Regression", float]:
+    def improved(
+        self, steps: int, damping: float, is_warm: bool = False
+    ) -> tuple["Regression", float]:
         """Return the best on the held-out states of at most `steps` steps, and the damping."""
         best = current = self
         for _ in range(steps if len(self.ramps) else 0):
-            curvature, gradient = current._normal_equations()
+            moving, curvature, gradient = current._normal_equations(is_warm)
             unit = np.eye(len(curvature)) * (np.abs(np.diag(curvature)).mean() + 1e-300)
             for _ in range(4):
                 step = np.linalg.solve(curvature + damping * unit, gradient)
-                moved = current.ramps + step.reshape(self.ramps.shape)
+                moved = current.ramps.copy()
+                moved[moving] += step.reshape(len(moving), -1)
                 is_wild = np.abs(moved).max(axis=1, keepdims=True) > _LARGEST_WEIGHT
                 trial = self._with(np.where(is_wild, current.ramps, moved))
                 if trial._loss < current._loss:

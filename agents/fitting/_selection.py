@@ -79,12 +79,12 @@ class Selection:
         frame, self._damping = self._frame, start.damping
         is_warm = self._resume(start)
         if is_warm:
-            self._improve(_STEPS)
+            self._improve(_STEPS, is_warm)
         else:
             self.features = list(self._first)
             self.regression = self._anew(self.features, rng)
         self._add_features(None if is_warm else rng)
-        self._improve(0 if is_warm else _FIRST_STEPS)
+        self._improve(0 if is_warm else _FIRST_STEPS, is_warm)
         if start.dates_fitted in _RIVAL_DATES and self._take_all_entries(rng.spawn(1)[0]):
             self._add_features(None)
         frame.directions = {
@@ -164,9 +164,9 @@ class Selection:
         self.regression = Regression(inputs, ramps, self._targets, self._scales, self._split)
         return True
 
-    def _improve(self, steps: int) -> None:
+    def _improve(self, steps: int, is_warm: bool) -> None:
         """Improve the ramps, then turn each index by a Gauss-Newton step where that pays."""
-        self.regression, self._damping = self.regression.improved(steps, self._damping)
+        self.regression, self._damping = self.regression.improved(steps, self._damping, is_warm)
         directions = self._frame.directions
         for place, feature in enumerate(self.features, 1):
             family, block = feature
@@ -178,7 +178,7 @@ class Selection:
             directions[block] = directions[block] + step * self.scalings[feature][1]
             trial = self.regression.with_inputs(self._inputs(self.features))
             if self._is_better(trial):
-                self.regression, _ = trial.improved(1, self._damping)
+                self.regression, _ = trial.improved(1, self._damping, is_warm)
             else:
                 directions[block], self.scalings[feature], self._rows[feature] = before
 

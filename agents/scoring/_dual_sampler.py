@@ -16,11 +16,11 @@ from gym_realoption.problems.sampled_paths import MAX_NUMBERS
 FEWEST_PATHS, _MOST_PATHS = 512, 2**21
 #: Stratifying gains little on fewer branches, and more would leave each stratum under four cells.
 _FEWEST_BRANCHES, _MOST_BRANCHES = 32, 4096
-#: The branches' noise raises the upper bound. With this many over sqrt(tolerance), it does so by
-#: about the tolerance on the named problems. More than the limit wait for `rebalance`.
-_BRANCH_SCALE, _MOST_FIRST_BRANCHES = 6.0, 1024
+#: The first branches are this many over tolerance^(1/4): 128 by default. Beyond that the paths' own
+#: variance is usually the larger, and where it is not, `rebalance` finds out.
+_BRANCH_SCALE = 19.0
 #: In a state wider than this the draws are the main cost, and a few entries carry the noise. Paths
-#: then narrow the interval for less than branches do, so those fall as 1 / sqrt(entries).
+#: then narrow the interval for less than branches do, so those fall as entries^(-1/4).
 _NARROW = 16
 #: A block has about this many branches at a date, which pays for its NumPy calls; but it has
 #: paths enough for the policy's calls too, and leaves work for a second core.
@@ -50,7 +50,7 @@ class DualSampler:
         self._all_branches = work / bounds.width
         self._round = max(_ROUND_NUMBERS // bounds.width, 2)
         wide = max(bounds.paths.dimension / _NARROW, 1.0)
-        self._start(min(_BRANCH_SCALE / math.sqrt(tolerance * wide), _MOST_FIRST_BRANCHES))
+        self._start(_BRANCH_SCALE / (tolerance * wide) ** 0.25)
 
     def _start(self, branches: float) -> None:
         wanted = min(branches, self._all_branches / (2 * FEWEST_PATHS), _MOST_BRANCHES)

@@ -9,6 +9,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gym_realoption.core.checks import Floats, Indices
 
@@ -22,20 +23,21 @@ _NORMAL_NODES = 4096
 #: The name of a quantile function in `scipy.special`, then the law's parameters.
 Law = tuple[str] | tuple[str, float]
 NORMAL: Law = ("ndtri",)
+Cells = NDArray[np.uint16]
 
 
 @cache
-def _directions(branches: int) -> Indices:
+def _directions(branches: int) -> Cells:
     numbers = np.load(Path(__file__).with_name("sobol.npy"))[: branches.bit_length() - 1]
-    return np.asarray(numbers // (CELLS // branches), dtype=np.intp)
+    return np.asarray(numbers // (CELLS // branches), dtype=np.uint16)
 
 
-def shifted_sobol(branches: int, coordinates: Indices, shifts: Indices) -> Indices:
+def shifted_sobol(branches: int, coordinates: Indices, shifts: Indices) -> Cells:
     """Return the first points' strata in these coordinates, XOR `shifts`: (branches, *shifts).
 
     The sequence is linear in its binary digits: point 2^j + i is point 2^j XOR point i.
     """
-    points = np.empty((branches, *shifts.shape), dtype=np.intp)
+    points = np.empty((branches, *shifts.shape), dtype=np.uint16)
     points[0] = shifts
     coordinates = np.broadcast_to(coordinates, shifts.shape)
     for j, direction in enumerate(_directions(branches).take(coordinates, axis=1, mode="wrap")):

@@ -65,8 +65,8 @@ class StratifiedGenerator(np.random.Generator):
 
     Args:
         ranks: (states, d), with 0 for the entry of a state that matters most. The first Sobol'
-            coordinates are the most even together, so column i of a draw of shape (rows, d) takes
-            coordinate `ranks[:, i]`. That changes the variance of a mean, and nothing else.
+            coordinates are the most even together, so column i of a draw of shape (rows, d), or
+            row i of (d, rows), takes coordinate `ranks[:, i]`. That changes only a mean's variance.
     """
 
     def __init__(
@@ -85,13 +85,13 @@ class StratifiedGenerator(np.random.Generator):
         others = [n for n in shape if n != rows]
         width = math.prod(others)
         coordinates = np.arange(width)
-        if self._ranks is not None and shape == (rows, self._ranks.shape[1]):
+        if self._ranks is not None and others == [self._ranks.shape[1]]:
             coordinates = self._ranks
         shifts = self._plain.integers(CELLS, size=(self._states, width))
         picks = _strata.shifted_sobol(self._branches, self._used + coordinates, shifts)
         self._used += width
         picks = np.moveaxis(picks.reshape(rows, *others), 0, shape.index(rows))
-        return np.ascontiguousarray(picks)
+        return np.ascontiguousarray(picks, dtype=np.intp)
 
     def _uniforms(self, picks: Indices) -> Floats:
         # Neither 0 nor 1, at which a quantile is infinite.
@@ -102,16 +102,19 @@ class StratifiedGenerator(np.random.Generator):
         """Return the uniforms behind a count, a choice or a uniform. `rare_draws` warps them."""
         return self._uniforms(picks)
 
-    def _drawn(self, law: Law, picks: Indices, loc: float = 0.0, scale: float = 1.0) -> Floats:
+    def _drawn(
+        self, law: Law, picks: Indices, loc: float = 0.0, scale: float = 1.0, then: Any = np.asarray
+    ) -> Floats:
+        """Return `then(loc + scale * X)` for the draws X in these cells."""
         # One point of each cell serves the whole step, as a look-up is faster than a quantile.
         if law not in self._tables:
             edges, widths = _strata.cells(law, self._branches)
-            self._tables[law] = edges + widths * self._plain.random(CELLS)
+            self._tables[law] = edges + widths * self._plain.random(CELLS, np.float32)
         # Every cell is in range; "clip" only skips the check.
-        drawn = (loc + scale * self._tables[law]).take(picks, mode="clip")
+        drawn: Floats = then(loc + scale * self._tables[law]).take(picks, mode="clip")
         outer = np.flatnonzero(np.isnan(drawn))
         tails = _strata.quantiles(law, self._uniforms(picks.reshape(-1)[outer]))
-        drawn.reshape(-1)[outer] = loc + scale * tails
+        drawn.reshape(-1)[outer] = then(loc + scale * tails)
         return drawn
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
@@ -160,6 +163,9 @@ class StratifiedGenerator(np.random.Generator):
         return drawn
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
+        is_one_law = np.ndim(mean) == np.ndim(sigma) == 0 and _is_within(sigma, 0.0)
+        if is_one_law and (picks := self._picks(size)) is not None:
+            return self._drawn(NORMAL, picks, mean, sigma, np.exp)
         return np.exp(self.normal(mean, sigma, size))
 
     def standard_t(self, df: Any, size: Any = None) -> Any:

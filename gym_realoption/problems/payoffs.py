@@ -7,10 +7,9 @@ import numpy as np
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, set_number
+from gym_realoption.core.layout import SHORT_ROW
 
 Underlying = Literal["first", "max", "min", "mean", "geometric"]
-#: NumPy reduces rows this short faster once they are laid out by column.
-_SHORT_ROW = 32
 
 
 def underlying(on: Underlying, prices: Floats) -> Floats:
@@ -26,7 +25,7 @@ def underlying(on: Underlying, prices: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return np.asarray(np.exp(np.log(prices) @ np.full(d, 1.0 / d)))
     extreme = np.maximum if on == "max" else np.minimum
-    if d <= _SHORT_ROW:
+    if d <= SHORT_ROW:
         return np.asarray(extreme.reduce(np.ascontiguousarray(prices.T)))
     return np.asarray(extreme.reduceat(prices.ravel(), np.arange(0, prices.size, d)))
 

@@ -71,7 +71,7 @@ class Average(Extended):
         inner = self._moved_inner(x, dt, rng, t)
         size = inner.shape[1]
         p = price_count(self.process, size)
-        moved, means = np.empty(x.shape), slice(size, size + p)
+        moved, means = np.empty_like(x, np.float64), slice(size, size + p)
         moved[:, :size], moved[:, -1] = inner, np.minimum(x[:, -1] + 1.0, self.window or np.inf)
         if self.window is None:
             total = x[:, means] * x[:, -1:]

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.layout import is_by_column
 
 #: The largest drift, volatility or speed. Far larger ones would overflow when squared.
 MAX_RATE = 1e9
@@ -122,6 +123,8 @@ class BuiltIn(ABC):
         Returns:
             The prices `dt` years later.
         """
+        if isinstance(x, np.ndarray) and is_by_column(x):
+            return self.step(x.T, dt, rng).T
         return self.moved_by(x, dt, self.draw_factors(dt, np.shape(x), rng))
 
     def draw_factors(self, dt: float, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_DIMENSION, Floats
+from gym_realoption.core.layout import SHORT_ROW
 from gym_realoption.core.threads import ONE_BLAS_THREAD
 from gym_realoption.processes._laws import normals
 from gym_realoption.processes.base import MAX_RATE, Brownian
@@ -109,17 +110,26 @@ class CorrelatedGBM(StateProcess):
         return np.array(self.mu) - sigma**2 / 2.0, sigma
 
     def _noise(self, n: int, d: int, rng: np.random.Generator) -> Floats:
-        shared = self.correlation
+        # Only branches have a generator of another type, and they are laid out by column.
+        shared, by_column = (
+            self.correlation,
+            type(rng) is not np.random.Generator and d <= SHORT_ROW,
+        )
         if not isinstance(shared, float):
             # The extra axis tells a stratified generator that these are factors, not entries.
             independent = normals(0.0, 1.0, (n, 1, len(self._factors)), rng)[:, 0]
             with ONE_BLAS_THREAD:
-                return independent @ self._factors
-        if shared > 0.0:
-            common = normals(0.0, math.sqrt(shared), (n, 1), rng)
-            return common + normals(0.0, math.sqrt(1.0 - shared), (n, d), rng)
-        own = normals(0.0, math.sqrt(1.0 - shared), (n, d), rng)
-        if shared:
+                return (
+                    (self._factors.T @ independent.T).T
+                    if by_column
+                    else independent @ self._factors
+                )
+        common = normals(0.0, math.sqrt(shared), (n, 1), rng) if shared > 0.0 else None
+        sd = math.sqrt(1.0 - shared)
+        own = normals(0.0, sd, (d, n), rng).T if by_column else normals(0.0, sd, (n, d), rng)
+        if common is not None:
+            own += common
+        elif shared:
             # A negative correlation shrinks the noise's mean over the assets, and nothing else.
             kept = math.sqrt(max(1.0 + (d - 1) * shared, 0.0) / (1.0 - shared))
             own -= (1.0 - kept) * own.mean(axis=1, keepdims=True)

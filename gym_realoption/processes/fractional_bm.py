@@ -134,11 +134,11 @@ class FractionalBM(StateProcess):
         first, last = taken.min(), taken.max()
         if not 0 <= first <= last <= self.n_steps:
             raise ValueError(f"this FractionalBM has only {self.n_steps} steps; raise n_steps")
-        inputs = x[:, 1:].copy()
+        inputs = np.array(x[:, 1:], np.float64)
         inputs[:, -1] = normals(0.0, dt**self.hurst, len(x), rng)
-        moved = np.empty(x.shape)
+        moved = np.empty_like(inputs, shape=x.shape)
         if first == last:
-            np.matmul(inputs, transitions[first], out=moved[:, :-1])
+            np.matmul(transitions[first].T, inputs.T, out=moved.T[:-1])
         else:
             moved[:, :-1] = np.einsum("ni,nij->nj", inputs, transitions[taken])
         moved[:, 0] += x[:, 0]

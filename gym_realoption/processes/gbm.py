@@ -40,6 +40,12 @@ class GBM(Scalable):
     def draw_shocks(self, dt: float, size: Size, rng: np.random.Generator) -> Floats:
         return normals(self.log_drift * dt, self.sigma * math.sqrt(dt), size, rng)
 
+    def draw_factors(self, dt: float, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        if type(rng) is np.random.Generator or not shape:
+            return super().draw_factors(dt, shape, rng)
+        # The stratified generator takes the exponential of its table, and not of every draw.
+        return rng.lognormal(self.log_drift * dt, self.sigma * math.sqrt(dt), shape)
+
     def shock_law(self, dt: float) -> Atoms:
         return normal_atoms(self.log_drift * dt, self.sigma * math.sqrt(dt))
 

@@ -88,5 +88,6 @@ class KnockOut(Extended):
         Returns:
             The states `dt` years later.
         """
-        moved = self._moved_inner(x, dt, rng, t)
-        return np.column_stack([moved, np.maximum(x[:, -1], self._reached(moved))])
+        inner, moved = self._moved_inner(x, dt, rng, t), np.empty_like(x, np.float64)
+        moved[:, :-1], moved[:, -1] = inner, np.maximum(x[:, -1], self._reached(inner))
+        return moved

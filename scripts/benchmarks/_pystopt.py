@@ -34,7 +34,9 @@ def _until(error: float, returns: Callable[[int], Floats], pairs: int) -> tuple[
     return float(means.mean()), float(means.std() / math.sqrt(means.size))
 
 
-def max_call(error: float, seed: int, n_paths: int, leaders: int, degree: int) -> tuple[float, float]:
+def max_call(
+    error: float, seed: int, n_paths: int, leaders: int, degree: int
+) -> tuple[float, float]:
     """Value `max-call-5`, by polynomials of the few highest prices on the paths in the money."""
     rng, dt, steps = np.random.default_rng(seed), 1 / 3, 9
     discounts = np.exp(-0.05 * dt * np.arange(1, steps + 1))
@@ -67,7 +69,9 @@ def max_call(error: float, seed: int, n_paths: int, leaders: int, degree: int) -
             rows = np.flatnonzero((paid > 0) & (earned == 0))
             if k in fits:
                 regression, coefficients = fits[k]
-                rows = rows[paid[rows] > regression.getValues(features(logs[:, rows]), coefficients)]
+                rows = rows[
+                    paid[rows] > regression.getValues(features(logs[:, rows]), coefficients)
+                ]
             earned[rows] = paid[rows]
         return earned
 
@@ -114,7 +118,10 @@ def store(
         regression = GlobalHermiteRegression(k == 0, training[k][None], degree)
         grid = RegularSpaceGrid(np.zeros(1), np.array([spacing]), np.array([cells], np.int32))
         fits[k] = GridAndRegressedValue(grid, regression, earned.T)
-        expected, best = regression.getAllSimulationsMultiple(earned), np.full(earned.shape, -np.inf)
+        expected, best = (
+            regression.getAllSimulationsMultiple(earned),
+            np.full(earned.shape, -np.inf),
+        )
         following = earned.copy()
         for after in moves(k, levels):
             under = np.minimum(after // spacing, cells - 1).astype(int)

@@ -14,6 +14,10 @@ _USUAL = 16384, 32
 #: A state wider than this makes the draws the main cost. A quarter of the paths then still leave
 #: the gap far under the certificate's sampling error.
 _WIDE_STATE, _FOR_WIDE = 32, (4096, 32)
+#: Beyond this, the features miss more than the paths do, and half as many paths fit as well.
+_WIDEST_STATE, _FOR_WIDEST = 256, (2048, 32)
+#: Each date's fit starts from the last one's, so from this many steps on half the paths do.
+_MANY_STEPS, _FOR_MANY_STEPS = 33, (8192, 32)
 #: A function of this many entries is easy to fit, so a long problem takes fewer paths:
 #: (the least work, outer paths, branches), where work is the number of fits to make.
 _NARROW_STATE, _FOR_LONG = 2, ((1024, 2048, 16), (128, 4096, 16), (33, 8192, 16))
@@ -42,7 +46,9 @@ def _by_default(dimension: int, steps: int, modes: int) -> tuple[int, int]:
     if dimension <= _NARROW_STATE:
         work = steps * (1.0 + modes / _MODES_PER_FIT)
         return next(((outer, b) for least, outer, b in _FOR_LONG if work >= least), _USUAL)
-    return _FOR_WIDE if dimension > _WIDE_STATE else _USUAL
+    if dimension > _WIDE_STATE:
+        return _FOR_WIDEST if dimension > _WIDEST_STATE else _FOR_WIDE
+    return _FOR_MANY_STEPS if steps >= _MANY_STEPS else _USUAL
 
 
 def _affordable(dimension: int, steps: int, modes: int) -> tuple[int, int]:
