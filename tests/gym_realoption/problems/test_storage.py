@@ -157,3 +157,14 @@ def test_hindsight_bounds_every_schedule_tried_under_odd_limits_and_negative_pri
             levels, rewards = contract.step(k, np.full((n, 1), price), levels, shares)
             returns += rewards
         assert returns.max() <= bound + 1e-9
+
+
+def test_hindsight_lifts_a_users_limit_that_bulges_between_the_nodes():
+    def bulging(t, level):
+        return 0.1 + 2 * np.sin(np.pi * level) ** 2
+
+    problem = store(inject=bulging, withdraw=3, start=0.5, dates=[0, 1], efficiency=1, cost=0)
+    prices = np.array([[1.0], [100.0]])
+    # The nodes are whole levels, where the limit is 0.1. At the start it is 2.1.
+    best = 2.6 * 100 * math.exp(-0.05) - 2.1
+    assert bound_on(LevelGrid(problem.contract, 1.0), prices) >= best
