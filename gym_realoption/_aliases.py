@@ -24,6 +24,11 @@ _FIELDS = "gym_realoption.core.pickles:Fields"
 #: What an older pickle can name in modules that are gone. Each is imported on first use.
 _PICKLED = {
     "gym_realoption._schedule": {"Schedule": "gym_realoption.problems.schedule:Schedule"},
+    "gym_realoption.problems.contract": {
+        "Contract": "gym_realoption.problems.modes.contract:ModeContract",
+        "ModeTerms": "gym_realoption.problems.modes.contract:ModeTerms",
+        "Switch": "gym_realoption.problems.modes.contract:Switch",
+    },
     "gym_realoption.envs._noise": {"LaneNoise": "gym_realoption.envs._exit_lanes:_Noise"},
     "gym_realoption.envs._task": {"Task": "gym_realoption.envs.task:Task"},
     "agents.experiments.evaluation": {

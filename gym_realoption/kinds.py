@@ -47,7 +47,6 @@ class Kind:
         is_solvable: `is_solvable(problem)` tells whether there is an exact solution.
         solver: `solver(problem, dt)` is that solution.
         scorer: its `Scorer`, which gives a policy its regret.
-        play: with dates, `play(task, states)` is its `PathEpisodes`, on which a policy is scored.
         bounds: with dates, `bounds(actor, task, seed)` is its `Bounds`, which `certify` samples.
         learner: the agent of `realoption learn`, if none is named.
         learning: its `LearningRun`: the scores, tables and pictures of `realoption learn`.
@@ -70,7 +69,6 @@ class Kind:
     is_solvable: Part
     solver: Part
     scorer: Part
-    play: Part | None
     bounds: Part | None
     learner: str
     learning: Part
@@ -113,7 +111,6 @@ _EXIT = Kind(
     is_solvable=_world("reference.exit.solution:is_solvable"),
     solver=_world("reference.exit.solution:Solution"),
     scorer=_agents("scoring.exit_scoring:ExitScorer"),
-    play=None,
     bounds=None,
     learner="spi",
     learning=_agents("app.kinds.exit.learning:ExitLearning"),
@@ -136,8 +133,7 @@ _STOPPING = Kind(
     is_solvable=_world("reference.modes.one_price:has_one_price"),
     solver=_world("reference.modes.solution:solve"),
     scorer=_agents("scoring.dated_scoring:DatedScorer"),
-    play=_agents("scoring.dated_play:StoppingEpisodes"),
-    bounds=_agents("scoring.duality:ModeBounds"),
+    bounds=_agents("scoring.mode_bounds:StoppingBounds"),
     learner="regression",
     learning=_agents("app.kinds.modes.learning:ModesLearning"),
     solution=_agents("app.kinds.modes.solution:report"),
@@ -154,8 +150,8 @@ _SWITCHING = replace(
     form=_world("problems.description._switching:SwitchingForm"),
     environment=_environment("RealOptionSwitching-v0", "RealOptionSwitching"),
     discrete_environment=None,
-    play=_agents("scoring.dated_play:SwitchingEpisodes"),
     simulator=None,
+    bounds=_agents("scoring.mode_bounds:SwitchingBounds"),
     terms=_agents("app.kinds.modes.terms:switching_rows"),
 )
 _STORAGE = replace(
@@ -170,7 +166,6 @@ _STORAGE = replace(
     lanes=_world("envs.storage:StorageLanes"),
     is_solvable=_world("reference.storage.solution:is_solvable"),
     solver=_world("reference.storage.solution:solve"),
-    play=_agents("scoring.storage:StorageEpisodes"),
     bounds=_agents("scoring.storage:StorageBounds"),
     learning=_agents("app.kinds.storage.learning:StorageLearning"),
     solution=_agents("app.kinds.storage.solution:report"),

@@ -10,7 +10,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self, cast
 
 import numpy as np
 import torch
@@ -29,10 +29,10 @@ from agents.path_based.scores import (
 from agents.randomness import PrivateRandomness
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.saving import Stored, plain
 from gym_realoption.envs.path_source import PathSource
-from gym_realoption.problems.contract import Indices
+from gym_realoption.problems.modes.contract import ModeContract
 
 #: By default: at most this many (path, date) pairs, and this many numbers in their states.
 _PAIRS, _NUMBERS = 4_000_000, 50_000_000
@@ -115,7 +115,7 @@ class DeepStoppingAgent(PathAgent):
 
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
-        if not self.contract.is_stopping:
+        if self.contract.status_name != "y":
             raise DoesNotApply(f"{type(self).__name__} only stops; for switching, use LSM or PPO")
         self._networks: Networks | None = None
         self._scores, self._floors = [], []
@@ -163,8 +163,8 @@ class DeepStoppingAgent(PathAgent):
         inputs = torch.empty(len(dates) - 1, n, d + self._largest + len(varying(contract)))
         payoffs, rates, scores = np.empty((len(dates), n)), np.empty((len(dates), n)), []
         for row, k in enumerate(dates):
-            cash = contract.cash(k, x[k])
-            payoffs[row], rates[row] = payoff_in(contract, cash), contract.profits(cash)[0]
+            cash, profit_row = contract.cash(k, x[k]), cast(ModeContract, contract).profit_rows[0]
+            payoffs[row], rates[row] = payoff_in(contract, cash), cash[profit_row]
             if k < contract.last:
                 seen = inputs_of(contract, x[k], cash, self._largest)
                 scores.append(Scores.of(seen))

@@ -18,7 +18,7 @@ def _exit_solution(job: Job) -> reference.Solution:
 
 def optimal_rule(task: DatedTask) -> Policy:
     """Return the exact solution's rule, as a function of the task's plain observations."""
-    solution, contract = task.kind.solver(task.problem), task.contract
+    solution = task.kind.solver(task.problem)
     # The solving is done here, and not at the first decision.
     solution.value()
 
@@ -27,14 +27,7 @@ def optimal_rule(task: DatedTask) -> Policy:
         decisions = np.zeros(len(x))
         for k in np.unique(dates).tolist():
             rows = np.flatnonzero(dates == k)
-            if contract.is_stopping:
-                decisions[rows] = solution.level(k, x[rows])
-            elif task.observer.capacity:
-                decisions[rows] = solution.share(k, x[rows, 0], status[rows])
-            else:
-                holding = solution.holding_values(k, x[rows])
-                best = contract.best_actions(k, contract.cash(k, x[rows]), holding)
-                decisions[rows] = best[status[rows].astype(np.intp), np.arange(rows.size)]
+            decisions[rows] = solution.decisions(k, x[rows], status[rows])
         return task.observer.actions_for(decisions.reshape(np.shape(observations)[:-1]))
 
     return rule
@@ -42,7 +35,7 @@ def optimal_rule(task: DatedTask) -> Policy:
 
 def never_acting(task: DatedTask) -> Policy:
     """Return the policy that goes on to the last date, or stays in its mode or at its level."""
-    go_on = float(task.contract.is_stopping and not task.discrete)
+    go_on = task.observer.actions_for(np.array(task.contract.idle)).item()
     return lambda observations: np.full(np.shape(observations)[:-1], go_on)
 
 

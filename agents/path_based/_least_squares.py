@@ -21,7 +21,8 @@ the fit of few paths.
 """
 
 from abc import abstractmethod
-from typing import NamedTuple, Self
+from collections import deque
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -32,14 +33,14 @@ from agents.path_based.scores import (
     Scores,
     inputs_of,
     order_statistics_for,
-    payoff_in,
 )
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.saving import plain, rebuilt
 from gym_realoption.core.threads import Workers, slices, workers
 from gym_realoption.envs.path_source import PathSource
-from gym_realoption.problems.contract import Indices
+from gym_realoption.problems.modes.contract import StoppingContract
+from gym_realoption.problems.modes.grid import ModeGrid, StoppingGrid
 
 #: By default: at most this many paths, and this many numbers in their states or their values.
 _PATHS, _NUMBERS = 200_000, 50_000_000
@@ -96,39 +97,42 @@ class LeastSquaresAgent(PathAgent):
             ValueError: the paths do not fit in memory, there are not that many scenarios, or the
                 agent was loaded without a source.
         """
-        paths, contract = self.paths, self.paths.contract
-        size = len(contract.dates) * max(paths.dimension, len(contract.modes) // 4)
+        paths, contract, grid = self.paths, self.paths.contract, self._grid
+        size = len(contract.dates) * max(paths.dimension, grid.size // 4)
         default = min(_PATHS, max(_NUMBERS // size, 1), paths.most_paths)
         n = checks.count("n_paths", default if n_paths is None else n_paths)
         x, fits = paths.draw(n, self.new_stream()), {}
-        cash = contract.cash(contract.last, x[-1])
-        carried = contract.values(contract.last, cash, contract.finals(x[-1], cash))
+        money, finals = grid.along(x)
         with workers() as pool:
-            for k in range(contract.last - 1, contract.first_decision - 1, -1):
-                arrival, cash = contract.arrival(k, cash, carried), contract.cash(k, x[k])
-                realized = contract.holding(k, cash, arrival)
+
+            def carried(k: int, realized: Floats, cash: Floats) -> Floats:
+                """Return Y_k: the money realized by the action that the fit of R_k favours."""
+                if k == contract.last:
+                    return grid.values(k, realized, cash)
                 inputs = inputs_of(contract, x[k], cash, self._largest)
                 fits[k] = self._fitted(inputs, cash, realized, pool)
-                carried = self._carried(k, cash, self._holding(fits[k], inputs, cash), realized)
+                holding = self._holding(fits[k], inputs, cash)
+                return grid.at_best(k, holding, cash, realized, paid=cash)
+
+            first = contract.first_decision
+            sweep = grid.backward(money, lambda _, arrival: arrival, finals, first, carried)
+            ((_, realized),) = deque(sweep, maxlen=1)
+            carried(first, realized, money(first))
         self._fits, self.calls = fits, self.calls + n
         if callback is not None:
             callback(self)
         return self
 
-    def _carried(self, k: int, cash: Floats, holding: Floats, realized: Floats) -> Floats:
-        """Return Y_k: the money realized by the action that `holding` favours. A tie stays."""
-        actions, best, carried = self.contract.actions_at(k), holding, realized
-        for targets, rows in zip(actions.targets[1:], actions.money_rows[1:], strict=True):
-            money = cash[rows]
-            offer = holding[targets] + money
-            carried = np.where(offer > best, realized[targets] + money, carried)
-            best = np.maximum(best, offer, out=offer)
-        return carried
+    @property
+    def _grid(self) -> ModeGrid:
+        """The modes of the classical problem: these methods have no entropy."""
+        contract: Any = self.contract
+        return StoppingGrid(contract) if contract.lam else cast(ModeGrid, contract.grid)
 
     def _fitted(self, inputs: Floats, cash: Floats, realized: Floats, pool: Workers) -> _Fit:
         floor = float(realized[0].min())
-        if self.contract.is_stopping:
-            in_the_money = payoff_in(self.contract, cash) > floor
+        if isinstance(self.contract, StoppingContract):
+            in_the_money = self.contract.payoff(cash) > floor
             if in_the_money.sum() >= _FEWEST:
                 inputs, realized = inputs[in_the_money], realized[:, in_the_money]
         scores = _robust_scores(inputs)
@@ -152,8 +156,8 @@ class LeastSquaresAgent(PathAgent):
             fit.coefficients @ self._basis_at(scores[at]) for at in slices(len(scores), _ROWS)
         ]
         holding = np.hstack(pieces)
-        if self.contract.is_stopping:
-            holding[0, payoff_in(self.contract, cash) <= fit.floor] = np.inf
+        if isinstance(self.contract, StoppingContract):
+            holding[0, self.contract.payoff(cash) <= fit.floor] = np.inf
         return holding
 
     def decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
@@ -166,9 +170,7 @@ class LeastSquaresAgent(PathAgent):
         else:
             inputs = inputs_of(contract, x, cash, self._largest)
             holding = self._holding(self._fits[k], inputs, cash)
-        modes = np.zeros(len(x), np.intp) if contract.is_stopping else status.astype(np.intp)
-        actions: Indices = contract.offers(k, cash, holding, modes).argmax(axis=0)
-        return np.where(actions, 0.0, 1.0) if contract.is_stopping else actions
+        return self._grid.best(k, holding, cash, status)
 
     def saved_state(self) -> Saved:
         fits = [

@@ -11,7 +11,7 @@ from agents.fitting.memory import Memory
 from agents.fitting.recall import act_on_memory
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.core.saving import fill
@@ -19,9 +19,9 @@ from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.observations import require_same_shape as require_same_shape
 from gym_realoption.envs.path_source import PathSource, observer_of, paths_of
 from gym_realoption.envs.unwrapping import scaling_of
-from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.problems.contract_files import contract_data, contract_from
+from gym_realoption.problems.protocol import Contract
 from gym_realoption.problems.sampled_paths import SampledPaths
-from gym_realoption.problems.storage.contract import StorageContract
 
 #: The first key of every stream that an agent learns from. Scoring uses others, so that no bound
 #: is measured on a training path, whatever the seeds.
@@ -96,9 +96,9 @@ class PathAgent(Agent):
 
     @abstractmethod
     def decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
-        """Return the level (stopping) or the action's number (switching) at date k.
+        """Return the decisions of date k, as the contract's `move` takes them.
 
-        `status` is y or the mode, for each of the states x. Date k has a decision. Where the past
+        There is a status for each of the states x. Date k has a decision. Where the past
         is known, the statistics of `memory` follow the entries of a state.
         """
 
@@ -120,7 +120,7 @@ class PathAgent(Agent):
 
     def _decided(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
         if k < self.contract.first_decision:
-            return np.full(len(x), float(self.contract.is_stopping))
+            return np.full(len(x), self.contract.idle)
         return self.decide(k, x, status)
 
     def trial_observations(self) -> Observations:
@@ -131,7 +131,7 @@ class PathAgent(Agent):
     def to_saved(self) -> Saved:
         return {
             "observer": asdict(self.observer),
-            "contract": self._contract and self._contract.to_saved(),
+            "contract": self._contract and contract_data(self._contract),
             "seed": self._entropy,
             "draws": self._draws,
             "calls": self.calls,
@@ -147,8 +147,7 @@ class PathAgent(Agent):
         saved = Observer.from_saved(body["observer"])
         if source is None:
             agent._paths, agent.observer, agent.action_space = None, saved, saved.action_space()
-            terms = StorageContract if saved.capacity else Contract
-            agent._contract = body["contract"] and terms.from_saved(body["contract"])
+            agent._contract = body["contract"] and contract_from(body["contract"])
             if agent._contract is not None:
                 require_same_shape(saved, Observer.of(agent._contract, saved.dimension))
         else:

@@ -6,7 +6,8 @@ import numpy as np
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.saving import Stored
-from gym_realoption.problems.contract import Contract
+from gym_realoption.problems.modes.contract import StoppingContract
+from gym_realoption.problems.protocol import Contract
 
 #: Longstaff and Schwartz sort the prices of their five assets. With more, the rest matter little.
 _MOST_ORDER_STATISTICS = 5
@@ -28,7 +29,8 @@ def varying(contract: Contract) -> list[int]:
 
 def payoff_in(contract: Contract, cash: Floats) -> Floats:
     """Return a stopping problem's payoff."""
-    return np.asarray(cash[contract.money_rows[1, 0]])
+    assert isinstance(contract, StoppingContract)
+    return contract.payoff(cash)
 
 
 def inputs_of(contract: Contract, x: Floats, cash: Floats, largest: int) -> Floats:

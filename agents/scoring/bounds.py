@@ -1,6 +1,7 @@
-"""What `certify` needs of a kind of problem: a policy's return and a dual bound on given paths."""
+"""What `certify` samples: a policy's return, and the dual bound of `duality`, on given paths."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -8,51 +9,92 @@ import numpy as np
 from agents.path_based.base import PathAgent
 from agents.scoring.actor import Actor
 from agents.scoring.dated_play import played
+from agents.scoring.duality import increments, value_function_for
 from gym_realoption.core.checks import Floats
 from gym_realoption.envs.dated_task import DatedTask
+from gym_realoption.problems.protocol import StatusGrid, Values
 from gym_realoption.processes.states import is_ours
 
 #: What playing one path costs, in branches: a regression's decision is one evaluation of its fit,
 #: and any other policy may be a large network or a Python loop.
 _OUR_PLAY, _ANY_PLAY = 3, 256
+#: What evaluating a fit costs at one state, in numbers handled, beside its entries and nodes.
+_FIT_WORK = 12
 
 
 class DualPaths(NamedTuple):
     """For n paths: their martingale increments, with n on the last axis, and their dual bounds."""
 
-    increments: Floats
+    increments: Values
     bounds: Floats
 
 
 class Bounds(ABC):
-    """One policy on one task. A kind's subclass is made as `cls(actor, task, seed)`.
+    """One policy on one task. A kind's subclass says how hindsight chooses.
 
-    It gives `width` and `dual_paths`, and `played` if its increments are not one for each mode.
+    Args:
+        seed: for learning the martingale, if the policy has none.
 
     Attributes:
         paths: the task's.
         play_cost: of the policy on one path, in branches.
-        has_user_code: whether the process or an amount of money is a user's function.
+        has_user_code: whether the process or a term of the contract is a user's function.
     """
 
-    def __init__(self, actor: Actor, task: DatedTask) -> None:
+    #: The numbers handled for each node of a branch, and the precision of the kept increments.
+    _node_work = 2
+    _precision: type = np.float64
+
+    def __init__(self, actor: Actor, task: DatedTask, seed: int) -> None:
         self._actor, self._task, self.paths = actor, task, task.paths
         self.play_cost = _OUR_PLAY if isinstance(actor.policy, PathAgent) else _ANY_PLAY
-        self.has_user_code = not is_ours(task.problem.process) or task.contract.to_saved() is None
+        self.has_user_code = not (is_ours(task.problem.process) and task.contract.is_plain)
+        self._function = value_function_for(actor.policy, task, seed)
+        #: The grid on which hindsight is solved.
+        self._hindsight: StatusGrid = self._function.grid
 
     @property
-    @abstractmethod
     def width(self) -> int:
         """The work of one branch at every date, in numbers handled."""
+        nodes = self._node_work * self._function.grid.size
+        return max(self.paths.contract.last, 1) * (self.paths.dimension + nodes + _FIT_WORK)
 
-    @abstractmethod
     def dual_paths(self, states: Floats, branches: int, rng: np.random.Generator) -> DualPaths:
         """Solve the hindsight problem on the paths (dates, n, d). Several threads call this."""
+        function, (money, finals) = self._function, self._hindsight.along(states)
+        dm = np.zeros((len(states) - 1, function.grid.size, states.shape[1]), self._precision)
 
-    def played(self, states: Floats, increments: Floats | None = None) -> tuple[Floats, Floats]:
+        def less_martingale(k: int, arrival: Floats) -> Floats:
+            found = increments(function, self.paths, k, states[k], states[k + 1], branches, rng)
+            dm[k, : len(found)] = found
+            arrival -= self._penalty(k, dm[k, : len(found)])
+            return arrival
+
+        sweep = self._hindsight.backward(money, less_martingale, finals, values=self._values)
+        ((_, holding),) = deque(sweep, maxlen=1)
+        return DualPaths(dm, self._bound(self._values(0, holding, money(0)), states, dm))
+
+    def _values(self, k: int, holding: Floats, money: Floats) -> Floats:
+        """Return V_k with hindsight, or a bound on it."""
+        return self._hindsight.values(k, holding, money)
+
+    def _penalty(self, k: int, increments: Values) -> Values:
+        """Return dM_k at the nodes of hindsight's grid."""
+        return increments
+
+    @abstractmethod
+    def _bound(self, values: Floats, states: Floats, increments: Values) -> Floats:
+        """Return each path's bound, from hindsight's V_0."""
+
+    def played(self, states: Floats, increments: Values | None = None) -> tuple[Floats, Floats]:
         """Return each path's return, less the increments, and the count of each mode by date."""
-        return played(self._actor, self._task, states, increments)
+        martingale = None if increments is None else (self._function.grid, increments)
+        return played(self._actor, self._task, states, martingale)
 
     def largest_money(self, states: Floats) -> Floats:
-        """Return the largest discounted amount on offer along each path. By default, a price."""
-        return np.asarray(np.abs(states[:, :, 0]).max(axis=0))
+        """Return the largest discounted amount on offer along each path, paid or received."""
+        contract = self.paths.contract
+        amounts = [
+            contract.discounts[k] * contract.largest_money(k, x) for k, x in enumerate(states)
+        ]
+        return np.asarray(np.max(amounts, axis=0))

@@ -70,7 +70,7 @@ class DatedScorer(Scorer):
     def of(cls, source: PathSource) -> Self:
         """Make it once for a task, unless a user's code, which may change, is in it."""
         task = dated_task_of(source)
-        if not is_ours(task.problem.process) or task.contract.to_saved() is None:
+        if not is_ours(task.problem.process) or not task.contract.is_plain:
             return cls(source)
         scorer: Self = copy.copy(_kept(cls, task.problem))
         scorer._task = task
@@ -109,9 +109,11 @@ class DatedScorer(Scorer):
 
     def _losses(self, episodes: PathEpisodes) -> Floats:
         """Return each episode's discounted losses against the exact solution."""
+        assert self._solution is not None
         contract, losses = self._task.contract, np.zeros(episodes.running.size)
         for k in range(contract.first_decision, episodes.steps):
-            losses += contract.discounts[k] * episodes.losses(k, self._solution)
+            decided = episodes.states[k], episodes.statuses[k], episodes.decisions[k]
+            losses += contract.discounts[k] * self._solution.losses(k, *decided)
         return losses
 
     def _lags(self, own: PathEpisodes, entropy: int) -> Floats:
@@ -125,8 +127,8 @@ class DatedScorer(Scorer):
             lanes, rng = apart[rows], stream(entropy, k, rows.start)
             x, following = states[k, lanes], states[k + 1, lanes]
             dm = increments(function, task.paths, k, x, following, _BRANCHES, rng)
-            held = best.of_held(k, dm, lanes) - own.of_held(k, dm, lanes)
-            lags[lanes] -= task.contract.discounts[k] * held
+            ahead, behind = (function.grid.read(k, dm, one.helds[k][lanes]) for one in (best, own))
+            lags[lanes] -= task.contract.discounts[k] * (ahead - behind)
 
         with workers() as pool:
             for k in range(task.contract.last):

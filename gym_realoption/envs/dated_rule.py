@@ -16,7 +16,7 @@ import numpy as np
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.envs._dynamics import Flags, Indices
-from gym_realoption.problems.contract import Contract
+from gym_realoption.problems.modes.contract import ModeContract as Contract
 from gym_realoption.problems.step_rule import held_reward
 
 
@@ -33,6 +33,8 @@ class DatedRule:
 
     def __init__(self, contract: Contract) -> None:
         self._contract = contract
+        if contract.status_name == "level":
+            return
         finals = [mode.final for mode in contract.modes]
         #: Every amount. The first rows are those of `contract.cash`.
         self._amounts = list(dict.fromkeys((None, *contract.amounts, *finals)))

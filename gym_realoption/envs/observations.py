@@ -18,7 +18,64 @@ from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.actions import action_for, action_space, level_of
 
 if TYPE_CHECKING:
-    from gym_realoption.problems.contract import Contract
+    from gym_realoption.problems.protocol import Contract
+
+
+class _Share:
+    """Shows y as it is. The action asks for a level of y."""
+
+    name, words = "y", "y"
+
+    def __init__(self, observer: "Observer") -> None:
+        self._column, self._discrete = observer.dimension, bool(observer.choices)
+        self._unit = self.example = observer.capacity or 1.0
+
+    def entry(self, status: Any) -> tuple[Any, Any]:
+        """Return the column of an observation that shows the status, and its number."""
+        return self._column, status / self._unit
+
+    def read(self, entries: Floats) -> Floats | Indices:
+        return entries[:, 0] * self._unit
+
+    def actions(self, decisions: Floats | Indices) -> Actions:
+        return action_for(decisions.astype(np.float64), self._discrete)
+
+    def decisions(self, actions: Any) -> Any:
+        return level_of(actions, self._discrete)
+
+
+class _Level(_Share):
+    """Shows the level as a share of the capacity. The action is the decision."""
+
+    name, words = "level", "the level"
+
+    def actions(self, decisions: Floats | Indices) -> Actions:
+        return decisions.astype(np.float32)[..., None]
+
+    def decisions(self, actions: Any) -> Any:
+        return actions
+
+
+class _Mode(_Share):
+    """Shows the mode as a one-hot. The action is the number of a switch."""
+
+    name = "mode"
+
+    def __init__(self, observer: "Observer") -> None:
+        self._column, self.example = observer.dimension, 0
+        self.words = f"{observer.modes} for the mode"
+
+    def entry(self, status: Any) -> tuple[Any, Any]:
+        return self._column + self.decisions(status), 1.0
+
+    def read(self, entries: Floats) -> Floats | Indices:
+        return np.asarray(entries.argmax(axis=1))
+
+    def actions(self, decisions: Floats | Indices) -> Actions:
+        return decisions.astype(np.int64)
+
+    def decisions(self, actions: Any) -> Any:
+        return actions.astype(np.intp) if isinstance(actions, np.ndarray) else int(actions)
 
 
 @dataclass(frozen=True)
@@ -41,12 +98,7 @@ class Observer:
 
     @classmethod
     def of(cls, contract: "Contract", dimension: int, discrete: bool = False) -> Self:
-        dates = tuple(contract.dates.tolist())
-        if capacity := getattr(contract, "capacity", 0.0):
-            return cls(dates, dimension, 0, 0, capacity)
-        if contract.is_stopping:
-            return cls(dates, dimension, 0, 2 if discrete else 0)
-        return cls(dates, dimension, len(contract.modes), len(contract.exists))
+        return cls(tuple(contract.dates.tolist()), dimension, *contract.shape(discrete))
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any]) -> Self:
@@ -63,13 +115,26 @@ class Observer:
         capacity = checks.number("capacity", saved.get("capacity", 0.0), at_least=0.0)
         return cls(tuple(dates.tolist()), dimension, modes, choices, capacity)
 
+    @cached_property
+    def _form(self) -> _Share:
+        return (_Mode if self.modes else _Level if self.capacity else _Share)(self)
+
+    @property
+    def status_name(self) -> str:
+        """As the contract has it: "y", "mode" or "level"."""
+        return self._form.name
+
+    def status_entry(self, status: Any) -> tuple[Any, Any]:
+        """Return the column of an observation that shows a status, and the number there."""
+        return self._form.entry(status)
+
     def has_dates_of(self, other: "Observer") -> bool:
         return len(self.dates) == len(other.dates) and np.allclose(self.dates, other.dates)
 
     def at_each_date(self, x: Floats) -> Observations:
         """Return an observation of x at each date: with y = 1, in the first mode, or full."""
         n = len(self.dates)
-        status = np.full(n, self.capacity or float(not self.modes))
+        status = np.full(n, self._form.example)
         return self.encode(np.arange(n), np.tile(x, (n, 1)), status)
 
     @property
@@ -93,10 +158,8 @@ class Observer:
         """Return the observations of states x, of shape (n, d), at the date or dates k."""
         observations = np.zeros((len(x), self.width), dtype=np.float32)
         observations[:, : self.dimension] = x
-        if self.modes:
-            observations[np.arange(len(x)), self.dimension + np.asarray(status, np.intp)] = 1.0
-        else:
-            observations[:, -2] = status / self.capacity if self.capacity else status
+        columns, numbers = self._form.entry(status)
+        observations[np.arange(len(x)) if np.ndim(columns) else slice(None), columns] = numbers
         observations[:, -1] = self._times[k]
         return observations
 
@@ -104,35 +167,23 @@ class Observer:
         """Return the nearest date's index, the state and the status of each observation."""
         observed = checks.floats("the observation", observations)
         if observed.shape[-1:] != (self.width,):
-            status = f"{self.modes} for the mode" if self.modes else "y"
-            status = "the level" if self.capacity else status
             raise ValueError(
                 f"an observation has {self.width} entries here ({self.dimension} for the state, "
-                f"{status} and t / T), got shape {observed.shape}"
+                f"{self._form.words} and t / T), got shape {observed.shape}"
             )
         if not np.isfinite(observed).all():
             raise ValueError("an observation must be finite, got NaN or infinity")
         rows = observed.reshape(-1, self.width)
         x = rows[:, : self.dimension]
         k = np.searchsorted((self._times[1:] + self._times[:-1]) / 2.0, rows[:, -1])
-        if self.capacity:
-            return k, x, rows[:, -2] * self.capacity
-        return k, x, rows[:, self.dimension : -1].argmax(axis=1) if self.modes else rows[:, -2]
+        return k, x, self._form.read(rows[:, self.dimension : -1])
 
     def actions_for(self, decisions: Floats | Indices) -> Actions:
-        if self.modes:
-            return decisions.astype(np.int64)
-        if self.capacity:
-            return decisions.astype(np.float32)[..., None]
-        return action_for(decisions.astype(np.float64), discrete=bool(self.choices))
+        return self._form.actions(decisions)
 
-    def decisions_of(self, actions: Floats) -> Floats | Indices:
-        """Return what a flat array of valid actions decides."""
-        if self.modes:
-            return actions.astype(np.intp)
-        if self.capacity:
-            return actions
-        return np.asarray(level_of(actions, discrete=bool(self.choices)))
+    def decisions_of(self, actions: Any) -> Any:
+        """Return what a flat array of valid actions decides, or one action as a number."""
+        return self._form.decisions(actions)
 
 
 def require_same_shape(learned: Observer, given: Observer) -> None:
@@ -140,7 +191,7 @@ def require_same_shape(learned: Observer, given: Observer) -> None:
     same = {
         "dates": learned.has_dates_of(given),
         "entries of the state": learned.dimension == given.dimension,
-        "actions": bool(learned.capacity) == bool(given.capacity),
+        "actions": (learned.status_name == "level") == (given.status_name == "level"),
         "capacity": learned.capacity == given.capacity,
         "modes": learned.modes == given.modes,
         "switches": not learned.modes or learned.choices == given.choices,

@@ -29,7 +29,7 @@ class StorageTask(DatedTask):
         contract, sizes = self.contract, []
         levels = np.linspace(0.0, contract.capacity, 9)
         for k, x in enumerate(self._sample()):
-            out, into = contract.most_volumes(k, levels)
+            out, into = contract.withdraw(k, levels), contract.inject(k, levels)
             volumes = np.minimum([np.mean(into), np.mean(out)], contract.capacity)
             money = volumes * np.abs(contract.prices(k, x)).mean(axis=1)
             sizes.append(contract.discounts[k] * money.max())

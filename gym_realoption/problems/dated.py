@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_DATES, MAX_DIMENSION, MAX_PRICE, Floats
 from gym_realoption.core.protocols import Process
-from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.money import Amount, Money
 from gym_realoption.problems.payoffs import Affine, OnPrices, Option
 from gym_realoption.problems.profits import Linear, Power
+from gym_realoption.problems.protocol import Contract
 from gym_realoption.problems.sampled_paths import SampledPaths
 from gym_realoption.processes.clock import reads_time
 from gym_realoption.processes.scenarios import Scenarios
@@ -78,7 +78,7 @@ def _require_row_by_row(contract: Contract, k: int, x: Floats) -> None:
 
     together, apart = amounts(x), np.hstack([amounts(x[:2]), amounts(x[2:])])
     differs = np.abs(together - apart).max(axis=1) > 1e-4 * np.abs(together).max(axis=1)
-    rows = (None, *contract.amounts, *(mode.final for mode in contract.modes))
+    rows = (None, *contract.amounts, *contract.final_amounts)
     if money := rows[int(differs.argmax())]:
         raise ValueError(
             f"{money.name} must depend on t and each row of x alone, but it changes with the "
@@ -150,7 +150,7 @@ class DatedProblem(ABC):
             x = paths.advance(0, x, np.random.default_rng(0))
 
         # A switch's function is called on its own dates alone.
-        for date in {k, *(min(dates) for dates in contract.limits.values())}:
+        for date in {k, *contract.opening_dates}:
             _require_row_by_row(contract, date, x)
 
     @property

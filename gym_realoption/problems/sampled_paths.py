@@ -9,7 +9,7 @@ from gym_realoption.core.checks import MAX_PRICE, Floats, Indices
 from gym_realoption.core.noise import StratifiedGenerator, stream
 from gym_realoption.core.rare_draws import RareDraw, Stratum, find_rare_draws, strata
 from gym_realoption.core.threads import slices, workers
-from gym_realoption.problems.contract import Contract
+from gym_realoption.problems.protocol import Contract
 
 #: The most numbers that an array of paths may hold: 1 GB.
 MAX_NUMBERS = 125_000_000

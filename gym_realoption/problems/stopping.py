@@ -2,11 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from gym_realoption.core.checks import Floats, set_number
 from gym_realoption.core.protocols import Process
-from gym_realoption.problems.contract import GOING, STOPPED, Contract, ModeTerms, Switch
 from gym_realoption.problems.dated import DatedProblem, Numbers, money_in
+from gym_realoption.problems.modes.contract import (
+    GOING,
+    STOPPED,
+    ModeTerms,
+    StoppingContract,
+    Switch,
+)
 from gym_realoption.problems.money import Amount
 from gym_realoption.processes.scenarios import Scenarios
 
@@ -45,6 +53,11 @@ class StoppingProblem(DatedProblem):
     lam: float = 0.0
     visible: Sequence[int] | None = None
 
+    if TYPE_CHECKING:
+
+        @cached_property
+        def contract(self) -> StoppingContract: ...
+
     def __post_init__(self) -> None:
         set_number(self, "lam", at_least=0.0)
         dates: object = self.dates
@@ -54,15 +67,14 @@ class StoppingProblem(DatedProblem):
             )
         super().__post_init__()
 
-    def _terms(self, dates: Floats, first_decision: int) -> Contract:
+    def _terms(self, dates: Floats, first_decision: int) -> StoppingContract:
         payoff = money_in(self, "the payoff", self.payoff)
         profit = None if self.profit is None else money_in(self, "the profit", self.profit)
-        return Contract(
+        return StoppingContract(
             [ModeTerms(GOING, profit, 0, payoff), ModeTerms(STOPPED, None, 1, None)],
             [Switch(0, 1, payoff)],
             dates,
             self.rho,
             first_decision=first_decision,
             lam=self.lam,
-            is_stopping=True,
         )

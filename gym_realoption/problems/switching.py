@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_MODES, Floats
 from gym_realoption.core.protocols import Process
-from gym_realoption.problems.contract import Contract, ModeTerms, Switch
 from gym_realoption.problems.dated import SAME_DATE, DatedProblem, Numbers, money_in
+from gym_realoption.problems.modes.contract import ModeContract, ModeTerms, Switch
 from gym_realoption.problems.money import Amount, Money
 from gym_realoption.processes.scenarios import Scenarios
 
@@ -89,6 +90,9 @@ class SwitchingProblem(DatedProblem):
         start: the first mode; by default the first of `modes`.
         visible: the entries of the state that the firm sees, such as `[0]`; by default all.
             Observations hold those alone, in this order. Money still gets the whole state.
+        periods: the length in years of the delivery period that each date starts, the last date
+            too. A mode's profit is then earned for the whole period at that date's state, and
+            nothing before the first date. By default it moves with the state from date to date.
 
     Raises:
         ValueError: a mode is unknown, dates fall, lengths disagree, or an amount has the wrong
@@ -104,6 +108,12 @@ class SwitchingProblem(DatedProblem):
     rho: float
     start: str | None = None
     visible: Sequence[int] | None = None
+    periods: Sequence[float] | None = None
+
+    if TYPE_CHECKING:
+
+        @cached_property
+        def contract(self) -> ModeContract: ...
 
     def __post_init__(self) -> None:
         modes, switches = self.modes, self.switches
@@ -122,12 +132,17 @@ class SwitchingProblem(DatedProblem):
         object.__setattr__(self, "switches", dict(switches))
         if self.start is None:
             object.__setattr__(self, "start", next(iter(modes)))
+        if self.periods is not None:
+            years = checks.finite_array("periods", self.periods)
+            if self.dates is None or years.shape != (np.size(self.dates),) or years.min() < 0.0:
+                raise ValueError("periods must give a length of 0 years or more for each date")
+            object.__setattr__(self, "periods", tuple(years.tolist()))
         super().__post_init__()
 
     def __hash__(self) -> int:
         return hash((tuple(self.modes), tuple(self.switches), self.x0, self.dates, self.rho))
 
-    def _terms(self, dates: Floats, first_decision: int) -> Contract:
+    def _terms(self, dates: Floats, first_decision: int) -> ModeContract:
         places = {name: place for place, name in enumerate(self.modes)}
         shared: dict[object, Money] = {}
 
@@ -165,7 +180,7 @@ class SwitchingProblem(DatedProblem):
                     paid = Money(paid.name, partial(_only_at, frozenset(dates[list(own)]), paid))
             switches.append(Switch(*ends, paid))
         start = place_of(self.start, "start")
-        return Contract(
+        return ModeContract(
             modes,
             switches,
             dates,
@@ -173,4 +188,5 @@ class SwitchingProblem(DatedProblem):
             first_decision=first_decision,
             start=start,
             limits=limits,
+            periods=(*[0.0] * first_decision, *self.periods) if self.periods else (),
         )

@@ -7,7 +7,7 @@ from gym_realoption.core import checks, usage
 from gym_realoption.core.checks import MAX_PRICE, Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import DatedBoundary
-from gym_realoption.problems.step_rule import held_reward
+from gym_realoption.problems.rollout import Rollout
 from gym_realoption.problems.stopping import StoppingProblem
 from gym_realoption.processes.states import lowest_entry
 
@@ -86,17 +86,15 @@ class DatedSimulator:
         contract, entropy = self._paths.contract, checks.entropy_from(seed)
         first = checks.count("date, an index of dates,", date, at_least=0, at_most=contract.last)
         states, held = self._checked_start(x, y)
-        returns = np.zeros(len(states))
+        rollout = Rollout(contract, held, first)
         for k in range(first, contract.last + 1) if len(states) else ():
-            levels = _levels_of(g, float(self.dates[k]), states)
-            if k >= contract.first_decision:
-                self._stop(k, states, held, levels, returns)
+            levels, following = _levels_of(g, float(self.dates[k]), states), states
             if k < contract.last:
                 # Stopped rows move too, so that no row's noise depends on g.
                 following = self._paths.advance(k, states, stream(entropy, _SIMULATING, k))
-                if contract.has_profit or contract.lam:
-                    self._hold(k, states, following, held, returns)
-                states = following
+            rollout.step(states, following, levels)
+            states = following
+        returns = rollout.returns
         if not np.isfinite(returns.sum()):
             raise ValueError("the returns overflow; use larger units of money")
         self.calls += returns.size
@@ -120,29 +118,6 @@ class DatedSimulator:
                 f"{levels.shape}"
             )
         return states, np.full(len(states), levels)
-
-    def _stop(self, k: int, x: Floats, held: Floats, levels: Floats, returns: Floats) -> None:
-        """Lower `held` to the levels, and pay the payoff on what is given up."""
-        contract = self._paths.contract
-        is_last = k == contract.last
-        if (rows := np.flatnonzero(held > (0.0 if is_last else levels))).size:
-            kept = 0.0 if is_last else levels[rows]
-            payoff = contract.switches[0].money(contract.dates[k], x.take(rows, axis=0))
-            returns[rows] += contract.discounts[k] * (held[rows] - kept) * payoff
-            held[rows] = kept
-
-    def _hold(self, k: int, x: Floats, following: Floats, held: Floats, returns: Floats) -> None:
-        """Pay the profit and the entropy of what is held from date k to the next."""
-        contract = self._paths.contract
-        going = np.flatnonzero(held > 0.0)
-        if not going.size:
-            return
-        rows = slice(None) if going.size == held.size else going
-        (w0, w1, _), profit = contract.weights[k], contract.modes[0].profit
-        now, then = contract.dates[k : k + 2]
-        income = w0 * profit(now, x[rows]) + w1 * profit(then, following[rows]) if profit else 0.0
-        earned = held_reward(held[rows], income, w0 + w1, contract.lam, 0.0)
-        returns[rows] += contract.discounts[k] * earned
 
 
 def _read_only(values: Floats) -> Floats:

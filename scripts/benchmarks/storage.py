@@ -148,7 +148,7 @@ def _delta_coverage(problem: StorageProblem) -> Row:
         states = problem.paths.draw(1024, np.random.default_rng(seed))
         levels = [np.full(1024, problem.start)]
         for k, x in enumerate(states):
-            levels.append(contract.moved(k, levels[-1], solution.share(k, x[:, 0], levels[-1])))
+            levels.append(contract.moved(k, levels[-1], solution.decisions(k, x, levels[-1])))
         exposures = Exposures(CURVE, contract, states, np.array(levels))
         deltas = exposures.deltas(exposures.periods)
         covered += list(np.abs(deltas.values - truth) <= 1.96 * deltas.errors)

@@ -20,6 +20,7 @@ INTERNAL_BASES: dict[str, set[str]] = {
     "BoundaryAgent": {"boundary", "classical_threshold"},
     "BuiltIn": {"step"},
     "DatedProblem": set(),
+    "ExactRule": set(),
     "PathAgent": {"learn"},
     "StateProcess": {"step"},
 }
@@ -27,6 +28,7 @@ INTERNAL_BASES: dict[str, set[str]] = {
 INTERNAL_MEMBERS: dict[str, set[str]] = {
     "BackwardRegression": {"continuations", "fits_for", "has_fits_for", "value_function"},
     "BaseEnv": {"observer", "task"},
+    "DatedSolution": {"price", "table"},
     "ForwardCurve": {"covariance", "factor_at", "factors", "forward", "period", "price_at"}
     | {"sigmas", "speeds", "variance"},
     "GBM": {"log_drift"},
@@ -35,7 +37,7 @@ INTERNAL_MEMBERS: dict[str, set[str]] = {
     "RewardAgent": {"memory"},
     "Scenarios": {"split"},
     "Solution": {"optimal_boundary"},
-    "StorageSolution": {"holding", "share"},
+    "StorageSolution": {"price", "table"},
 }
 
 

@@ -65,7 +65,7 @@ def test_a_regression_acts_on_no_hidden_entry_and_on_no_money(kind, tmp_path):
     states = problem.paths.walk(300, np.random.default_rng(0))
 
     def actions(policy, source, states):
-        return np.array(play(policy, dated_task_of(source), states).actions)
+        return np.array(play(policy, dated_task_of(source), states).decisions)
 
     taken = actions(agent, problem, states)
     assert np.ptp(taken[2])

@@ -43,7 +43,7 @@ def to_json() -> str:
                 "kind": kind_of_problem(problem).name,
                 "dimension": problem.start_state.size,
                 "dates": len(contract.dates) - contract.first_decision,
-                "modes": len(contract.modes),
+                "modes": len(contract.final_amounts),
                 "has_exact_solution": has_reference(problem),
                 "best_known": list(named.known),
                 "source": named.source,

@@ -65,10 +65,10 @@ class CurveAgent(Agent):
     def solve(
         self, problem: StorageProblem, forwards: Forwards, callback: Callback | None
     ) -> LevelGrid:
-        """Prepare `outlook`, and return the grid of its levels."""
+        """Prepare `table`, and return the grid of its levels."""
 
     @abstractmethod
-    def outlook(self, k: int, x: Floats) -> tuple[Floats, Floats]:
+    def table(self, k: int, x: Floats) -> tuple[Floats, Floats]:
         """Return the continuation values and the unit prices that it acts on at the states x."""
 
     def act(self, observed: Floats, deterministic: bool) -> Actions:
@@ -77,12 +77,10 @@ class CurveAgent(Agent):
                 "this agent solves on its problem's curve; use load(path, source), or call learn()"
             )
         dates, x, status = self.observer.decode(observed)
-        contract, shares = self._grid.contract, np.zeros(len(x))
-        for k in np.unique(dates[dates >= contract.first_decision]).tolist():
+        shares = np.zeros(len(x))
+        for k in np.unique(dates[dates >= self._grid.contract.first_decision]).tolist():
             rows = dates == k
-            levels = contract.allowed[k].nearest(np.asarray(status[rows], np.float64))
-            targets, _ = self._grid.best_levels(k, *self.outlook(k, x[rows]), levels)
-            shares[rows] = contract.shares_for(k, levels, targets)
+            shares[rows] = self._grid.best(k, *self.table(k, x[rows]), status[rows])
         return self.observer.actions_for(shares.reshape(observed.shape[:-1]))
 
     def to_saved(self) -> Saved:

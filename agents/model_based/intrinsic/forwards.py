@@ -37,7 +37,7 @@ _MOST_DIRECTIONS = 3
 _BLOCK, _NOISE = 64, 9.0
 
 
-class Outlook(NamedTuple):
+class CurveMap(NamedTuple):
     """How the curve depends on the state at one date, through coordinates u of unit variance.
 
     Attributes:
@@ -66,7 +66,7 @@ class Forwards(ABC):
     n_paths = 0
 
     @abstractmethod
-    def at(self, k: int) -> Outlook: ...
+    def at(self, k: int) -> CurveMap: ...
 
 
 def curve_of(problem: StorageProblem) -> ForwardCurve | None:
@@ -147,7 +147,7 @@ class _ClosedForm(Forwards):
         variances = (loadings @ curve.covariance(self._times[k]) * loadings).sum(axis=1)
         return np.asarray(forwards * np.exp(loadings @ z.T - variances[:, None] / 2.0))
 
-    def at(self, k: int) -> Outlook:
+    def at(self, k: int) -> CurveMap:
         # At time 0 there is one state, so the next date shows how the factors spread.
         spread = k or min(1, len(self.states) - 1)
         mean, axes = _whitened(self._factors(spread, self.states[spread]))
@@ -159,7 +159,7 @@ class _ClosedForm(Forwards):
             rows = np.flatnonzero(sizes > _DIED_OUT * sizes.max()).max(initial=0) + 1
             return np.asarray(self._slopes[k : k + rows, :, None] * moves[:rows, None])
 
-        return Outlook(axes.shape[1], lambda x: (self._factors(k, x) - mean) @ axes, shifts)
+        return CurveMap(axes.shape[1], lambda x: (self._factors(k, x) - mean) @ axes, shifts)
 
 
 class _Regression(Forwards):
@@ -180,7 +180,7 @@ class _Regression(Forwards):
             axes = axes @ np.linalg.svd(covariance)[2][:_MOST_DIRECTIONS].T
         return mean, axes
 
-    def at(self, k: int) -> Outlook:
+    def at(self, k: int) -> CurveMap:
         mean, axes = self._directions(k)
         powers = _powers((self.states[k] - mean) @ axes)
         centre, unit = _whitened(powers)
@@ -192,7 +192,7 @@ class _Regression(Forwards):
                 break
             blocks.append(weights)
         shifts = partial(_fitted, np.concatenate(blocks), centre, unit)
-        return Outlook(axes.shape[1], lambda x: (x - mean) @ axes, shifts)
+        return CurveMap(axes.shape[1], lambda x: (x - mean) @ axes, shifts)
 
 
 def _powers(u: Floats) -> Floats:

@@ -17,12 +17,11 @@ from scipy.special import ndtri
 
 from agents.base import Callback
 from agents.model_based.intrinsic._base import CurveAgent, continuation_values
-from agents.model_based.intrinsic.forwards import Forwards, Outlook
+from agents.model_based.intrinsic.forwards import CurveMap, Forwards
 from agents.registry import DoesNotApply
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.storage.contract import money_of
-from gym_realoption.problems.storage.induction import LevelGrid
-from gym_realoption.problems.storage.moves import at_levels
+from gym_realoption.problems.storage.induction import LevelGrid, focus_of
 from gym_realoption.problems.storage.problem import StorageProblem
 
 #: The cells of the grid of levels, and the most nodes of an exact grid that is taken instead.
@@ -61,19 +60,20 @@ class RollingIntrinsic(CurveAgent):
         self, problem: StorageProblem, forwards: Forwards, callback: Callback | None
     ) -> LevelGrid:
         self._contract, self._hides = problem.contract, problem.paths.hides
-        grid = self._levels = LevelGrid.of(self._contract, _CELLS, _MOST_EXACT)
+        focus = focus_of(self._contract)
+        grid = self._levels = LevelGrid.of(self._contract, _CELLS, _MOST_EXACT, focus)
         self._today, self._settled = forwards.today, continuation_values(grid, forwards.today)
-        self._splines: dict[int, tuple[Outlook, Callable[[Floats], Floats]]] = {}
+        self._splines: dict[int, tuple[CurveMap, Callable[[Floats], Floats]]] = {}
         dates, steps = range(self._contract.first_decision, self._contract.last + 1), 0
         for k in dates:
-            outlook = forwards.at(k)
-            shifts = outlook.shifts(design := _design(outlook.rank))
+            curves = forwards.at(k)
+            shifts = curves.shifts(design := _design(curves.rank))
             if (steps := steps + len(shifts)) + len(shifts) * (dates[-1] - k) / 2 > _MOST_STEPS:
                 raise DoesNotApply(
                     f"solving {len(shifts):,} dates ahead at each of {len(dates):,} dates takes "
                     "too long; use fewer dates, or the intrinsic schedule"
                 )
-            self._splines[k] = outlook, _spline(design, self._solved(k, shifts).T)
+            self._splines[k] = curves, _spline(design, self._solved(k, shifts).T)
             self.dates_left = dates[-1] - k
             if callback is not None:
                 callback(self)
@@ -91,23 +91,23 @@ class RollingIntrinsic(CurveAgent):
             holding = contract.weights[j - 1][2] * self._levels.values(j, holding, curves[j - k])
         return holding
 
-    def outlook(self, k: int, x: Floats) -> tuple[Floats, Floats]:
-        outlook, spline = self._splines[k]
-        u = outlook.place(x)
+    def table(self, k: int, x: Floats) -> tuple[Floats, Floats]:
+        curves, spline = self._splines[k]
+        u = curves.place(x)
         if self._hides:
-            return spline(u).T, self._today[k, :, None] + outlook.shifts(u)[0]
+            return spline(u).T, self._today[k, :, None] + curves.shifts(u)[0]
         return spline(u).T, self._contract.prices(k, x)
 
     def _check(self, states: Floats, dates: range) -> None:
         """Warn if the splines' moves lose much against those of schedules solved one by one."""
         grid, losses, spreads = self._levels, [], []
         for k in dates[len(dates) // (2 * _CHECKED_DATES) :: -(-len(dates) // _CHECKED_DATES)]:
-            x, outlook = states[k, :_CHECKED_STATES], self._splines[k][0]
-            exact = self._solved(k, outlook.shifts(outlook.place(x)))
+            x, curves = states[k, :_CHECKED_STATES], self._splines[k][0]
+            exact = self._solved(k, curves.shifts(curves.place(x)))
             levels = np.quantile(grid.nodes[k], np.linspace(0.0, 1.0, len(x)), method="nearest")
-            holding, prices = self.outlook(k, x)
+            holding, prices = self.table(k, x)
             taken, _ = grid.best_levels(k, holding, prices, levels)
-            worth = money_of(taken - levels, prices) + at_levels(grid.nodes[k + 1], exact, taken)
+            worth = money_of(taken - levels, prices) + grid.read(k, exact, taken)
             losses.append((grid.best_levels(k, exact, prices, levels)[1] - worth).mean())
             spreads.append(prices.std(axis=1).max() or np.inf)
         loss = len(dates) * float(np.mean(losses))

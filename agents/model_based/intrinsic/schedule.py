@@ -7,7 +7,7 @@ from agents.model_based.intrinsic._base import CurveAgent, continuation_values
 from agents.model_based.intrinsic.forwards import Forwards
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.storage.contract import money_of
-from gym_realoption.problems.storage.induction import LevelGrid
+from gym_realoption.problems.storage.induction import LevelGrid, focus_of
 from gym_realoption.problems.storage.problem import StorageProblem
 
 #: Under ratchets, a schedule on this many cells of levels is within about 1e-5 of the best one.
@@ -32,7 +32,8 @@ class Intrinsic(CurveAgent):
         self, problem: StorageProblem, forwards: Forwards, callback: Callback | None
     ) -> LevelGrid:
         contract, self._curve = problem.contract, forwards.today
-        grid = LevelGrid.of(contract, min(_CELLS, _MOST_NUMBERS // len(contract.dates)))
+        cells = min(_CELLS, _MOST_NUMBERS // len(contract.dates))
+        grid = LevelGrid.of(contract, cells, focus=focus_of(contract))
         self._holding = continuation_values(grid, self._curve)
         path = [np.array([problem.start])]
         for k, holding in enumerate(self._holding):
@@ -43,7 +44,7 @@ class Intrinsic(CurveAgent):
         self.value = float(contract.discounts @ money)
         return grid
 
-    def outlook(self, k: int, x: Floats) -> tuple[Floats, Floats]:
+    def table(self, k: int, x: Floats) -> tuple[Floats, Floats]:
         columns = self._holding[k], self._curve[k, :, None]
         holding, prices = (np.broadcast_to(one, (len(one), len(x))) for one in columns)
         return holding, prices

@@ -1,18 +1,18 @@
 """Backward induction by regression, on the whole state.
 
-From the last date to the first, E A_k of the contract's Bellman equation is fitted on sampled
-states, for every mode, or every level of a grid, at once. The target at a state is
+From the last date to the first, E A_k of the Bellman equation is fitted on sampled
+states, for every node of the status at once. The target at a state is
 
     mean of A_k over its branches + (gamma / 2) (target - fit at the path's next state).
 
 The branches are stratified next states of that state, so their mean has little noise. The second
-term is the next date's residual, in the mode that the policy takes there, as in TD(lambda = 1/2).
+term is the next date's residual, at the node that the policy takes there, as in TD(lambda = 1/2).
 Scenarios cannot branch, and use the path's own next state.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -51,29 +51,38 @@ def fit_values(
     function: ValueFunction, training: Training, memory: Memory, search: MemorySearch | None = None
 ) -> None:
     """Fill in the function's fits, on the state and this memory of it. Show each to `search`."""
-    contract, modes, states = function.contract, function.open_modes, training.states
-    has_branches = bool(training.sizes.branches)
-    last_cash = partial(contract.cash, contract.last)
-    fit = ContinuationFitter(states, last_cash, has_branches, training.rng)
-    cash, inputs = last_cash(states[-1]), memory.backwards(states[:-1])
-    holding = function.holding(contract.last, states[-1], cash)
-    missed = np.zeros_like(holding)
+    grid, contract, states = function.grid, function.contract, training.states
+    has_branches, last = bool(training.sizes.branches), contract.last
+    if not grid.rows(0):
+        return
+    cash = lru_cache(2)(lambda k: contract.cash(k, states[k]))
+    fit = ContinuationFitter(states, partial(contract.cash, last), has_branches, training.rng)
+    rows, inputs = grid.open_rows, memory.backwards(states[:-1])
+    rows = slice(None) if rows is None else rows
+    #: The next date's H, and what its fit missed of its targets.
+    holding = missed = np.zeros(0)
+
+    def fitted(k: int, arrival: Floats) -> Floats:
+        nonlocal missed
+        if has_branches:
+            means = _branch_means(function, training, k, pool)
+            arrival[:, : means.shape[1]] = means
+        nonnegative, targets, x = arrival[rows].min(axis=1) >= 0.0, arrival, next(inputs)
+        if k + 1 < last:
+            residuals = grid.at_best(k + 1, holding, grid.money(cash(k + 1)), missed)
+            targets += _CARRIED * grid.carried(k, residuals)
+        function.continuations[k] = fit(x, cash(k), targets[rows], nonnegative)
+        expected = function.expected(k, x, cash(k))
+        missed = targets - expected
+        if search is not None:
+            search.show(k, "values", targets[rows], expected[rows])
+        training.report(k)
+        return expected
+
     with workers() as pool:
-        for k in reversed(range(contract.last if function.has_open_modes else 0)):
-            arrival = contract.arrival(k, cash, contract.values(k + 1, cash, holding))
-            if has_branches:
-                means = _branch_means(function, training, k, pool)
-                arrival[:, : means.shape[1]] = means
-            carried = contract.of_best(k + 1, cash, holding, missed)[contract.then]
-            targets = arrival + _CARRIED * contract.weights[k][2] * carried
-            x, cash = next(inputs), contract.cash(k, states[k])
-            nonnegative = arrival[modes].min(axis=1) >= 0.0
-            function.continuations[k] = fit(x, cash, targets[modes], nonnegative)
-            holding = function.holding(k, x, cash)
-            missed = contract.holding(k, cash, targets) - holding
-            if search is not None:
-                search.show(k, "values", targets[modes], targets[modes] - missed[modes])
-            training.report(k)
+        finals = contract.finals(states[-1], cash(last))
+        for _, found in grid.backward(lambda k: grid.money(cash(k)), fitted, finals):
+            holding = found
 
 
 def _branch_means(function: ValueFunction, training: Training, k: int, pool: Workers) -> Floats:

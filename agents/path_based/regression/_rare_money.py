@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gym_realoption.core import usage
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract
+from gym_realoption.problems.protocol import Contract
 from gym_realoption.problems.sampled_paths import SampledPaths
 
 #: With more paths in the money than this share, the fit has states enough there.

@@ -21,28 +21,15 @@ from agents.path_based.regression._induction import Training, fit_values
 from agents.path_based.regression._rare_money import near_the_money
 from agents.path_based.regression._sizes import sizes_for
 from agents.path_based.regression._visible import expected_amounts, fit_visible
-from agents.path_based.regression.storage import StorageValueFunction, require_rows
 from agents.path_based.regression.value_function import ValueFunction
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.saving import plain, rebuilt
 from gym_realoption.envs.path_source import PathSource
-from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.problems.protocol import Contract, StatusGrid
 from gym_realoption.problems.sampled_paths import SampledPaths
-from gym_realoption.problems.storage.contract import StorageContract
 
-#: A saved grid of more levels than this is none that was learned on.
-_MOST_CELLS = 4096
 Fits = dict[int, Continuation]
-
-
-def value_function_on(
-    contract: Contract, fits: Fits, spacing: float | None = None
-) -> ValueFunction:
-    """Return the values that these fits give. `spacing` is that of a store's grid of levels."""
-    if isinstance(contract, StorageContract):
-        return StorageValueFunction(contract, fits, spacing)
-    return ValueFunction(contract, fits)
 
 
 class _Rule(NamedTuple):
@@ -90,7 +77,11 @@ class BackwardRegression(PathAgent):
     _whole_dimension: int | None = None
     _remembering: Fits | None = None
     _visible: Fits | None = None
+    #: Where the grid's nodes lay, as its `layout` gave it.
+    _layout: Saved | None = None
+    #: In its place, a pickle of release 0.3 has the spacing of a store's levels.
     _spacing: float | None = None
+    _grid: StatusGrid | None = None
 
     def __init__(self, source: PathSource, seed: int | None = None) -> None:
         super().__init__(source, seed)
@@ -118,22 +109,22 @@ class BackwardRegression(PathAgent):
                 callback(self)
 
         def on_whole_state(memory: Memory, search: MemorySearch | None) -> Fits:
-            function = value_function_on(self.contract, {})
+            function = ValueFunction(grid, {})
             fit_values(function, training, memory, search)
             return function.continuations
 
-        paths, unfitted = self.paths, value_function_on(self.contract, {})
-        sizes, rng = sizes_for(paths, unfitted.rows, n_paths), self.new_stream()
+        paths, grid = self.paths, self.contract.grid
+        sizes, rng = sizes_for(paths, grid.size, n_paths), self.new_stream()
         states = near_the_money(paths, paths.draw(sizes.outer, rng), sizes.branches, rng)
         training = Training(paths, sizes, states, rng, report)
         # A process that can be restarted from a state is Markov in it.
         search = None if paths.restartable else MemorySearch(training.states)
         rule = whole = _Rule.found(on_whole_state, search)
         if paths.hides:
-            informed = value_function_on(self.contract, whole.remembering)
+            informed = ValueFunction(grid, whole.remembering)
             on_visible = partial(fit_visible, informed, whole.memory, training)
             rule = _Rule.found(on_visible, MemorySearch(paths.seen(training.states)))
-        self._continuations, self._spacing = whole.present, unfitted.spacing
+        self._continuations, self._grid, self._layout = whole.present, grid, grid.layout()
         self._whole_dimension = paths.dimension
         self._visible = rule.present if paths.hides else None
         self.memory, self._remembering = rule.memory, rule.remembering if rule.memory else None
@@ -144,7 +135,20 @@ class BackwardRegression(PathAgent):
 
     @property
     def value_function(self) -> ValueFunction:
-        return value_function_on(self.contract, self.continuations, self._spacing)
+        fits = self.continuations
+        self._grid = self._grid or self._grid_on(self.contract)
+        if self._grid is None:
+            raise ValueError(
+                "the agent learned on a problem with other limits, ranges or modes; give it its "
+                "own problem"
+            )
+        return ValueFunction(self._grid, fits)
+
+    def _grid_on(self, contract: Contract) -> StatusGrid | None:
+        """Return the grid of the fits on a contract, if they have a row for each of its nodes."""
+        grid = contract.grid.laid_out(self._layout or {"spacing": self._spacing})
+        fits = self.continuations.items()
+        return grid if grid and all(fit.rows == grid.rows(k) for k, fit in fits) else None
 
     @property
     def continuations(self) -> Fits:
@@ -154,32 +158,33 @@ class BackwardRegression(PathAgent):
 
     def has_fits_for(self, contract: Contract) -> bool:
         """Return whether the fits have a row for each of this contract's modes and amounts."""
-        return self.value_function.has_rows_of(value_function_on(contract, {}))
+        is_alike = len(contract.amounts) == len(self.contract.amounts)
+        return is_alike and self._grid_on(contract) is not None
 
     def fits_for(self, paths: SampledPaths) -> ValueFunction | None:
         """Return the whole-state fits on the contract of these paths, if they suit it."""
         is_alike = paths.dimension == (self._whole_dimension or self.observer.dimension)
-        if is_alike and self.has_fits_for(paths.contract):
-            return value_function_on(paths.contract, self.continuations, self._spacing)
-        return None
+        grid = self._grid_on(paths.contract) if is_alike else None
+        is_alike = len(paths.contract.amounts) == len(self.contract.amounts)
+        return ValueFunction(grid, self.continuations) if grid and is_alike else None
 
     def decide(self, k: int, x: Floats, status: Floats | Indices) -> Floats | Indices:
         function, d = self.value_function, self.observer.dimension
-        fits = self._remembering if x.shape[1] > d else self._visible
+        grid, fits = function.grid, self._remembering if x.shape[1] > d else self._visible
         if self._visible is not None:
             assert fits is not None
-            return function.decision(k, *expected_amounts(function.contract, fits[k], x), status)
+            return grid.best(k, *expected_amounts(grid, fits[k], x), status)
         cash = function.contract.cash(k, x[:, :d])
         if fits is not None and k in fits:
             function.continuations = fits
         else:
             x = x[:, :d]
-        return function.decision(k, cash, function.holding(k, x, cash), status)
+        return grid.best(k, function.holding(k, x, cash), grid.money(cash), status)
 
     def saved_state(self) -> Saved:
         saved: Saved = {"dates": _saved(self._continuations)}
-        if self._spacing:
-            saved["spacing"] = self._spacing
+        layout = self._layout or {"spacing": self._spacing}
+        saved |= {key: plain(value) for key, value in layout.items() if value}
         if self._visible is not None:
             saved["visible"] = {"of": self._whole_dimension, "dates": _saved(self._visible)}
         if self.memory:
@@ -191,9 +196,7 @@ class BackwardRegression(PathAgent):
         self.dates_left, d, steps = 0, self.observer.dimension, len(self.observer.dates) - 1
         if state["dates"] is None:
             return
-        if capacity := self.observer.capacity:
-            least = capacity / _MOST_CELLS
-            self._spacing = checks.number("spacing", state["spacing"], at_least=least)
+        self._layout = {key: state[key] for key in ("nodes", "spacing") if key in state}
         self._whole_dimension = d
         if visible := state.get("visible"):
             most = 2 * checks.MAX_DIMENSION
@@ -206,8 +209,8 @@ class BackwardRegression(PathAgent):
         self._continuations = _restored(
             state["dates"], steps if state["dates"] else 0, self._whole_dimension
         )
-        if capacity and self.has_contract:
-            require_rows(self.value_function)
+        if self._layout and self.has_contract:
+            _ = self.value_function
         if memory := state.get("memory"):
             self.memory = Memory.from_saved(memory["statistics"], d)
             present = self._visible or self._continuations

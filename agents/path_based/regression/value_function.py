@@ -1,14 +1,12 @@
-"""The contract's Bellman equation, with a fitted function in place of each expectation."""
+"""The Bellman equation on a grid of the status, with a fitted function for each expectation."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from agents.fitting.continuation import Continuation
-from gym_realoption.core.checks import Floats, Indices
-from gym_realoption.core.layers import level_of
-from gym_realoption.problems.contract import Contract
+from gym_realoption.core.checks import Floats
+from gym_realoption.problems.protocol import StatusGrid
 from gym_realoption.problems.sampled_paths import SampledPaths
 
 #: The numbers that evaluating a fit takes for each state, about.
@@ -16,60 +14,37 @@ _BASIS_WIDTH = 32
 
 
 class ValueFunction:
-    """Approximate values of every mode, or of every layer, of a contract.
+    """Approximate values at every node of a grid.
 
     Attributes:
-        contract: the layered contract, whose modes are the rows of every result.
-        continuations: the fit of each date but the last.
-        rows: the most rows of a result.
-        open_modes: the rows that are fitted. Nothing more can happen in the others.
-        spacing: for a store, that of its grid of levels.
+        continuations: the fit of E A_k in the grid's open rows, for each date but the last.
     """
 
-    spacing: float | None = None
+    def __init__(self, grid: StatusGrid, continuations: dict[int, Continuation]) -> None:
+        self.grid, self.contract, self.continuations = grid, grid.contract, continuations
 
-    def __init__(self, contract: Contract, continuations: dict[int, Continuation]) -> None:
-        self.contract, self.continuations = contract.layered, continuations
-        self._has_entropy = bool(contract.lam)
-        is_open = ~self.contract.finished
-        self.open_modes: Indices | slice = np.flatnonzero(is_open)
-        self.rows, self.has_open_modes = is_open.size, bool(is_open.any())
+    def expected(self, k: int, x: Floats, cash: Floats) -> Floats:
+        """Return the fitted E A_k at the states x, whose `cash` is given."""
+        grid = self.grid
+        if grid.open_rows is None:
+            return self.continuations[k](x, cash)
+        expected = np.zeros((grid.size, len(x)))
+        if grid.rows(k):
+            expected[grid.open_rows] = self.continuations[k](x, cash)
+        return expected
 
     def holding(self, k: int, x: Floats, cash: Floats) -> Floats:
-        """Return H_k at the states x, whose `cash` is given."""
-        contract = self.contract
-        if k == contract.last:
-            return contract.finals(x, cash)
-        expected = np.zeros((len(contract.modes), len(x)))
-        if self.has_open_modes:
-            expected[self.open_modes] = self.continuations[k](x, cash)
-        return contract.holding(k, cash, expected)
-
-    def decision(self, k: int, cash: Floats, holding: Floats, status: Any) -> Floats | Indices:
-        """Return the best decision for each state, in the terms of `Observer`."""
-        contract = self.contract
-        if not contract.is_stopping:
-            return np.asarray(
-                contract.offers(k, cash, holding, status.astype(np.intp)).argmax(axis=0)
-            )
-        if k == contract.last:
-            return np.zeros(len(status))
-        if self._has_entropy:
-            return level_of(holding[:-1] - cash[contract.money_rows[1, 0]])
-        return np.asarray(1.0 - contract.best_actions(k, cash, holding)[0])
-
-    def has_rows_of(self, other: "ValueFunction") -> bool:
-        """Return whether the other's fits would have the same rows, and read the same amounts."""
-        own, theirs = self.contract, other.contract
-        same_modes = type(self) is type(other) and np.array_equal(own.finished, theirs.finished)
-        return same_modes and len(own.amounts) == len(theirs.amounts)
+        """Return H_k."""
+        if k == self.contract.last:
+            return self.grid.last_holding(self.contract.finals(x, cash))
+        return self.grid.holding(k, self.grid.money(cash), self.expected(k, x, cash))
 
     def arrival(self, k: int, following: Floats) -> Floats:
         """Return A_k at states of date k + 1."""
-        contract = self.contract
-        cash = contract.cash(k + 1, following)
-        values = contract.values(k + 1, cash, self.holding(k + 1, following, cash))
-        return contract.arrival(k, cash, values)
+        grid, cash = self.grid, self.contract.cash(k + 1, following)
+        money = grid.money(cash)
+        values = grid.values(k + 1, self.holding(k + 1, following, cash), money)
+        return grid.arrival(k, values, money)
 
     def mean_arrival(
         self, paths: SampledPaths, k: int, x: Floats, branches: int, rng: np.random.Generator
@@ -82,5 +57,4 @@ class ValueFunction:
 
     def states_at_once(self, paths: SampledPaths, branches: int) -> int:
         """Return how many states to branch in one piece of work."""
-        width = max(paths.dimension, 4 * self.rows, _BASIS_WIDTH)
-        return paths.states_at_once(branches, width)
+        return paths.states_at_once(branches, max(paths.dimension, self.grid.size, _BASIS_WIDTH))

@@ -1,7 +1,7 @@
-"""The terms of a store: its dates, its limits and its money. It knows no process.
+"""The contract of a store.
 
-At date k the level moves from y to y', where y - withdraw(y) <= y' <= y + inject(y), and `end` can
-still be met from y'. That brings, in money of date k,
+At date k the level moves from y to y', where y - withdraw(y) <= y' <= y + inject(y), and every
+range of `levels` and `end` can still be met from y'. That brings, in money of date k,
 
     -(y' - y) (buy / efficiency_in + cost_in)       if y' > y
     (y - y') (sell * efficiency_out - cost_out)     if y' < y.
@@ -9,80 +9,53 @@ still be met from y'. That brings, in money of date k,
 The two brackets are the *unit prices*. After the last date's move, each unit left brings `final`.
 """
 
-from functools import partial
-from typing import Any, NamedTuple, Self
+from bisect import bisect_left
+from collections.abc import Iterable
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
-from gym_realoption.core.checks import MAX_PRICE, Floats
-from gym_realoption.problems.contract import Contract, ModeTerms, Switch
+from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import plain
+from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic
 from gym_realoption.problems.money import Money
-from gym_realoption.problems.storage.limits import GivenLimit, Limit
+from gym_realoption.problems.protocol import Contract, Move, PerEpisode
+from gym_realoption.problems.storage.facility import Facility as Facility
+from gym_realoption.problems.storage.facility import Pair
+from gym_realoption.problems.storage.induction import LevelGrid
+from gym_realoption.problems.storage.limits import ByDate, Limit, Profile
+from gym_realoption.problems.storage.moves import money_of as money_of
 from gym_realoption.problems.storage.ranges import Ranges
 
-Pair = tuple[float, float]
-#: Levels within this share of the capacity differ by rounding alone.
-SAME_LEVEL = 1e-11
-
-
-class Facility(NamedTuple):
-    """The terms that `StorageProblem` describes under these names."""
-
-    capacity: float
-    inject: GivenLimit
-    withdraw: GivenLimit
-    start: float
-    end: Pair | None
-    efficiency: Pair
-    cost: Pair
-
-    @classmethod
-    def checked(cls, given: dict[str, Any]) -> Self:
-        """Return the terms as floats and tuples, or refuse one by name."""
-        capacity = checks.number("capacity", given["capacity"], above=0.0, at_most=MAX_PRICE)
-        inject, withdraw = (Limit(n, given[n], capacity).given for n in ("inject", "withdraw"))
-        start = checks.number("start", given["start"], at_least=0.0)
-        end = (
-            None
-            if given["end"] is None
-            else _pair("end", given["end"], "(low, high)", at_least=0.0)
-        )
-        for name, level in ("start", start), ("end", max(end or [0.0])):
-            if level > capacity:
-                raise ValueError(f"{name} must lie within the capacity {capacity:g}, got {level:g}")
-        if end and end[0] > end[1]:
-            raise ValueError(f"end must be (low, high), got ({end[0]:g}, {end[1]:g})")
-        efficiency = _pair("efficiency", given["efficiency"], "(in, out)", above=0.0, at_most=1.0)
-        cost = _pair("cost", given["cost"], "(in, out)")
-        if min(cost) < 0.0:
-            raise ValueError(
-                f"cost must be at least 0, got {min(cost):g}; it is paid on each unit. Put a "
-                "subsidy into buy or sell"
-            )
-        return cls(capacity, inject, withdraw, start, end, efficiency, cost)
-
-
-def _pair(name: str, given: Any, form: str, **limits: float) -> Pair:
-    shape = checks.finite_array(name, given).shape
-    if shape not in ((), (2,)):
-        raise ValueError(f"{name} must be one number or a pair {form}, got {given!r:.80}")
-    first, second = (
-        checks.number(name, one, **limits) for one in (given if shape else [given] * 2)
-    )
-    return first, second
+#: Levels within this share of the highest that is reached differ by rounding alone.
+_SAME_LEVEL = 1e-11
+#: The same, after a few observations and actions in single precision.
+_SINGLE_ROUNDING = 3e-7
+#: A step's twin lies this many such roundings from it.
+_HAIR = 3.0
+#: In a store of more moves than this, rounding is judged against that many, down to the last digits
+#: of a level, so that no move is taken for rounding.
+_MOST_MOVES, _LAST_DIGITS = 1e4, 1e-15
 
 
 class StorageContract(Contract):
-    """A contract of one mode, whose two switches, in and out, are paid by the unit.
+    """The status is the level, and the decision a share of the limit: in above 0, and out below.
 
-    `cash` and `finals` give the money of one unit. `storage.induction` has the Bellman equation.
+    `cash` and `finals` give the money of one unit.
 
     Attributes:
-        allowed: the levels from which `end` can be met: entry k before date k's move, and entry
-            k + 1 after it.
+        ranges: of the level after each date's move, by `levels` alone.
+        slack: levels this close are the same.
+        hair: the distance from a step of a limit to its twin.
+        profiles: of `withdraw` and `inject`, at each date.
+        allowed: the levels from which every later range can be met: entry k before date k's move,
+            and entry k + 1 after it.
     """
+
+    status_name, ends_early, quote_count = "level", False, 3
 
     def __init__(
         self,
@@ -94,147 +67,227 @@ class StorageContract(Contract):
         rho: float,
         first_decision: int = 0,
     ) -> None:
-        moves = [Switch(0, 0, buy), Switch(0, 0, sell)]
-        mode = ModeTerms("store", None, 0, final)
-        super().__init__([mode], moves, dates, rho, first_decision=first_decision)
-        self.facility, self.capacity = facility, facility.capacity
-        self.inject = Limit("inject", facility.inject, self.capacity)
-        self.withdraw = Limit("withdraw", facility.withdraw, self.capacity)
-        self._rows = [1 + self.amounts.index(money) for money in (buy, sell)]
-        self.allowed = self._allowed_levels()
+        super().__init__(dates, rho, first_decision, (buy, sell), [final])
+        self.facility, self.capacity, self.buy, self.sell = facility, facility.capacity, buy, sell
+        self.first_status = facility.start
+        self.inject = Limit("inject", facility.inject, dates, first_decision)
+        self.withdraw = Limit("withdraw", facility.withdraw, dates, first_decision)
+        self.ranges = [(0.0, self.capacity)] * first_decision
+        self.ranges += facility.ranges(dates[first_decision:])
+        top, move = self._rough_sizes()
+        scale = min(top, _MOST_MOVES * move)
+        self.slack = max(_SAME_LEVEL * scale, _LAST_DIGITS * top)
+        self.hair = max(_HAIR * _SINGLE_ROUNDING * scale, 1e3 * self.slack)
+        sides = (one.profiles([top, self.capacity], self.hair) for one in self._limits)
+        self.profiles: list[tuple[Profile, Profile]] = list(zip(*sides, strict=True))
+        steps = {pair: [*pair[0].steps.tolist(), *pair[1].steps.tolist()] for pair in self.profiles}
+        self._steps = [*(steps[pair] for pair in self.profiles), []]
+        self.allowed = self._allowed_up_to(self.last, facility.end)
+        if not self._can_start(self.allowed):
+            raise ValueError(self._why_unmet())
 
-    def _allowed_levels(self) -> list[Ranges]:
-        everything = (0.0, self.capacity)
-        allowed = [Ranges(self.facility.end or everything, SAME_LEVEL * self.capacity)]
-        probes = np.union1d(self.inject.probes, self.withdraw.probes)
-        for k in range(self.last, -1, -1):
-            after = allowed[-1]
-            is_free = after.edges == everything
-            allowed.append(after if is_free else after.before(partial(self.span, k), probes))
-        if not allowed[-1].holds(np.array(self.facility.start)):
-            raise ValueError(
-                f"end, a level of {allowed[0]}, cannot be reached from start = "
-                f"{self.facility.start:g} within the limits; it can from {allowed[-1]}. Widen end, "
-                "raise inject or withdraw, or add dates"
-            )
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "modes" not in state:
+            vars(self).update(state)
+            return
+        # In release 0.3, a store was one mode with two switches.
+        buy, sell = (switch.money for switch in state["switches"])
+        terms = state["modes"][0].final, state["dates"], state["rho"], state["first_decision"]
+        StorageContract.__init__(self, state["facility"], buy, sell, *terms)
+
+    @property
+    def _limits(self) -> tuple[Limit, Limit]:
+        return self.withdraw, self.inject
+
+    @property
+    def is_plain(self) -> bool:
+        return super().is_plain and all(limit.is_plain for limit in self._limits)
+
+    def facility_data(self) -> dict[str, Any]:
+        """Return a plain contract's facility as data. `levels` is saved as the ranges it gave."""
+        levels = self.facility.levels and ByDate(self.ranges[self.first_decision :])
+        return dict(plain(self.facility._replace(levels=levels)))
+
+    @cached_property
+    def grid(self) -> LevelGrid:
+        return LevelGrid.for_learning(self)
+
+    def shape(self, discrete: bool) -> tuple[int, int, float]:
+        return 0, 0, self.capacity
+
+    def _rough_sizes(self) -> tuple[float, float]:
+        """Return about the highest level that can be reached, and the slower full move."""
+        top, moves = self.facility.start, np.zeros(2)
+        for k in range(self.last + 1):
+            if top < self.capacity or not moves.all():
+                levels = np.linspace(0.0, top, 5)
+                out, into = (float(np.max(limit(k, levels))) for limit in self._limits)
+                top, moves = min(top + into, self.capacity), np.maximum(moves, (out, into))
+        return top or self.capacity, float(moves[moves > 0.0].min(initial=self.capacity))
+
+    def _allowed_up_to(self, last: int, end: Pair | None = None) -> list[Ranges]:
+        """Return `allowed` for the ranges of the dates up to `last` alone."""
+        everything = Ranges((0.0, self.capacity), self.slack)
+        allowed = [everything.within(end or (0.0, self.capacity))]
+        before: dict[object, Ranges] = {}
+        for k in range(last, -1, -1):
+            allowed[-1] = after = allowed[-1].within(self.ranges[k])
+            if (key := (after, self.profiles[k])) not in before and after != everything:
+                probes = np.union1d(*(profile.probes for profile in self.profiles[k]))
+                before[key] = after.before(partial(self.span, k), probes, self.hair)
+            allowed.append(before.get(key, everything))
         return allowed[::-1]
 
-    def most_volumes(
-        self, k: int, levels: Floats, to_rounding: bool = False
-    ) -> tuple[Floats | float, Floats | float]:
-        """Return the most that may go out, and in, at date k from these levels."""
-        if k < self.first_decision:
-            return 0.0, 0.0
-        read, t = Limit.to_rounding if to_rounding else Limit.__call__, self.dates[k]
-        return read(self.withdraw, t, levels), read(self.inject, t, levels)
+    def _can_start(self, allowed: list[Ranges]) -> bool:
+        return bool(allowed[0].edges and allowed[0].holds(np.array(self.facility.start)))
+
+    def _why_unmet(self) -> str:
+        """Name the first range that cannot be met once the earlier ones are."""
+        dates, start = range(self.last + 1), self.facility.start
+        k = bisect_left(dates, True, key=lambda k: not self._can_start(self._allowed_up_to(k)))
+        if k in dates:
+            low, high = self.ranges[k]
+            return (
+                f"levels cannot be met at t = {self.dates[k]:.9g}: a level of {low:g} to {high:g} "
+                f"cannot be reached from start = {start:g} within the limits and the earlier "
+                "ranges. Widen it, or raise inject or withdraw"
+            )
+        assert self.facility.end is not None
+        within = f" and levels, at t = {self.dates[-1]:.9g}" if self.facility.levels else ""
+        able = f"; it can from {self.allowed[0]}" if self.allowed[0].edges else ""
+        return (
+            f"end, a level of {Ranges(self.facility.end, self.slack)}, cannot be reached from "
+            f"start = {start:g} within the limits{within}{able}. Widen end, raise inject or "
+            "withdraw, or add dates"
+        )
 
     def span(self, k: int, levels: Floats) -> tuple[Floats, Floats]:
         """Return the lowest and the highest level that the limits alone let each level move to."""
-        out, into = self.most_volumes(k, levels)
-        return levels - out, levels + into
+        return levels - self.withdraw(k, levels), levels + self.inject(k, levels)
 
     def reach(self, k: int, span: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         """Return the lowest and the highest allowed level within a span, after date k's move."""
-        after = self.allowed[k + 1]
-        return after.up(span[0]), after.down(span[1])
+        after, near = self.allowed[k + 1], self.hair / _HAIR
+        return after.up(span[0], near), after.down(span[1], near)
 
-    def moved(self, k: int, levels: Floats, shares: Floats) -> Floats:
+    def reachable(self, first: int, low: float, high: float) -> list[Pair]:
+        """Return the ends of the levels before each date's move, and after the last, that can be
+        reached from those between `low` and `high` at the date `first`."""
+        found = [(low, high)] * (first + 1)
+        for k, profiles in enumerate(self.profiles[first:], first):
+            inner = [one.probes[(one.probes > low) & (one.probes < high)] for one in profiles]
+            lowest, highest = self.span(k, np.concatenate([*inner, (low, high)]))
+            edges = self.allowed[k + 1].edges
+            low, high = np.clip([lowest.min(), highest.max()], edges[0], edges[-1]).tolist()
+            found.append((low, high))
+        return found
+
+    def _on_steps(self, k: int, levels: Any) -> Any:
+        """Return the levels, with each that is within rounding of a step of date k put on it."""
+        for step in self._steps[k]:
+            is_near = abs(levels - step) <= self.hair / _HAIR
+            levels = levels * (1 - is_near) + step * is_near
+        return levels
+
+    def unrounded(self, k: int, levels: Floats) -> Floats:
+        """Return the levels before date k's move that observed ones stand for."""
+        return np.asarray(self.allowed[k].nearest(self._on_steps(k, np.asarray(levels, float))))
+
+    def moved(self, k: Any, levels: Any, shares: Any, on: Arithmetic = ARRAYS) -> Any:
         """Return the allowed levels nearest to a move of these shares of the limit, in above 0."""
-        out, into = self.most_volumes(k, levels, to_rounding=True)
-        wanted = _volumes(shares, out, into)
-        wanted += levels
-        after = self.allowed[k + 1]
+        if isinstance(k, np.ndarray):
+            moved = np.empty(len(k))
+            for date in np.unique(k).tolist():
+                moved[k == date] = self.moved(date, levels[k == date], shares[k == date])
+            return moved
+        out, into, after = self.withdraw(k, levels), self.inject(k, levels), self.allowed[k + 1]
+        ins = on.maximum(shares, 0.0)
+        wanted = self._on_steps(k + 1, ins * into + (shares - ins) * out + levels)
         if len(after.edges) == 2:
-            return after.nearest(wanted)
-        return np.asarray(
-            np.clip(after.nearest(wanted), *self.reach(k, (levels - out, levels + into)))
-        )
+            return on.minimum(on.maximum(wanted, after.edges[0]), after.edges[1])
+        # Across a gap, the nearest allowed level may be out of reach.
+        low, high = self.reach(k, (levels - out, levels + into))
+        moved = self._on_steps(k + 1, np.clip(after.nearest(np.asarray(wanted)), low, high))
+        return moved if on is ARRAYS else float(moved)
 
     def shares_for(self, k: int, levels: Floats, targets: Floats) -> Floats:
         """Return the shares of the limit that move the levels to the targets."""
-        out, into = self.most_volumes(k, levels)
-        limit = np.where(targets > levels, into, out)
+        limit = np.where(targets > levels, self.inject(k, levels), self.withdraw(k, levels))
         shares = np.divide(targets - levels, limit, out=np.zeros(levels.shape), where=limit > 0.0)
         return np.asarray(np.clip(shares, -1.0, 1.0))
 
     def unit_prices(self, cash: Floats) -> Floats:
         """Return two rows: what a unit put in costs, and what a unit taken out brings."""
-        return self._with_losses(*(cash[row] for row in self._rows))
+        return self._with_losses(cash[1], cash[-1], 2, 1.0)
 
     def prices(self, k: int, x: Floats) -> Floats:
         """Return the unit prices at date k and the states x."""
-        if k < self.first_decision:
-            return self.unit_prices(self.cash(k, x))
-        t, (buy, sell) = self.dates[k], self.switches
-        paid = buy.money(t, x)
-        return self._with_losses(paid, paid if sell.money is buy.money else sell.money(t, x))
+        return self.unit_prices(self.cash(k, x))
 
-    def _with_losses(self, paid: Floats, received: Floats) -> Floats:
+    def _with_losses(self, paid: Floats, received: Floats, rows: int, discount: float) -> Floats:
         (into, out_of), (cost_in, cost_out) = self.facility.efficiency, self.facility.cost
-        prices = np.empty((2, len(paid)))
-        buy, sell = prices[0], prices[1]
-        np.multiply(paid, 1.0 / into, out=buy)
-        np.multiply(received, out_of, out=sell)
+        prices = np.zeros((rows, len(paid)))
+        np.multiply(paid, discount / into, out=prices[0])
+        np.multiply(received, discount * out_of, out=prices[1])
         if cost_in:
-            buy += cost_in
+            prices[0] += discount * cost_in
         if cost_out:
-            sell -= cost_out
+            prices[1] -= discount * cost_out
         return prices
 
     def final(self, x: Floats) -> Floats:
         """Return what a unit that is left brings, at the last date's states x."""
-        money = self.modes[0].final
+        (money,) = self.final_amounts
         return np.zeros(len(x)) if money is None else money(self.dates[-1], x)
 
-    def step(self, k: int, x: Floats, levels: Floats, shares: Floats) -> tuple[Floats, Floats]:
-        """Return the levels after date k's actions, and the rewards, discounted to time 0."""
-        after = self.moved(k, levels, shares)
-        money = money_of(after - levels, self.prices(k, x))
+    def quotes(self, k: int, x: Floats, following: Floats) -> Floats:
+        """The rows are the two unit prices, and what a unit held brings."""
+        if k < self.first_decision:
+            return np.zeros((3, len(x)))
+        paid = self.buy(self.dates[k], x)
+        received = paid if self.sell is self.buy else self.sell(self.dates[k], x)
+        quotes = self._with_losses(paid, received, 3, float(self.discounts[k]))
         if k == self.last:
-            money += after * self.final(x)
-        if self.rho:
-            money *= self.discounts[k]
-        return after, money
+            quotes[2] = self.discounts[k] * self.final(x)
+        return quotes
+
+    def move(
+        self, k: Any, status: Any, decision: Any, quotes: Any, on: Arithmetic = ARRAYS
+    ) -> Move:
+        held = self.moved(k, status, decision, on)
+        reward = money_of(held - status, quotes, on)
+        if self.final_amounts[0]:
+            reward += held * quotes[2]
+        return held, held, reward, on.each(k == self.last, held)
+
+    def step(self, k: int, x: Floats, levels: Floats, shares: Floats) -> tuple[Floats, Floats]:
+        return self.move(k, levels, shares, self.quotes(k, x, x))[1:3]
+
+    def checked_status(self, given: Any) -> PerEpisode:
+        return self.checked_levels(0, given)
 
     def checked_levels(self, k: int, given: ArrayLike) -> Floats:
-        """Return a user's levels before date k's move, if `end` can be reached from them."""
+        """Return a user's levels before date k's move, if every range can be met from them."""
         levels, allowed = checks.finite_array("level", given), self.allowed[k]
         if (wrong := levels[~allowed.holds(levels)]).size:
+            terms = "levels and end" if self.facility.levels else "end"
             raise ValueError(
-                f"level must lie within the capacity, and where end can be reached from: "
+                f"level must lie within the capacity, and where {terms} can be reached from: "
                 f"{allowed}; got {wrong[0]:g}"
             )
         return allowed.nearest(levels)
 
-    def to_saved(self) -> dict[str, Any] | None:
-        """Return the contract as plain data, or None if it holds a user's function."""
-        saved = super().to_saved()
-        if saved is None or not (self.inject.timeless and self.withdraw.timeless):
-            return None
-        return saved | {"facility": self.facility._asdict()}
+    def typical_money(self, states: Iterable[Floats]) -> float:
+        """That is the mean size of the money of a full move, at a random date, state and level."""
+        levels, sizes = np.linspace(0.0, self.capacity, 9), []
+        for k, x in enumerate(states):
+            volumes = [np.mean(limit(k, levels)) for limit in (self.inject, self.withdraw)]
+            money = np.minimum(volumes, self.capacity) * np.abs(self.prices(k, x)).mean(axis=1)
+            sizes.append(self.discounts[k] * money.max())
+        return float(np.mean(sizes))
 
-    @classmethod
-    def from_saved(cls, saved: dict[str, Any]) -> Self:
-        plain = Contract.from_saved(saved)
-        buy, sell = (switch.money for switch in plain.switches)
-        money = buy, sell, plain.modes[0].final
-        facility = Facility.checked(saved["facility"])
-        return cls(facility, *money, plain.dates, plain.rho, plain.first_decision)
-
-
-def _volumes(shares: Floats, out: Floats | float, into: Floats | float) -> Floats:
-    """Return these shares of `into` above 0, and of `out` below."""
-    if not (isinstance(out, float) and isinstance(into, float)):
-        ins = shares.clip(0.0, 1.0)
-        return np.asarray(ins * into + (shares - ins) * out)
-    volumes = shares * into
-    if into != out:
-        # With constant limits the volume is convex or concave in the share, which is faster.
-        (np.maximum if into > out else np.minimum)(volumes, shares * out, out=volumes)
-    return volumes
-
-
-def money_of(volumes: Floats, prices: Floats) -> Floats:
-    """Return what moving these volumes into the store brings, at the unit prices."""
-    added = volumes.clip(0.0, np.inf)
-    return np.asarray((added - volumes) * prices[1] - added * prices[0])
+    def largest_money(self, k: int, x: Floats) -> Floats:
+        volume = min(max(profile.volumes.max() for profile in self.profiles[k]), self.capacity)
+        largest = volume * np.abs(self.prices(k, x)).max(axis=0)
+        left = self.capacity * np.abs(self.final(x)) if k == self.last else 0.0
+        return np.asarray(np.maximum(largest, left))

@@ -17,21 +17,21 @@ the nodes. A wider limit can only raise the bound. On an exact grid every cut is
 nothing is lifted.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from gym_realoption.core.checks import Floats
+from gym_realoption.problems.protocol import Values
 from gym_realoption.problems.storage.induction import LevelGrid
-from gym_realoption.problems.storage.limits import Limit
-from gym_realoption.problems.storage.moves import Moves, Reach, cells_of, on_levels
+from gym_realoption.problems.storage.limits import Profile
+from gym_realoption.problems.storage.moves import Moves, Reach, cells_of
+from gym_realoption.problems.storage.ranges import crossings, is_hair
 
 
 class _Lift:
     """Raises values at the nodes until their chords lie over the values at some levels between."""
 
-    def __init__(self, nodes: Floats, between: Floats) -> None:
-        self._under, self._over, weights = cells_of(nodes, between)
+    def __init__(self, nodes: Floats, between: Floats, hair: float) -> None:
+        self._under, self._over, weights = cells_of(nodes, between, hair)
         self._weights = weights[:, None]
         cells, firsts, counts = np.unique(self._under, return_index=True, return_counts=True)
         # The rows of each cell's first level, of its second, and so on. A last row of 0 fills up.
@@ -53,82 +53,59 @@ class _Lift:
         return np.asarray(lifted)
 
 
-def _linear_limit(limit: Limit, t: float, nodes: Floats) -> Floats:
-    """Return volumes at the nodes, whose chords lie over the limit."""
-    if limit.timeless:
-        return np.broadcast_to(limit(t, nodes), nodes.shape)
-    levels = np.union1d(nodes, limit.probes[(limit.probes > nodes[0]) & (limit.probes < nodes[-1])])
-    volumes = np.pad(limit(t, levels), 1, mode="edge")
+def _linear_limit(profile: Profile, nodes: Floats, at_nodes: Floats, hair: float) -> Floats:
+    """Return volumes at the nodes, whose chords lie over the limit, which is `at_nodes` there."""
+    if profile.is_linear:
+        return np.broadcast_to(at_nodes, nodes.shape)
+    between = (profile.probes > nodes[0]) & (profile.probes < nodes[-1])
+    between &= ~np.isin(profile.probes, nodes)
+    levels = np.append(nodes, profile.probes[between])
+    order = levels.argsort()
+    volumes = np.append(at_nodes, profile.volumes[between])[order]
     # Between two probes, a monotone function is at most its value at one of them.
-    highest = np.maximum(np.maximum(volumes[:-2], volumes[2:]), volumes[1:-1])[:, None]
-    is_node = np.isin(levels, nodes)
-    return _Lift(nodes, levels[~is_node])(highest[is_node], highest[~is_node])[:, 0]
-
-
-def _crossings(levels: Floats, ends: Floats, nodes: Floats) -> Floats:
-    """Return where the line through (levels, ends) meets one of the nodes."""
-    first = np.searchsorted(nodes, np.minimum(ends[:-1], ends[1:]), "right")
-    counts = np.maximum(np.searchsorted(nodes, np.maximum(ends[:-1], ends[1:])) - first, 0)
-    cells = np.arange(counts.size).repeat(counts)
-    met = nodes[first[cells] + np.arange(cells.size) - (counts.cumsum() - counts)[cells]]
-    shares = (met - ends[cells]) / np.diff(ends)[cells]
-    return np.asarray(levels[cells] + shares * np.diff(levels)[cells])
+    is_step = np.isin(levels[order][:-1], np.minimum(profile.steps, profile.twins))
+    of_cells = np.pad(np.where(is_step, 0.0, np.maximum(volumes[:-1], volumes[1:])), 1)
+    highest = np.maximum(np.maximum(of_cells[:-1], of_cells[1:]), volumes)[order.argsort(), None]
+    return _Lift(nodes, levels[nodes.size :], hair)(*np.split(highest, [nodes.size]))[:, 0]
 
 
 class _BoundingStep:
     """Gives U_k at the nodes before date k's move, from H at the nodes after it."""
 
     def __init__(self, grid: LevelGrid, k: int) -> None:
-        contract, (nodes, after), slack = grid.contract, grid.nodes[k : k + 2], grid.slack
-        ends = [nodes, nodes]
-        if k >= contract.first_decision:
-            out, into = (
-                _linear_limit(one, contract.dates[k], nodes)
-                for one in (contract.withdraw, contract.inject)
+        contract, (nodes, after), hair = grid.contract, grid.nodes[k : k + 2], grid.contract.hair
+        out, into = (
+            _linear_limit(profile, nodes, limit(k, nodes), hair)
+            for profile, limit in zip(
+                contract.profiles[k], (contract.withdraw, contract.inject), strict=True
             )
-            ends = [nodes - out, nodes + into]
-        cuts = np.unique(np.concatenate([after, *(_crossings(nodes, end, after) for end in ends)]))
-        under, over, _ = cells_of(nodes, cuts)
-        is_new = np.minimum(cuts - nodes[under], nodes[over] - cuts) > slack
+        )
+        ends = [nodes - out, nodes + into]
+        met = [crossings(nodes, end, after, hair)[0] for end in ends]
+        cuts = np.unique(np.concatenate([after, *met]))
+        under, over, _ = cells_of(nodes, cuts, hair)
+        is_new = np.minimum(cuts - nodes[under], nodes[over] - cuts) > grid.slack
+        is_new &= ~is_hair(nodes[over] - nodes[under], hair)
         cuts = cuts[is_new & contract.allowed[k].holds(cuts)]
         levels = np.append(nodes, cuts)
         low, high = (np.interp(levels, nodes, end) for end in ends)
-        self._moves = Moves(Reach.of(contract, k, levels, (low, high)), after, slack)
-        self._size, self._lift = nodes.size, _Lift(nodes, cuts)
+        self._moves = Moves(Reach.of(contract, k, levels, (low, high)), after, grid.slack, hair)
+        self._size, self._lift = nodes.size, _Lift(nodes, cuts, hair)
 
-    def __call__(self, holding: Floats, prices: Floats) -> Floats:
+    def __call__(self, holding: Values, prices: Values) -> Values:
         values = self._moves(holding, prices)
         return self._lift(values[: self._size], values[self._size :])
 
 
 class Hindsight:
-    """Bounds the best schedule of each of some paths, over all volumes. A finer grid is tighter."""
+    """Gives U_k, to take the place of V_k in a sweep. A finer grid is tighter."""
 
     def __init__(self, grid: LevelGrid) -> None:
         self.grid = grid
-        dates = {grid.likeness(k): k for k in range(grid.contract.last + 1)}
-        self._steps = {key: _BoundingStep(grid, k) for key, k in dates.items()}
+        keys = [grid.likeness(k) for k in range(grid.contract.last + 1)]
+        dates = {key: k for k, key in enumerate(keys)}
+        steps = {key: _BoundingStep(grid, k) for key, k in dates.items()}
+        self._steps = [steps[key] for key in keys]
 
-    def __call__(
-        self,
-        prices: Callable[[int], Floats],
-        final: Floats,
-        penalty: Callable[[int], Floats] | None = None,
-    ) -> Floats:
-        """Return the bound of each path, from the contract's first level.
-
-        Args:
-            prices: takes k, and gives each path's unit prices at date k, of shape (2, paths).
-            final: what a unit left brings on each path.
-            penalty: takes k, and gives what each path pays, in money of date k, for holding each of
-                `grid.nodes[k + 1]` until the next date. It is linear between them.
-        """
-        grid, contract = self.grid, self.grid.contract
-        holding = grid.last_holding(final)
-        for k in range(contract.last, -1, -1):
-            bound = self._steps[grid.likeness(k)](holding, prices(k))
-            if k:
-                holding = contract.weights[k - 1][2] * bound
-                if penalty is not None:
-                    holding -= penalty(k - 1)
-        return on_levels(grid.nodes[0], bound, np.array([contract.facility.start])).ravel()
+    def __call__(self, k: int, holding: Values, prices: Values) -> Values:
+        return self._steps[k](holding, prices)

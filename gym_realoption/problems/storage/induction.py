@@ -1,155 +1,243 @@
-"""Backward induction over the levels of a store.
+"""The Bellman equation of a store, on a grid of levels.
 
-In money of date k, with gamma = exp(-rho dt),
-
-    value          V_k(y, x) = max over the allowed y' of money(y' - y) + H_k(y', x)
-    continuation   H_k(y', x) = gamma E V_{k+1}(y', X'),  and y' final(x) at the last date.
-
-H_k is kept at the nodes of a grid of levels, and is linear between them. A lattice, a regression
-and a fixed curve differ only in their states, and in how they take that expectation.
-
-With constant limits that are multiples of one volume, V bends only at multiples of that volume
-away from 0, the capacity or an end of `end`. A grid of those levels is exact.
+H_k is kept at the nodes of the grid, and is linear between them. The money is the unit prices, and
+there is no profit, so H_k = gamma E V_{k+1}. `nodes` says where the nodes lie, and `moves` finds
+the best of all volumes.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.storage.contract import SAME_LEVEL, StorageContract
-from gym_realoption.problems.storage.moves import Moves, Reach, Values, best_levels
-from gym_realoption.problems.storage.ranges import Ranges
+from gym_realoption.problems.protocol import PerEpisode, StatusGrid, Values
+from gym_realoption.problems.storage.facility import Pair
+from gym_realoption.problems.storage.moves import Moves, Reach, at_levels, best_levels, money_of
+from gym_realoption.problems.storage.nodes import (
+    anchors_of,
+    common_volume,
+    even_levels,
+    jumps_of,
+    merged,
+)
 
-#: Two limits have a common volume if their ratio is a fraction with no larger denominator.
-_LARGEST_DENOMINATOR = 1000
-#: Nodes within this share of the capacity are one node.
-_SAME_NODE = 100 * SAME_LEVEL
+if TYPE_CHECKING:
+    from gym_realoption.problems.storage.contract import StorageContract
+
+#: The fewest and the most cells of the grid on which values are fitted. Between them, a cell is one
+#: date's move: a shorter move would be interpolated at every date, which smooths V more each time.
+_FEWEST_CELLS, _MOST_CELLS = 64, 384
+#: An exact grid is taken instead if its spacing is at most this much finer. It may have four times
+#: the nodes even so, as it has the multiples from each anchor.
+_WORTH_EXACT = 1.5
+#: The most nodes of an exact grid that is learned on, or bounded on.
+MOST_EXACT = 1024
+#: A saved spacing of more cells than this is none that was learned on.
+_MOST_SAVED_CELLS = 4096
+#: Levels that cover this share of the store are taken as all of it, so that any start is served.
+_MOST_OF_THE_STORE = 0.5
+#: If the slower direction crosses less than this share of them in all, V's bends get nodes too.
+_SHORT_TRAVEL = 1 / 8
 
 
-def _common_volume(contract: StorageContract) -> float | None:
-    """Return the largest volume of which both limits are multiples, if they are constant."""
-    limits = contract.inject.constant, contract.withdraw.constant
-    if limits[0] is None or limits[1] is None:
-        return None
-    # A limit of 0, or of the whole capacity, bends nothing.
-    binding = [limit for limit in limits if limit and limit < contract.capacity] or [
-        contract.capacity
-    ]
-    ratio = Fraction(min(binding) / max(binding)).limit_denominator(_LARGEST_DENOMINATOR)
-    unit = max(binding) / ratio.denominator
-    return unit if math.isclose(unit * ratio.numerator, min(binding), rel_tol=1e-12) else None
+def focus_of(contract: "StorageContract", reachable: list[Pair] | None = None) -> Pair:
+    """Return the levels that a grid must cover closely: by default, those reached from `start`."""
+    start = contract.facility.start
+    ends = np.array(reachable or contract.reachable(0, start, start))
+    low, high = float(ends.min()), float(ends.max())
+    is_most = high - low >= _MOST_OF_THE_STORE * contract.capacity or low == high
+    return (0.0, contract.capacity) if is_most else (low, high)
 
 
-class LevelGrid:
-    """The nodes of each date, and the steps of the Bellman equation on them.
+def slowest_move(contract: "StorageContract", focus: Pair) -> float:
+    """Return the mean volume of a full move within `focus`, in the slower direction."""
+    levels, pairs = np.linspace(*focus, 9), list(dict.fromkeys(contract.profiles))
+    sides = (
+        np.hstack([np.interp(levels, one.probes, one.volumes) for one in side])
+        for side in zip(*pairs, strict=True)
+    )
+    return float(min((side[side > 0.0].mean() for side in sides if side.any()), default=math.inf))
 
-    The nodes are the allowed multiples of `spacing`, the levels of the limits' tables, and the
-    edges of the allowed ranges. So a grid holds the nodes of any grid whose spacing is a multiple
-    of its own.
+
+class LevelGrid(StatusGrid):
+    """The nodes are the allowed multiples of `spacing`, the knots of the limits, both sides of V's
+    jumps, and the edges of the allowed ranges.
+
+    Args:
+        focus: the levels that the multiples cover; by default the whole store.
 
     Attributes:
         is_exact: whether V is convex between the nodes, so that the grid loses nothing at them.
         nodes: entry k holds the levels before date k's move, and entry k + 1 those after it.
     """
 
-    def __init__(self, contract: StorageContract, spacing: float) -> None:
+    contract: "StorageContract"
+
+    def __init__(
+        self, contract: "StorageContract", spacing: float, focus: Pair | None = None
+    ) -> None:
         self.contract, self.spacing = contract, spacing
-        self.slack = _SAME_NODE * contract.capacity
-        unit = _common_volume(contract)
+        self.focus = focus or (0.0, contract.capacity)
+        # The edges of the ranges gather rounding from date to date.
+        self.slack = max(100.0 * contract.slack, 1e-14 * self.focus[1])
+        unit = common_volume(contract)
         self.is_exact = unit is not None and math.isclose(unit / spacing, round(unit / spacing))
-        anchors = {0.0}
-        if self.is_exact:
-            anchors |= {
-                *(contract.facility.end or ()),
-                contract.capacity * bool(contract.inject.constant),
-            }
-        evens = [np.arange(at % spacing, contract.capacity, spacing) for at in anchors]
-        fixed = [contract.inject.knots, contract.withdraw.knots, contract.facility.end or ()]
-        self._levels = np.sort(np.concatenate([*evens, *fixed]))
         self._moves: dict[object, Moves] = {}
 
     @classmethod
-    def of(cls, contract: StorageContract, cells: int, most: int | None = None) -> Self:
-        """Return the exact grid if it has at most `most` nodes, and else one of about `cells`."""
-        unit, spacing = _common_volume(contract), contract.capacity / cells
+    def of(
+        cls,
+        contract: "StorageContract",
+        cells: int,
+        most: int | None = None,
+        focus: Pair | None = None,
+    ) -> Self:
+        """Return the exact grid if it has at most `most` cells, and else one of about `cells`."""
+        low, high = focus or (0.0, contract.capacity)
+        unit, spacing, most = common_volume(contract), (high - low) / cells, most or cells
         if unit is None:
-            return cls(contract, spacing)
-        if contract.capacity / unit <= (most := most or cells):
-            exact = cls(contract, unit)
-            if exact.size <= most + 1:
+            return cls(contract, spacing, focus)
+        if (high - low) / unit <= most:
+            exact = cls(contract, unit, focus)
+            if np.count_nonzero((exact._evens > low) & (exact._evens < high)) <= most:
                 return exact
-        return cls(contract, unit * max(round(spacing / unit), 2))
+        return cls(contract, unit * max(round(spacing / unit), 2), focus)
+
+    @classmethod
+    def for_learning(cls, contract: "StorageContract") -> Self:
+        low, high = focus = focus_of(contract)
+        moves = (high - low) / slowest_move(contract, focus)
+        cells = math.ceil(min(max(moves, _FEWEST_CELLS), _MOST_CELLS))
+        grid = cls.of(contract, cells, MOST_EXACT, focus)
+        is_too_fine = (high - low) / grid.spacing > _WORTH_EXACT * cells
+        return cls.of(contract, cells, focus=focus) if is_too_fine else grid
+
+    def layout(self) -> dict[str, Any]:
+        return {"nodes": self.nodes}
+
+    def laid_out(self, layout: dict[str, Any]) -> "LevelGrid | None":
+        """The nodes must span the allowed levels of each date."""
+        contract = self.contract
+        if "nodes" not in layout:
+            least = contract.capacity / _MOST_SAVED_CELLS
+            spacing = checks.number("spacing", layout["spacing"], at_least=least)
+            return self.of_release_3(contract, spacing)
+        if layout["nodes"] is self.nodes:
+            return self
+        grid = LevelGrid(contract, self.spacing, self.focus)
+        grid.nodes = [checks.finite_array("the nodes", own) for own in layout["nodes"]]
+        suits = len(grid.nodes) == len(contract.allowed) and all(
+            own.ndim == 1
+            and own.size
+            and (np.diff(own) > 0.0).all()
+            and np.abs(own[[0, -1]] - allowed.ends).max() <= 2.0 * contract.hair
+            for own, allowed in zip(grid.nodes, contract.allowed, strict=True)
+        )
+        return grid if suits else None
+
+    @classmethod
+    def of_release_3(cls, contract: "StorageContract", spacing: float) -> Self:
+        """Return the grid that release 0.3 made of a spacing, which is all that it saved."""
+        grid, facility = cls(contract, spacing), contract.facility
+        limits, tables = (contract.withdraw, contract.inject), contract.profiles[-1]
+        is_exact = grid.is_exact and all(limit.is_plain for limit in limits)
+        anchors = anchors_of(contract) if is_exact else [0.0]
+        knots = [one.knots for one, limit in zip(tables, limits, strict=True) if limit.is_plain]
+        evens = even_levels(contract.capacity, spacing, anchors, grid.focus)
+        levels = np.concatenate([evens, *knots, facility.end or ()])
+        grid.nodes = [merged(ranges, grid.slack, levels) for ranges in contract.allowed]
+        return grid
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_moves": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "focus" not in state:
+            state = vars(self.of_release_3(state["contract"], state["spacing"]))
+        vars(self).update(state)
 
     def finer(self, times: int) -> "LevelGrid":
-        return LevelGrid(self.contract, self.spacing / times)
+        return LevelGrid(self.contract, self.spacing / times, self.focus)
+
+    @property
+    def follows_bends(self) -> bool:
+        """Whether all the dates' moves in the slower direction cover too few cells to show."""
+        travel = len(self.contract.dates) * slowest_move(self.contract, self.focus)
+        return not self.is_exact and travel < _SHORT_TRAVEL * (self.focus[1] - self.focus[0])
+
+    @cached_property
+    def _evens(self) -> Floats:
+        anchors = anchors_of(self.contract) if self.is_exact else [0.0]
+        return even_levels(self.contract.capacity, self.spacing, anchors, self.focus)
 
     @cached_property
     def nodes(self) -> list[Floats]:
-        distinct = {ranges: self._within(ranges) for ranges in set(self.contract.allowed)}
-        return [distinct[ranges] for ranges in self.contract.allowed]
+        contract, most = self.contract, math.inf if self.is_exact else self._evens.size
+        jumps = jumps_of(contract, most, self.slack, self.focus, self.follows_bends)
+        distinct: dict[object, Floats] = {}
+        found = []
+        for ranges, pair, sides in zip(
+            contract.allowed, [*contract.profiles, contract.profiles[-1]], jumps, strict=True
+        ):
+            if (key := (ranges, pair, sides.tobytes())) not in distinct:
+                knots = np.concatenate([*(one.knots for one in pair), contract.facility.end or ()])
+                distinct[key] = merged(ranges, self.slack, knots, sides, self._evens)
+            found.append(distinct[key])
+        return found
 
     @cached_property
-    def size(self) -> int:
-        """The most nodes of a date."""
+    def size(self) -> int:  # type: ignore[override]
         return max(map(len, self.nodes))
 
-    def has_nodes_of(self, other: "LevelGrid") -> bool:
-        return all(map(np.array_equal, self.nodes, other.nodes))
-
-    def _within(self, ranges: Ranges) -> Floats:
-        edges, levels = np.unique(ranges.edges), self._levels[ranges.holds(self._levels)]
-        levels = levels[np.diff(levels, prepend=-np.inf) > self.slack]
-        return np.union1d(levels[np.abs(levels - edges[:, None]).min(axis=0) > self.slack], edges)
+    def rows(self, k: int) -> int:
+        return len(self.nodes[k + 1])
 
     def likeness(self, k: int) -> object:
         """Return a key that dates share if their nodes and their limits are the same."""
-        contract = self.contract
-        is_timeless = contract.inject.timeless and contract.withdraw.timeless
-        return (
-            (*contract.allowed[k : k + 2],) if is_timeless and k >= contract.first_decision else k
-        )
+        contract, (before, after) = self.contract, self.nodes[k : k + 2]
+        return contract.profiles[k], contract.allowed[k + 1], before.tobytes(), after.tobytes()
 
-    def values(self, k: int, holding: Values, prices: Values) -> Values:
-        """Return V_k at `nodes[k]`, from H_k at `nodes[k + 1]` and the unit prices."""
+    def money(self, cash: Floats) -> Floats:
+        return self.contract.unit_prices(cash)
+
+    def last_holding(self, finals: Floats) -> Floats:
+        return np.asarray(self.nodes[-1][:, None] * finals)
+
+    def values(self, k: int, holding: Values, money: Values) -> Values:
         if (key := self.likeness(k)) not in self._moves:
             reach = Reach.of(self.contract, k, self.nodes[k])
-            self._moves[key] = Moves(reach, self.nodes[k + 1], self.slack)
-        return self._moves[key](holding, prices)
+            self._moves[key] = Moves(reach, self.nodes[k + 1], self.slack, self.contract.hair)
+        return self._moves[key](holding, money)
+
+    def at_best(
+        self, k: int, holding: Floats, money: Floats, table: Floats, paid: Floats | None = None
+    ) -> Floats:
+        """NumPy orders complex numbers by their real part, so each offer carries its reading of
+        the table through `values` as its imaginary part."""
+        carried = money + (0j if paid is None else 1j * paid)
+        return np.asarray(self.values(k, holding + 1j * table, carried).imag)
+
+    def read(self, k: int, table: Values, held: PerEpisode) -> Floats:
+        return at_levels(self.nodes[k + 1], table, held, self.contract.hair)
 
     def best_levels(
         self, k: int, holding: Values, prices: Floats, levels: Floats
     ) -> tuple[Floats, Floats]:
         """Return the best level to move to at date k, and V_k, for each state at its own level."""
-        return best_levels(Reach.of(self.contract, k, levels), self.nodes[k + 1], holding, prices)
+        reach = Reach.of(self.contract, k, levels)
+        return best_levels(reach, self.nodes[k + 1], holding, prices, self.contract.hair)
 
-    def last_holding(self, final: Floats) -> Floats:
-        """Return H at the last date, where each unit left brings `final`, one for each state."""
-        return np.multiply.outer(self.nodes[-1], final)
+    def best(self, k: int, holding: Values, money: Floats, status: PerEpisode) -> PerEpisode:
+        levels = self.contract.unrounded(k, status)
+        targets, _ = self.best_levels(k, holding, money, levels)
+        return self.contract.shares_for(k, levels, targets)
 
-    def backward(
-        self,
-        prices: Callable[[int], Floats],
-        expectation: Callable[[int, Floats], Floats],
-        final: Floats,
-        first: int = 0,
-    ) -> Iterator[tuple[int, Floats]]:
-        """Yield each date's index with its H, from the last date back to the date `first`.
-
-        Args:
-            prices: takes k, and gives the unit prices at date k's states, of shape (2, states).
-            expectation: takes k and values at date k + 1's states, a row for each level, and gives
-                their expectations, not discounted, at date k's states.
-            final: what a unit left brings, at each of the last date's states.
-            first: the earliest date that is wanted.
-        """
-        contract, holding = self.contract, self.last_holding(final)
-        yield contract.last, holding
-        for k in range(contract.last - 1, first - 1, -1):
-            arrival = self.values(k + 1, holding, prices(k + 1))
-            holding = contract.weights[k][2] * expectation(k, arrival)
-            yield k, holding
+    def worth(
+        self, k: int, holding: Values, money: Floats, status: PerEpisode, decisions: PerEpisode
+    ) -> Floats:
+        levels = self.contract.unrounded(k, status)
+        held = self.contract.moved(k, levels, decisions)
+        return np.asarray(money_of(held - levels, money) + self.read(k, holding, held))

@@ -7,36 +7,50 @@ reach, at y itself, or at a node of H, and only those are compared. Arrays of va
 each level, and a column for each state. `prices` are the contract's `unit_prices` at the states.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gym_realoption.core.checks import Floats, Indices
-from gym_realoption.problems.storage.contract import StorageContract, money_of
+from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic
+from gym_realoption.problems.protocol import Values
+from gym_realoption.problems.storage.ranges import is_hair
 
-#: Values in single or double precision. A result has the precision of its argument.
-Values = NDArray[Any]
+if TYPE_CHECKING:
+    from gym_realoption.problems.storage.contract import StorageContract
 
 
-def cells_of(nodes: Floats, levels: Floats) -> tuple[Indices, Indices, Floats]:
-    """Return the node under and the node over each level, and the weight of the one over it."""
+def money_of(volumes: Any, prices: Any, on: Arithmetic = ARRAYS) -> Floats:
+    """Return what moving these volumes into the store brings, at the unit prices."""
+    added = on.maximum(volumes, 0.0)
+    money: Floats = (added - volumes) * prices[1] - added * prices[0]
+    return money
+
+
+def cells_of(nodes: Floats, levels: Floats, hair: float) -> tuple[Indices, Indices, Floats]:
+    """Return the node under and the node over each level, and the weight of the one over it.
+
+    Between the two sides of a jump, the nearer one has all the weight.
+    """
     places = np.interp(levels, nodes, np.arange(nodes.size))
     under = places.astype(np.intp)
-    return under, np.minimum(under + 1, nodes.size - 1), places - under
+    weights = places - under
+    if (is_jump := is_hair(np.diff(nodes, append=np.inf), hair)).any():
+        weights = np.where(is_jump[under], weights.round(), weights)
+    return under, np.minimum(under + 1, nodes.size - 1), weights
 
 
-def at_levels(nodes: Floats, values: Values, levels: Floats) -> Floats:
+def at_levels(nodes: Floats, values: Values, levels: Floats, hair: float) -> Floats:
     """Return each column of `values` at its own level, or levels: the last axis is the columns'."""
-    under, over, weights = cells_of(nodes, levels)
+    under, over, weights = cells_of(nodes, levels, hair)
     columns = np.arange(values.shape[1])
     low = values[under, columns]
     return np.asarray(low + weights * (values[over, columns] - low))
 
 
-def on_levels(nodes: Floats, values: Values, levels: Floats) -> Floats:
+def on_levels(nodes: Floats, values: Values, levels: Floats, hair: float) -> Floats:
     """Return every column of `values` at all of these levels, a row for each."""
-    under, over, weights = cells_of(nodes, levels)
+    under, over, weights = cells_of(nodes, levels, hair)
     low = values[under]
     return np.asarray(low + weights[:, None] * (values[over] - low))
 
@@ -52,7 +66,7 @@ class Reach(NamedTuple):
     @classmethod
     def of(
         cls,
-        contract: StorageContract,
+        contract: "StorageContract",
         k: int,
         levels: Floats,
         span: tuple[Floats, Floats] | None = None,
@@ -63,11 +77,11 @@ class Reach(NamedTuple):
 
 
 def best_levels(
-    reach: Reach, nodes: Floats, holding: Values, prices: Floats
+    reach: Reach, nodes: Floats, holding: Values, prices: Floats, hair: float
 ) -> tuple[Floats, Floats]:
     """Return the best level to move to, and V, for each state at its own level. A tie stays."""
     columns, targets = np.arange(reach.levels.size), np.array([reach.idle, reach.low, reach.high])
-    held = at_levels(nodes, holding, targets)
+    held = at_levels(nodes, holding, targets, hair)
     first, end = np.searchsorted(nodes, reach.low, "right"), np.searchsorted(nodes, reach.high)
     if (most := int((end - first).max(initial=0))) > 0:
         inner = first + np.arange(most)[:, None]
@@ -120,7 +134,7 @@ class _Window:
 class Moves:
     """Gives V at fixed levels, for every state at once, from H at fixed nodes."""
 
-    def __init__(self, reach: Reach, nodes: Floats, slack: float) -> None:
+    def __init__(self, reach: Reach, nodes: Floats, slack: float, hair: float) -> None:
         from scipy import sparse
 
         levels, low, idle, high = reach
@@ -128,7 +142,7 @@ class Moves:
         self._shape = len(ends), levels.size
         # A move to an end is worth a linear function of H's rows and the two prices.
         targets = np.concatenate(ends)
-        under, over, weights = cells_of(nodes, targets)
+        under, over, weights = cells_of(nodes, targets, hair)
         volumes = targets - np.tile(levels, len(ends))
         entries = np.column_stack([1.0 - weights, weights, -volumes])
         columns = np.column_stack([under, over, nodes.size + (volumes < 0.0)])
@@ -138,7 +152,7 @@ class Moves:
         matrix = sparse.csr_array(
             (entries[kept], columns[kept], starts), (targets.size, nodes.size + 2)
         )
-        self._ends = {8: matrix, 4: matrix.astype(np.float32)}
+        self._ends = {np.dtype(np.float32): matrix.astype(np.float32), np.dtype(float): matrix}
         self._windows: dict[int, _Window] = {}
         sides = (np.maximum(levels, low), high), (low, np.minimum(levels, high))
         for side, (lowest, highest) in enumerate(sides):
@@ -148,7 +162,7 @@ class Moves:
 
     def __call__(self, holding: Values, prices: Values) -> Values:
         prices = prices.astype(holding.dtype, copy=False)
-        offers = self._ends[holding.itemsize] @ np.concatenate([holding, prices])
+        offers = self._ends[holding.real.dtype] @ np.concatenate([holding, prices])
         best, *others = offers.reshape(*self._shape, -1)
         for offer in others:
             np.maximum(best, offer, out=best)

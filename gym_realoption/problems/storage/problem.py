@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.problems.dated import DatedProblem, Numbers, money_in
 from gym_realoption.problems.money import Amount
 from gym_realoption.problems.payoffs import Affine
-from gym_realoption.problems.storage.contract import Facility, StorageContract
+from gym_realoption.problems.storage.contract import StorageContract
+from gym_realoption.problems.storage.facility import Facility, GivenLevels
 from gym_realoption.problems.storage.limits import GivenLimit
 from gym_realoption.processes.scenarios import Scenarios
 
@@ -28,7 +27,8 @@ class StorageProblem(DatedProblem):
         process: how the state moves: any object with `step(x, dt, rng)`, or `Scenarios`.
         capacity: the highest level. The lowest is 0.
         inject: the most that goes in at one date: a number; a table of (level, volume), read
-            linearly at the level before the move and flat beyond its ends; or `f(t, level)`.
+            linearly at the level before the move and flat beyond its ends; or `f(t, level)`. A
+            level given twice is a step, and at that level the later row holds.
         withdraw: the most that comes out at one date, in the same forms.
         x0: the first state. None starts a `ForwardCurve` on its curve.
         dates: rising times in years. If the first is after 0, there is no decision at time 0.
@@ -42,9 +42,11 @@ class StorageProblem(DatedProblem):
         sell: the price received, likewise.
         final: received for each unit left after the last move, in the same forms. By default 0.
         visible: the entries of the state that the firm sees, such as `[0]`; by default all.
+        levels: `f(t)` gives the pair (low, high) within which the level must lie after that date's
+            move. No action can miss a range, as none can miss `end`.
 
     Raises:
-        ValueError: a term is out of its range, or `end` cannot be reached from `start`.
+        ValueError: a term is out of its range, or `end` or a date's `levels` cannot be met.
         TypeError: the process has no `step`.
     """
 
@@ -63,6 +65,7 @@ class StorageProblem(DatedProblem):
     sell: Amount | None = None
     final: Amount | None = None
     visible: Sequence[int] | None = None
+    levels: GivenLevels = None
 
     if TYPE_CHECKING:
 
@@ -75,12 +78,6 @@ class StorageProblem(DatedProblem):
             raise ValueError("a StorageProblem needs dates, such as [k / 365 for k in range(365)]")
         vars(self).update(Facility.checked(vars(self))._asdict())
         super().__post_init__()
-
-    def _try_out(self) -> None:
-        super()._try_out()
-        contract = self.contract
-        for k in contract.first_decision, contract.last:
-            contract.most_volumes(k, np.linspace(0.0, self.capacity, 9))
 
     def _terms(self, dates: Floats, first_decision: int) -> StorageContract:
         price = money_in(self, "the price", Affine(1.0))

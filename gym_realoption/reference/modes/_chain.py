@@ -18,8 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Indices
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.reference.modes._motion import Motion
 
 # Near a trigger, a cell may be wider than the finest by this share of its distance.

@@ -8,7 +8,7 @@ import numpy as np
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract, Switch
+from gym_realoption.problems.modes.contract import ModeContract, Switch
 from gym_realoption.reference.modes.one_price import OnePrice
 
 Side = Literal["below", "above"]
@@ -57,7 +57,7 @@ def window_of(search: float) -> float:
     return math.log(checks.number("search", search, above=1.0, at_most=1e30))
 
 
-def mode_number(contract: Contract, name: str | None) -> int:
+def mode_number(contract: ModeContract, name: str | None) -> int:
     if name is None:
         return contract.start
     if name not in contract.names:
@@ -66,7 +66,7 @@ def mode_number(contract: Contract, name: str | None) -> int:
     return contract.names.index(name)
 
 
-def switch_between(contract: Contract, source: str, target: str) -> Switch:
+def switch_between(contract: ModeContract, source: str, target: str) -> Switch:
     ends = mode_number(contract, source), mode_number(contract, target)
     for switch in contract.switches:
         if switch[:2] == ends:
@@ -81,7 +81,7 @@ def switch_between(contract: Contract, source: str, target: str) -> Switch:
 
 
 def side_of(
-    contract: Contract,
+    contract: ModeContract,
     switch: Switch,
     price: OnePrice,
     found: Sequence[Choices],

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract
+from gym_realoption.problems.modes.contract import ModeContract, StoppingContract
 from gym_realoption.reference.modes._choices import STAY, Choices
 from gym_realoption.reference.modes._grid import Grid
 from gym_realoption.reference.modes._interpolation import crossing
@@ -26,13 +26,17 @@ Found = dict[tuple[int, int], list[Choices]]
 
 
 def _offers(
-    contract: Contract, k: int, mode: int, cash: Sequence[Floats | float] | Floats, holding: Floats
+    contract: ModeContract,
+    k: int,
+    mode: int,
+    cash: Sequence[Floats | float] | Floats,
+    holding: Floats,
 ) -> list[Floats]:
     """Return the value of each of a mode's actions. Staying comes first."""
     targets, rows, _ = contract.actions_at(k)
     switches = zip(targets[1:, mode].tolist(), rows[1:, mode].tolist(), strict=True)
     # At a stopping problem's last date, the boundary is where stopping pays anything.
-    forced = contract.is_stopping and k == contract.last
+    forced = k == contract.last and isinstance(contract, StoppingContract)
     stay = np.zeros(holding.shape[1]) if forced else holding[mode]
     return [stay, *(cash[row] + holding[target] if row else stay for target, row in switches)]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Switch
+from gym_realoption.problems.modes.contract import Switch
 from gym_realoption.reference.accuracy import report
 from gym_realoption.reference.modes._choices import Choices, Side
 from gym_realoption.reference.modes._dated_choices import Found, find_choices
@@ -24,7 +24,7 @@ _ADVICE = (
 # The most continuation values that are kept: 256 MB of them.
 _MOST_KEPT = 2**25
 # A level is a root between layers, which needs more of them than an integral does.
-_KEPT_LAYERS = 4
+KEPT_LAYERS = 4
 #: A trigger is held to this many times the tolerance of a value.
 _TRIGGER_SLACK = 10.0
 # A trigger that has not settled by then is one between two choices of nearly equal value.
@@ -49,6 +49,9 @@ class DatedSolver:
         self._tables: dict[float, _Table] = {}
         self._found: dict[tuple[float, int], tuple[Found, Lattice]] = {}
 
+    def states(self, k: int, u: Floats) -> Floats:
+        return self._plan.states(k, u)
+
     def _layers(self, fineness: int) -> LayerGrid:
         return LayerGrid(self._plan.contract.lam, fineness)
 
@@ -72,14 +75,13 @@ class DatedSolver:
         if not self._plan.contract.lam:
             if not lattice.plan.window:
                 return y * lattice.values[mode, [[grid.centre] for grid in grids]], np.zeros(1)
-            values = [
-                contract.values(0, *lattice.between_nodes(0, grid, u))[mode] for grid in grids
-            ]
+            between = (lattice.between_nodes(0, grid, u) for grid in grids)
+            values = [contract.grid.values(0, holding, cash)[mode] for cash, holding in between]
             return y * np.array(values), np.zeros(1)
         layers, values = self._layers(lattice.refinement), []
         for grid in grids:
             cash, holding = lattice.between_nodes(0, grid, u)
-            payoff = cash[contract.money_rows[1, 0]] - (math.inf if contract.first_decision else 0)
+            payoff = contract.payoff(cash) - (math.inf if contract.first_decision else 0)
             value, error = layers.value(holding[:-1], payoff, y)
             values.append(value)
         return np.array(values), error
@@ -114,7 +116,7 @@ class DatedSolver:
         if window not in self._tables:
             _, settled = self._settled(np.zeros(1), self._plan.contract.start, 1.0)
             is_fine = self._plan.contract.lam or settled.refinement or settled.is_last()
-            lattice = self._lattice(window, settled.refinement + (not is_fine), _KEPT_LAYERS)
+            lattice = self._lattice(window, settled.refinement + (not is_fine), KEPT_LAYERS)
             contract, grid = lattice.plan.contract, lattice.grids[-1]
             per_node = (contract.last + 1) * len(contract.modes)
             stride = math.ceil(2.0 * window / grid.h * per_node / _MOST_KEPT)
@@ -132,20 +134,18 @@ class DatedSolver:
             self._tables[window] = _Table(lattice, stride * grid.h, expected)
         return self._tables[window]
 
-    def holding(self, k: int, u: Floats) -> tuple[Floats, Floats, LayerGrid]:
-        """Return H_k of each mode or layer, the money of the first switch, and the layers."""
+    def holding(self, k: int, u: Floats) -> Floats:
+        """Return H_k of each mode, or of each of `KEPT_LAYERS`."""
         years = float(self._plan.contract.dates[-1])
         least = 6.0 * self._spread + abs(self._plan.motion.flow(0.0, years)) + 0.1
         lattice, h, expected = self._table(window_for(u, least))
         contract, x = lattice.plan.contract, self._plan.states(k, u)
         cash = contract.cash(k, x)
         if k == contract.last:
-            holding = contract.finals(x, cash)
-        else:
-            places = expected.shape[2] // 2 + u / h
-            between = interpolate(expected[k], places, lattice.grids[-1].points)
-            holding = contract.holding(k, cash, between)
-        return holding, cash[contract.money_rows[-1, 0]], self._layers(_KEPT_LAYERS)
+            return np.asarray(contract.finals(x, cash))
+        places = expected.shape[2] // 2 + u / h
+        between = interpolate(expected[k], places, lattice.grids[-1].points)
+        return np.asarray(contract.grid.holding(k, cash, between))
 
     def _choices(
         self, mode: int, dates: list[int], cost: float, window: float, refinement: int

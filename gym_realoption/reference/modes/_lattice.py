@@ -1,6 +1,6 @@
 """Backward induction through the dates, on three grids at once.
 
-With the contract's V, H and A (see `problems/contract.py`), at every node and for every mode:
+With the contract's V, H and A (see `problems/protocol.py`), at every node and for every mode:
 
     H_k = w0 profit + E A_k,    V_k = max(H_k, money + H_k of each switch's target).
 
@@ -25,12 +25,11 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.money import Money
 from gym_realoption.reference.accuracy import TOLERANCE, missed
 from gym_realoption.reference.modes._discontinuities import find_bumps, find_jumps, probe
@@ -82,7 +81,7 @@ class Plan(NamedTuple):
         curve: the prices at u, if they change with the date. Else they are x0 exp(u).
     """
 
-    contract: Contract
+    contract: Any
     motion: Motion
     x0: float
     tolerance: float
@@ -101,7 +100,7 @@ class Plan(NamedTuple):
         """Return each amount, with a few of the dates at which it is paid."""
         contract = self.contract
         dates = np.linspace(contract.last, contract.first_decision, _PROBED_DATES, dtype=int)
-        finals = {(mode.final, contract.last) for mode in contract.modes if mode.final}
+        finals = {(money, contract.last) for money in contract.final_amounts if money}
         return finals | set(product(contract.amounts, dates.tolist()))
 
     def power(self, direction: float) -> float:
@@ -119,7 +118,7 @@ class Lattice:
     """
 
     def __init__(self, plan: Plan, refinement: int) -> None:
-        self.plan, self.refinement = plan, refinement
+        self.plan, self.refinement, self._rows = plan, refinement, len(plan.contract.final_amounts)
         contract, motion, years = plan.contract, plan.motion, float(plan.contract.dates[-1])
         # Gaps that differ only by rounding share a kernel.
         gaps = contract.dates[1:] - contract.dates[:-1]
@@ -184,8 +183,7 @@ class Lattice:
     def _narrowest_bump(self, low: float, high: float) -> float:
         """Return the width of the narrowest bump in the users' functions, at a few dates."""
         plan = self.plan
-        finals = (mode.final for mode in plan.contract.modes if mode.final)
-        if all(money.timeless for money in (*plan.contract.amounts, *finals)) or not plan.x0:
+        if plan.contract.timeless or not plan.x0:
             return math.inf
         u = probe(max(low, -_PROBED_REACH), min(high, _PROBED_REACH), plan.tolerance)
         bumps = [find_bumps(u, plan.amounts(m, k, u)) for m, k in plan.probed() if not m.timeless]
@@ -200,7 +198,7 @@ class Lattice:
         spread *= math.sqrt(tolerance / TOLERANCE)
         cells = max(_FEWEST_CELLS, _CELLS / (len(self.gaps) or 1) ** _CELLS_DECAY)
         wanted = min(spread / cells, max(step, motion.sd(dt) / 8.0) / RATIOS[0])
-        most = min(_MOST_NODES, max(_MOST_ENTRIES // len(contract.modes), 1024))
+        most = min(_MOST_NODES, max(_MOST_ENTRIES // self._rows, 1024))
         # Every node of a price of 0 is that price.
         h = max(wanted if x0 else 0.05, width / min(_MOST_FIRST_NODES, most / 4))
         h = min(h, self._bump / RATIOS[0])
@@ -210,7 +208,7 @@ class Lattice:
 
     def is_last(self, earliest: int = 0) -> bool:
         """Return whether one more refinement, back to the date `earliest`, would be in vain."""
-        work = self.grids[-1].work * len(self.plan.contract.modes) * 2.0 * _REFINEMENT**2
+        work = self.grids[-1].work * self._rows * 2.0 * _REFINEMENT**2
         too_long = work > _MOST_WORK_A_STEP or work * len(self.gaps[earliest:]) > _MOST_WORK
         # A wider grid has not found the tail that holds most of the mean price.
         is_lost = self.refinement > 0 and self.known_error > 0.5
@@ -223,8 +221,7 @@ class Lattice:
         self.expected, self.values = np.zeros(shape), np.zeros(shape)
         self.holding = np.zeros(shape) if contract.has_profit else self.expected
         finals = {mode.final for mode in contract.modes}
-        may_jump = any(money and not money.timeless for money in (*contract.amounts, *finals))
-        mends = may_jump and self.refinement > 0
+        mends = not contract.timeless and self.refinement > 0
         is_plain = not (contract.has_profit or mends) and then == list(range(len(then)))
         arrival = self.values if is_plain else np.zeros(shape)
         live = [m for m, done in enumerate(contract.finished.tolist()) if not done]
@@ -241,6 +238,8 @@ class Lattice:
                 paid = {money: self._paid(money, k) if money else 0.0 for money in finals}
                 for m in live:
                     self.holding[m] = paid[contract.modes[m].final]
+                if contract.last_weight:
+                    self._add_profit(self.holding, self.holding, live, live, contract.last_weight)
             else:
                 dt = self.gaps[k]
                 if dt not in steps:
@@ -292,7 +291,7 @@ class Lattice:
                 target[m] -= weight * cost
 
     def _decision(self, live: list[int]) -> Callable[[int], None]:
-        """Return what sets V from H. It is the contract's `values`, in place for speed."""
+        """Return what sets V from H. It is `ModeGrid.values`, in place for speed."""
         contract, cash, holding, values = self.plan.contract, self.cash, self.holding, self.values
         rows = {money: row for row, money in enumerate(contract.amounts, 1)}
         best, offers = {m: holding[m] for m in live}, []
@@ -322,13 +321,12 @@ class Lattice:
         cash = contract.cash(k, x)
         if k == contract.last:
             return cash, contract.finals(x, cash)
-        return cash, contract.holding(k, cash, grid.at(self.expected, u))
+        return cash, contract.grid.holding(k, cash, grid.at(self.expected, u))
 
     def _mend_jumps(self, k: int, arrival: Floats) -> None:
         contract, motion, *_ = self.plan
         finest, found = self.grids[-1], [np.empty((2, 0))]
-        finals = [mode.final for mode in contract.modes if mode.final and k == contract.last]
-        for money in dict.fromkeys([*contract.amounts, *finals]):
+        for money in contract.all_amounts if k == contract.last else contract.amounts:
             if not money.timeless:
                 at = partial(self.plan.amounts, money, k)
                 found.append(find_jumps(at, finest.u, at(finest.u)))
@@ -343,7 +341,7 @@ class Lattice:
             if not sides.size:
                 continue
             cash, holding = self.between_nodes(k, grid, sides.ravel())
-            after = contract.arrival(k - 1, cash, contract.values(k, cash, holding))
+            after = contract.grid.arrival(k - 1, contract.grid.values(k, holding, cash), cash)
             left, right = np.split(after / contract.weights[k - 1][2], 2, axis=1)
             for low, high, on_left, on_right in zip(*sides / grid.h, left.T, right.T, strict=True):
                 # A node inside the bracket is counted on the left, and given the left's value.

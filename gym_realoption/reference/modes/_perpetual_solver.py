@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.problems.exit import InfiniteValueError
+from gym_realoption.problems.modes.contract import ModeContract
 from gym_realoption.reference.accuracy import missed
 from gym_realoption.reference.modes._chain import longest_jump, mesh, straddling, transitions
 from gym_realoption.reference.modes._choices import STAY, Choices
@@ -93,7 +93,7 @@ def value_error_of(values: Floats) -> Floats:
     return error_of(values) * np.where(halves, 3.0, 1.0)
 
 
-def _require_stationary(contract: Contract, x0: float) -> None:
+def _require_stationary(contract: ModeContract, x0: float) -> None:
     if len(contract.modes) > _MOST_MODES:
         raise ValueError(f"a problem that runs for ever may have {_MOST_MODES} modes; give dates")
     for number, mode in enumerate(contract.modes):
@@ -121,7 +121,7 @@ class PerpetualSolver:
     """The stages of one problem, each solved when it is first needed."""
 
     def __init__(
-        self, contract: Contract, motion: Motion, x0: float, window: float, tolerance: float
+        self, contract: ModeContract, motion: Motion, x0: float, window: float, tolerance: float
     ) -> None:
         _require_stationary(contract, x0)
         self._contract, self._motion, self._x0, self._window = contract, motion, x0, window

@@ -17,9 +17,9 @@ from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.problems.exit import InfiniteValueError
+from gym_realoption.problems.modes.contract import ModeContract
 
 _ROUNDING = 1e-14
 
@@ -31,7 +31,7 @@ class Runs(NamedTuple):
     first: Indices
 
 
-def best_runs(contract: Contract, cash: Floats, x: Floats) -> Runs:
+def best_runs(contract: ModeContract, cash: Floats, x: Floats) -> Runs:
     """Return the best runs, by Floyd and Warshall's method, or refuse a loop that makes money."""
     modes = np.arange(len(contract.modes))
     money = np.full((modes.size, modes.size, len(x)), -np.inf)

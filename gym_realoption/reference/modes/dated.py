@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import GOING, STOPPED, Indices
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.problems.dated import DatedProblem
+from gym_realoption.problems.modes.contract import GOING, STOPPED, ModeContract, StoppingContract
+from gym_realoption.problems.modes.grid import EntropyGrid, ModeGrid
+from gym_realoption.problems.protocol import PerEpisode
 from gym_realoption.reference.accuracy import TOLERANCE, checked_tolerance
+from gym_realoption.reference.exact_rule import ExactRule
 from gym_realoption.reference.modes._choices import (
     SEARCH,
     SIDES,
@@ -24,16 +27,17 @@ from gym_realoption.reference.modes._choices import (
     switch_between,
     window_of,
 )
-from gym_realoption.reference.modes._dated_solver import DatedSolver
+from gym_realoption.reference.modes._dated_solver import KEPT_LAYERS, DatedSolver
+from gym_realoption.reference.modes._entropy import LayerGrid
 from gym_realoption.reference.modes._lattice import Plan
-from gym_realoption.reference.modes.one_price import STILL, require_one_price
+from gym_realoption.reference.modes.one_price import STILL, OnePrice, require_one_price
 
 # States are valued this many at a time, for each mode or layer, to bound the memory.
 _BATCH = 2**14
 Rows = slice | Indices
 
 
-class DatedSolution:
+class DatedSolution(ExactRule):
     """The optimum of a problem with dates, as `solve` returns it.
 
     Each answer is computed when it is first asked for, on grids that are refined until it settles.
@@ -50,9 +54,12 @@ class DatedSolution:
             a `ForwardCurve` with one factor.
     """
 
+    _contract: ModeContract
+
     def __init__(
         self, problem: DatedProblem, tolerance: float = TOLERANCE, search: float = SEARCH
     ) -> None:
+        assert isinstance(problem.contract, ModeContract)
         self.problem, self._contract = problem, problem.contract
         self._price = price = require_one_price(problem)
         self._window = window_of(search)
@@ -63,6 +70,21 @@ class DatedSolution:
     @cached_property
     def _at_zero(self) -> DatedSolver:
         return DatedSolver(self._plan._replace(motion=STILL, x0=0.0))
+
+    @property
+    def price(self) -> OnePrice:
+        return self._price
+
+    @cached_property
+    def _grid(self) -> ModeGrid:
+        """The rows of the solver's `holding`."""
+        if isinstance(contract := self._contract, StoppingContract) and contract.lam:
+            return EntropyGrid(contract, LayerGrid(contract.lam, KEPT_LAYERS))
+        return contract.grid
+
+    def table(self, k: int, x: Floats, status: PerEpisode) -> tuple[ModeGrid, Floats]:
+        prices = self._price.of(x).ravel()
+        return self._grid, self._at(k, prices, lambda solver, u, _: solver.holding(k, u))
 
     def _at(
         self, k: int, prices: Floats, work: Callable[[DatedSolver, Floats, Rows], Floats]
@@ -127,11 +149,10 @@ class DatedSolution:
             raise ValueError(f"y must be one level, or one for each of the {prices.size} states")
 
         def held(solver: DatedSolver, u: Floats, rows: Rows) -> Floats:
-            holding, _, layers = solver.holding(k, u)
-            kept = levels[rows] if levels.size > 1 else levels
+            holding, kept = solver.holding(k, u), levels[rows] if levels.size > 1 else levels
             if not self._contract.lam:
                 return kept * holding
-            return np.array([layers.integral(holding[:-1], kept), holding[-1]])
+            return np.array([self._grid.read(k, holding, kept), holding[-1]])
 
         return self._at(k, prices, held)
 
@@ -148,21 +169,17 @@ class DatedSolution:
         Raises:
             ValueError: it is a switching problem, or there is no such date.
         """
-        contract, k, prices = self._contract, self._date(k), self._price.of(x).ravel()
+        k, prices = self._date(k), self._price.of(x).ravel()
         self._require_stopping("level")
-        if k == contract.last or k < contract.first_decision:
-            return np.full(prices.size, float(k < contract.last))
 
         def levels(solver: DatedSolver, u: Floats, _rows: Rows) -> Floats:
-            holding, payoff, layers = solver.holding(k, u)
-            if contract.lam:
-                return layers.level(holding[:-1], payoff)
-            return np.where(payoff - holding[0] > 1e-10 * np.abs(payoff), 0.0, 1.0)
+            cash = self._grid.contract.cash(k, solver.states(k, u))
+            return self._grid.best(k, solver.holding(k, u), cash, np.ones(u.size))
 
         return self._at(k, prices, levels)
 
     def _require_stopping(self, name: str) -> None:
-        if not self._contract.is_stopping:
+        if not isinstance(self._contract, StoppingContract):
             raise ValueError(f"{name} is for a StoppingProblem; use trigger(source, target)")
 
     def trigger(

@@ -126,7 +126,7 @@ def _one_price(problem: DatedProblem) -> OnePrice | str:
         return OnePrice(motion_of(process, origin), float(state[0]), origin, 1)
     if isinstance(process, ForwardCurve) and keeps_our_law(process):
         return on_curve(process, float(state[0]), contract.dates)
-    amounts = [*contract.amounts, *(mode.final for mode in contract.modes if mode.final)]
+    amounts = contract.all_amounts
     read = {_entries_read(money, state.size) for money in amounts if money.constant is None}
     entries = next(filter(None, read), tuple(range(state.size)))
     if (law := _law_of(process, entries, state)) is None:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Switch
 from gym_realoption.problems.dated import DatedProblem
+from gym_realoption.problems.modes.contract import ModeContract, Switch
 from gym_realoption.reference.accuracy import TOLERANCE, checked_tolerance, report
 from gym_realoption.reference.modes._choices import (
     SEARCH,
@@ -54,7 +54,7 @@ class PerpetualSolution:
     def __init__(
         self, problem: DatedProblem, tolerance: float = TOLERANCE, search: float = SEARCH
     ) -> None:
-        self.problem, self._contract = problem, problem.contract
+        self.problem, self._contract = problem, cast(ModeContract, problem.contract)
         self._price = require_one_price(problem)
         self._tolerance, self._window = checked_tolerance(tolerance), window_of(search)
         self._solvers: dict[float, PerpetualSolver] = {}

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.threads import workers
+from gym_realoption.core.threads import slices, workers
 from gym_realoption.problems.storage.induction import LevelGrid
 from gym_realoption.reference.modes import Lattice, stencil
 
 #: The most kinds of step whose operators are kept, as uneven dates may each have their own.
 _KEPT_STEPS = 64
+#: The numbers whose best moves are found at once. Each takes some ten more while that is done.
+_PIECE = 2**17
 #: The most numbers in a table: 256 MB.
 _MOST_KEPT = 2**26
 #: A continuation value is smooth on the scale of one step's noise, so a table keeps only this many
@@ -41,10 +43,13 @@ def backward(lattice: Lattice, levels: LevelGrid, grids: int = 3) -> Iterator[tu
     def prices(k: int) -> Floats:
         return contract.prices(k, plan.states(k, u))
 
+    def values(k: int, holding: Floats, prices: Floats) -> Floats:
+        pieces = slices(u.size, max(_PIECE // levels.size, 64))
+        return np.hstack([levels.values(k, holding[:, at], prices[:, at]) for at in pieces])
+
     with workers():
-        yield from levels.backward(
-            prices, expectation, contract.final(plan.states(contract.last, u))
-        )
+        final = contract.final(plan.states(contract.last, u))
+        yield from levels.backward(prices, expectation, final, values=values)
 
 
 def first_values(
@@ -77,7 +82,7 @@ class Table(NamedTuple):
         columns = grid.centre + stride * np.arange(-half, half + 1)
         room = _MOST_KEPT // (columns.size * len(contract.dates))
         if levels.size > room:
-            levels = LevelGrid.of(contract, max(room, 1))
+            levels = LevelGrid.of(contract, max(room, 1), focus=levels.focus)
         holding, offsets = [], []
         for k, values in backward(lattice, levels):
             if k < contract.last:

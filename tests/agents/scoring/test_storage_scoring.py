@@ -10,7 +10,7 @@ from stores import CURVE, DATES, PRICES, RATCHETS, STORAGE_ID, Opaque, best_sche
 from agents import BackwardRegression, certify, evaluate, load
 from agents.scoring.dated_scoring import DatedScorer
 from gym_realoption import ForwardCurve, JumpDiffusion, Scenarios, reference
-from gym_realoption.problems.storage import gridded
+from gym_realoption.problems.storage import induction
 from gym_realoption.problems.storage.named import take_or_pay
 
 pytestmark = pytest.mark.usefixtures("few_paths")
@@ -59,7 +59,7 @@ def test_an_opaque_process_is_certified_round_the_exact_value(process, terms):
 def test_a_slow_store_is_learned_on_its_exact_grid_whatever_its_totals():
     for end in (0, 600), (17, 603.7):
         problem = dataclasses.replace(take_or_pay(), end=end)
-        assert gridded.gridded(problem.contract).grid.is_exact
+        assert problem.contract.grid.is_exact
 
 
 def test_jumps_and_a_limit_that_steps():
@@ -78,7 +78,7 @@ def test_units_do_not_matter(money, volume):
 
 
 def test_the_upper_bound_holds_between_the_nodes_of_a_coarse_grid(monkeypatch):
-    monkeypatch.setattr(gridded, "_MOST_CELLS", 2)
+    monkeypatch.setattr(induction, "_MOST_CELLS", 2)
     problem = store(ForwardCurve(DATES, PRICES, 3, 0.0), **RATCHETS)
     certificate, (_, best) = certified(problem, 100), best_schedule(problem, PRICES)
     assert certificate.lower < best - 1e-3

@@ -124,12 +124,9 @@ def test_the_branches_of_one_state_keep_the_law_of_its_jumps():
 def test_the_bellman_steps_on_a_case_worked_by_hand():
     modes = {"idle": Mode(), "building": Mode(then="open"), "open": Mode(4, final=3)}
     problem = SwitchingProblem(GBM(0, 0), modes, {("idle", "building"): -5}, 1, [1, 2, 3], 0)
-    contract, x = problem.contract, np.ones((1, 1))
-    cash = contract.cash(3, x)
-    values = contract.values(3, cash, contract.finals(x, cash))
-    for k in (2, 1, 0):
-        expected, cash = contract.arrival(k, cash, values), contract.cash(k, x)
-        values = contract.values(k, cash, contract.holding(k, cash, expected))
+    grid = problem.contract.grid
+    money, finals = grid.along(np.ones((4, 1, 1)))
+    *_, (_, values) = grid.backward(money, lambda _, arrival: arrival, finals)
     # Pay 5 at the first decision, in year 1; earn 4 in the last year, and 3 at the end.
     assert values[:, 0].tolist() == [2, 11, 15]
 

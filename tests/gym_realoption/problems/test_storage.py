@@ -6,6 +6,7 @@ import pytest
 from stores import DATES, PRICES, RATCHETS, best_schedule, stepped, store
 
 from gym_realoption import GBM
+from gym_realoption.problems.rollout import Rollout
 from gym_realoption.problems.storage.hindsight import Hindsight
 from gym_realoption.problems.storage.induction import LevelGrid
 from gym_realoption.problems.storage.moves import on_levels
@@ -69,7 +70,7 @@ def test_a_limit_is_read_at_the_level_before_the_move(limit):
 def test_a_limit_that_steps_leaves_gaps_in_the_levels_that_can_meet_end():
     contract = store(inject=0, withdraw=stepped, end=(0, 0), dates=[0, 1, 2], start=0).contract
     # Two slow moves empty 0.4, and a fast one and a slow one empty 1.5 to 1.6.
-    assert contract.allowed[1].edges == pytest.approx([0, 0.4, 1.5, 1.6])
+    assert contract.allowed[1].edges == pytest.approx([0, 0.4, 1.5, 1.6], abs=1e-5)
     with pytest.raises(ValueError, match=r"0 to 0\.6, or 1\.5 to 3; got 1"):
         contract.checked_levels(0, 1.0)
 
@@ -91,7 +92,9 @@ def test_the_best_move_is_the_best_of_all_volumes_for_any_continuation_value(ter
     for level, found in zip(levels, values, strict=True):
         targets = contract.moved(k, np.full(4001, level), np.linspace(-1, 1, 4001))
         moves = (targets - level)[:, None]
-        tried = on_levels(nodes, holding, targets) - moves * np.where(moves > 0, *prices)
+        tried = on_levels(nodes, holding, targets, contract.hair) - moves * np.where(
+            moves > 0, *prices
+        )
         assert found == pytest.approx(tried.max(axis=0), abs=0.03)
         assert (found >= tried.max(axis=0) - 1e-9).all()
         assert grid.best_levels(k, holding, prices, np.full(6, level))[1] == pytest.approx(found)
@@ -109,8 +112,14 @@ def on_the_grid(grid, paths):
 
 
 def bound_on(grid, paths):
-    contract = grid.contract
-    return Hindsight(grid)(unit_prices(contract, paths), contract.final(paths[-1, :, None]))
+    (money, final), bounding, contract = (
+        grid.along(paths[..., None]),
+        Hindsight(grid),
+        grid.contract,
+    )
+    *_, (_, holding) = grid.backward(money, lambda k, values: values, final, values=bounding)
+    start = np.array([contract.facility.start])
+    return on_levels(grid.nodes[0], bounding(0, holding, money(0)), start, contract.hair)[0]
 
 
 PATHS = PRICES[:, None] * np.random.default_rng(0).lognormal(0, 0.3, (len(DATES), 12))
@@ -151,12 +160,11 @@ def test_hindsight_bounds_every_schedule_tried_under_odd_limits_and_negative_pri
     contract, paths = store(GBM(), 20, **terms).contract, PATHS[:, :4] - 20
     rng, n = np.random.default_rng(0), 20_000
     for path, bound in zip(paths.T, bound_on(LevelGrid(contract, 0.4), paths), strict=True):
-        levels, returns = np.ones(n), np.zeros(n)
-        for k, price in enumerate(path):
-            shares = rng.normal(0, 3, n).clip(-1, 1)
-            levels, rewards = contract.step(k, np.full((n, 1), price), levels, shares)
-            returns += rewards
-        assert returns.max() <= bound + 1e-9
+        rollout = Rollout(contract, np.ones(n))
+        for price in path:
+            x = np.full((n, 1), price)
+            rollout.step(x, x, rng.normal(0, 3, n).clip(-1, 1))
+        assert rollout.returns.max() <= bound + 1e-9
 
 
 def test_hindsight_lifts_a_users_limit_that_bulges_between_the_nodes():

@@ -15,6 +15,7 @@ from gym_realoption import (
     StoppingProblem,
 )
 from gym_realoption.core.noise import stream
+from gym_realoption.problems.contract_files import contract_data, contract_from
 from gym_realoption.problems.description import build, describe
 
 HESTON = Heston(0.0, 2.0, 0.04, 0.3, -0.5)
@@ -120,7 +121,7 @@ def test_an_option_is_on_the_average_and_a_barrier_on_the_price(process):
     paths = problem.paths.walk(200, stream(0))
     prices = paths[..., 0]
     paid = np.maximum(prices[-3:].mean(axis=0) - 36, 0) * (prices.max(axis=0) < 45)
-    for contract in (problem.contract, problem.contract.from_saved(problem.contract.to_saved())):
+    for contract in (problem.contract, contract_from(contract_data(problem.contract))):
         assert contract.cash(5, paths[-1])[1] == pytest.approx(paid)
     assert 0 < np.count_nonzero(paid) < 200
 

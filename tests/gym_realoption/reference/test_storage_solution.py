@@ -6,6 +6,7 @@ from scipy.stats import norm
 from stores import CURVE, DATES, PRICES, RATCHETS, Opaque, best_schedule, store
 
 from gym_realoption import GBM, ForwardCurve, StorageProblem, make_problem, reference
+from gym_realoption.problems.rollout import Rollout
 from gym_realoption.problems.storage.named import take_or_pay
 from gym_realoption.reference.storage import solution
 
@@ -52,11 +53,10 @@ def test_one_unit_over_two_dates_with_negative_prices():
 
 def test_the_optimal_volumes_earn_the_value():
     problem, n = store(**RATCHETS), 4000
-    solved, contract = reference.solve(problem), problem.contract
-    levels, returns = np.ones(n), np.zeros(n)
+    solved, rollout = reference.solve(problem), Rollout(problem.contract, np.ones(n))
     for k, x in enumerate(problem.paths.draw(n, np.random.default_rng(0))):
-        levels, rewards = contract.step(k, x, levels, solved.share(k, x[:, 0], levels))
-        returns += rewards
+        rollout.step(x, x, solved.decisions(k, x, rollout.status))
+    returns = rollout.returns
     assert returns.mean() == pytest.approx(solved.value(), abs=4 * returns.std() / math.sqrt(n))
 
 

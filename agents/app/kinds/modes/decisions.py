@@ -12,8 +12,9 @@ from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.noise import stream
 from gym_realoption.envs.path_source import observer_of
-from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.dated import DatedProblem
+from gym_realoption.problems.modes.contract import ModeContract, StoppingContract
+from gym_realoption.problems.rollout import Rollout
 
 Flags = NDArray[np.bool_]
 
@@ -42,31 +43,21 @@ def sampled_decisions(agent: Agent, problem: DatedProblem, seed: int) -> Decisio
     n = int(np.clip(_MOST_NUMBERS // (len(contract.dates) * paths.dimension), 2, _MOST_PATHS))
     held_out = paths.held_out
     states = paths.draw(n, stream(seed, REPORTING)) if held_out is None else held_out[:, :n]
-    before = np.full(states.shape[:2], contract.start)
-    after, y = before.copy(), np.ones(states.shape[1])
-    shares = np.zeros((len(states), len(contract.modes)))
-    shares[0, contract.start] = 1.0
     observer, memory = observer_of(problem), None
-
-    def decide(k: int, status: Floats | Indices) -> Floats | Indices:
-        nonlocal memory
-        actions, memory = agent.predict(observer.encode(k, paths.seen(states[k]), status), memory)
-        return observer.decisions_of(actions.astype(np.float64).ravel())
-
-    if contract.first_decision:
-        # A policy with memory sees the start too, where it has no choice.
-        decide(0, y if contract.is_stopping else before[0])
-    for k in range(contract.first_decision, contract.last + 1):
-        if contract.is_stopping:
-            level = decide(k, np.ones_like(y)) * (k < contract.last)
-            after[k], y = level < CLASSICAL_LEVEL, np.minimum(y, level)
-            shares[k] = y.mean(), 1.0 - y.mean()
-            continue
-        before[k] = contract.then[after[k - 1]] if k else contract.start
-        actions = decide(k, before[k]).astype(np.intp)
-        after[k] = contract.actions_at(k).targets[actions, before[k]]
-        shares[k] = np.bincount(after[k], minlength=len(contract.modes)) / len(y)
-    return Decisions(states, before, after, shares)
+    start = np.full(states.shape[1], contract.first_status)
+    rollout, (before, after) = Rollout(contract, start), np.zeros((2, *states.shape[:2]), np.intp)
+    is_stopping, shares = isinstance(contract, StoppingContract), []
+    for k, x in enumerate(states):
+        asked = start if is_stopping else rollout.status
+        actions, memory = agent.predict(observer.encode(k, paths.seen(x), asked), memory)
+        decisions = observer.decisions_of(actions.astype(np.float64).ravel())
+        held = rollout.step(x, states[min(k + 1, contract.last)], decisions)
+        shares.append(contract.tally(held) / len(x))
+        if isinstance(contract, StoppingContract):
+            after[k] = contract.kept(k, asked, decisions) < CLASSICAL_LEVEL
+        else:
+            before[k], after[k] = asked, held
+    return Decisions(states, before, after, np.array(shares))
 
 
 class Event(NamedTuple):
@@ -89,7 +80,7 @@ class Event(NamedTuple):
         return np.asarray(np.logical_or.accumulate(self.made).mean(axis=1))
 
 
-def events_of(contract: Contract, seen: Decisions) -> list[Event]:
+def events_of(contract: ModeContract, seen: Decisions) -> list[Event]:
     """Return the commonest switches that the policy made. A stop is one, made or not."""
     switched = seen.before != seen.after
     if contract.is_stopping:

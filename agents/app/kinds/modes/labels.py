@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract, Indices
+from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.problems.modes.contract import ModeContract
 
 #: The most modes, or groups of them, that a table or a picture shows.
 MOST_MODES = 8
 _UNGROUPED = 5
 
 
-def grouped_modes(contract: Contract, shares: Floats) -> tuple[list[str], Indices]:
+def grouped_modes(contract: ModeContract, shares: Floats) -> tuple[list[str], Indices]:
     """Return the names of at most `MOST_MODES` groups, and each mode's group.
 
     Of over five modes, those whose names agree up to a comma form one group. If there
@@ -29,7 +29,7 @@ def grouped_modes(contract: Contract, shares: Floats) -> tuple[list[str], Indice
     return names, np.array([names.index(label) for label in labels])
 
 
-def grouped_shares(contract: Contract, shares: Floats) -> tuple[list[str], Floats]:
+def grouped_shares(contract: ModeContract, shares: Floats) -> tuple[list[str], Floats]:
     """Return the groups' names, and their shares with shape (dates, groups)."""
     names, groups = grouped_modes(contract, shares)
     return names, shares @ np.eye(len(names))[groups]

@@ -23,7 +23,7 @@ from agents.scoring.dated_play import dated_task_of, played
 from agents.scoring.estimates import mean_and_error
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
-from gym_realoption.problems.contract import Contract
+from gym_realoption.problems.modes.contract import ModeContract
 
 #: The most times that the episodes are played, for the chances and the value of never acting.
 _MOST_ROUNDS = 8
@@ -34,10 +34,8 @@ class ModesLearning(CertifiedRun):
 
     @property
     def numbers_in_episode(self) -> int:
-        contract: Contract = self.problem.contract
-        return int(
-            len(contract.dates) * (self.problem.paths.dimension + len(contract.layered.modes))
-        )
+        contract: ModeContract = self.problem.contract
+        return int(len(contract.dates) * (self.problem.paths.dimension + contract.grid.size))
 
     def report(self, progress: Progress) -> Report:
         return simulated_report(self) if self.specification is None else super().report(progress)
@@ -100,7 +98,9 @@ class ModesLearning(CertifiedRun):
         return np.hstack(own), np.hstack(passive), np.sum(counts, axis=0) / sum(map(len, own))
 
 
-def _by_date(contract: Contract, clock: Clock, corner: str, chances: Mapping[str, Floats]) -> Table:
+def _by_date(
+    contract: ModeContract, clock: Clock, corner: str, chances: Mapping[str, Floats]
+) -> Table:
     rows = [
         [clock.label(k), *(f"{abs(line[k]):.1%}" for line in chances.values())]
         for k in clock.rows(contract.first_decision)

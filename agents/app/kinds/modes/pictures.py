@@ -16,8 +16,8 @@ from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.dated import DatedProblem
+from gym_realoption.problems.modes.contract import ModeContract
 from gym_realoption.processes.states import price_count
 
 #: More dots than this only hide each other.
@@ -32,7 +32,7 @@ _DASHES = ("-", "--", "-.", ":")
 Triggers = Mapping[tuple[str, str], Sequence[Regions]]
 
 
-def _summary(contract: Contract, states: Floats) -> tuple[str, Floats]:
+def _summary(contract: ModeContract, states: Floats) -> tuple[str, Floats]:
     """Return one number for each state: the price, the payoff, or the first money to vary."""
     amounts = [contract.switches[0].money] if contract.is_stopping else contract.amounts
     moving = [money for money in amounts if money.constant is None]
@@ -99,7 +99,7 @@ def _draw_chances(axes: Axes, clock: Clock, chances: Mapping[str, Floats], title
 
 
 def _chance_panels(
-    contract: Contract, clock: Clock, seen: Decisions, events: list[Event]
+    contract: ModeContract, clock: Clock, seen: Decisions, events: list[Event]
 ) -> list[Panel]:
     if contract.is_stopping:
         lines = {"Chance of having stopped": {"": seen.shares[:, 1]}}

@@ -12,15 +12,15 @@ from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table, figure
 from gym_realoption.core import files
 from gym_realoption.problem_files.specification import Specification, problem_of, summary_of
-from gym_realoption.problems.contract import Contract
 from gym_realoption.problems.dated import DatedProblem
+from gym_realoption.problems.modes.contract import ModeContract
 from gym_realoption.reference import DatedSolution, PerpetualSolution
 from gym_realoption.reference.modes.one_price import has_one_price, require_one_price
 
 _DRAWING_TOLERANCE = 5e-3
 
 
-def _shown_modes(contract: Contract) -> list[int]:
+def _shown_modes(contract: ModeContract) -> list[int]:
     """Return every mode, or if they are many, the start and the nearest that switches lead to."""
     if len(contract.modes) <= MOST_MODES:
         return list(range(len(contract.modes)))
@@ -30,7 +30,7 @@ def _shown_modes(contract: Contract) -> list[int]:
     return modes[:MOST_MODES]
 
 
-def _switches_from(contract: Contract, modes: Sequence[int]) -> list[tuple[str, str]]:
+def _switches_from(contract: ModeContract, modes: Sequence[int]) -> list[tuple[str, str]]:
     names = contract.names
     return [
         (names[one.source], names[one.target]) for one in contract.switches if one.source in modes

@@ -10,7 +10,7 @@ from agents.app.reports import pictures
 from agents.app.reports.by_date import Regions
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
-from gym_realoption.problems.contract import Contract
+from gym_realoption.problems.modes.contract import ModeContract
 
 _PRICES_DRAWN = 121
 
@@ -28,7 +28,7 @@ class Plots:
 
     def __init__(
         self,
-        contract: Contract,
+        contract: ModeContract,
         clock: Clock,
         price: str,
         regions: Mapping[str, list[Regions]],

@@ -23,7 +23,7 @@ class _Optimal:
     def predict(self, observations: Observations) -> tuple[Actions, None]:
         """Act on observations of one date."""
         dates, x, levels = self._observer.decode(observations)
-        shares = self._solution.share(int(dates[0]), x[:, 0], np.asarray(levels, np.float64))
+        shares = self._solution.decisions(int(dates[0]), x, levels)
         return self._observer.actions_for(shares.reshape(observations.shape[:-1])), None
 
 

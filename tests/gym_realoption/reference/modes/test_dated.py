@@ -240,9 +240,9 @@ def test_holding_values_meet_the_contracts_own_bellman_equation():
     for x in (0.3, 1.0, 40.0):
         ahead = x * np.exp(-0.005 + 0.1 * z)[:, None]
         cash = contract.cash(k + 1, ahead)
-        values = contract.values(k + 1, cash, solution.holding_values(k + 1, ahead))
-        expected = contract.arrival(k, cash, values) @ norm.pdf(z)[:, None] * 0.007
-        held = contract.holding(k, contract.cash(k, np.array([[x]])), expected)
+        values = contract.grid.values(k + 1, solution.holding_values(k + 1, ahead), cash)
+        expected = contract.grid.arrival(k, values, cash) @ norm.pdf(z)[:, None] * 0.007
+        held = contract.grid.holding(k, contract.cash(k, np.array([[x]])), expected)
         assert solution.holding_values(k, [x]) == pytest.approx(held, rel=1e-5, abs=1e-4)
 
 
