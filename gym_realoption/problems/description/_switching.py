@@ -17,7 +17,7 @@ from gym_realoption.problems.switching import Mode, OnDates, SwitchingProblem
 
 
 class SwitchingForm(DatedForm):
-    keys = (*DatedForm.keys, "modes", "switches", "start")
+    keys = (*DatedForm.keys, "modes", "switches", "start", "periods")
 
     def completed_terms(self, given: Mapping[str, Any]) -> Description:
         modes = [_mode(*entry) for entry in _named_modes(given.get("modes"))]
@@ -49,7 +49,8 @@ class SwitchingForm(DatedForm):
             money = built_amount(one["money"], find)
             limited = OnDates(money, one["dates"]) if "dates" in one else money
             switches[one["from"], one["to"]] = limited
-        return SwitchingProblem(modes=modes, switches=switches, start=data["start"], **shared)
+        shared |= {"start": data["start"], "periods": data.get("periods")}
+        return SwitchingProblem(modes=modes, switches=switches, **shared)
 
     def describe(self, problem: SwitchingProblem) -> Description:
         modes = {
@@ -62,7 +63,7 @@ class SwitchingForm(DatedForm):
             for (source, target), money in problem.switches.items()
         ]
         terms = {"modes": modes, "switches": switches, "start": problem.start}
-        return super().describe(problem) | terms
+        return super().describe(problem) | terms | {"periods": problem.periods}
 
     def headline(self, data: Description) -> list[str]:
         return [
