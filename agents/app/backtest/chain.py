@@ -1,4 +1,4 @@
-"""A Markov chain for z, the gap between the price and its outlook.
+"""A Markov chain for z, the gap between the price and that of the expected day.
 
 A state is the band of z, and the third in which the recent mean of z lies among that band's rows.
 The second part tells a lone spike from a dear afternoon. Transitions depend on the hour of the day.
@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.signal import lfilter
 
-from agents.app.backtest.outlook import around_the_clock
+from agents.app.backtest.expected_days import around_the_clock
 from agents.app.backtest.timeline import Timeline
 from gym_realoption.core.checks import Floats, Indices
 
@@ -45,7 +45,7 @@ class Chain(NamedTuple):
         size = bands * (_THIRDS.size + 1)
         visits = np.bincount(states[known], minlength=size)
         gaps = np.bincount(states[known], z[known], size) / np.maximum(visits, 1)
-        moved = known[:-1][np.diff(timeline.rows.times[known]) <= timeline.rows.step]
+        moved = known[:-1][np.diff(timeline.rows.times[known]) <= timeline.step]
         counts = np.zeros((24, size, size))
         hours = timeline.slot[moved] * 24 // timeline.slots
         np.add.at(counts, (hours, states[moved], states[moved + 1]), 1.0)

@@ -7,17 +7,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.app.backtest.lengths import of_one_length
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader import PriceRows
 from gym_realoption.prices.series import count
 
-_DAY, _HOUR, _MINUTE = (np.timedelta64(minutes, "m") for minutes in (1440, 60, 1))
-#: With fewer days of prices, most moves of a chain would never have been seen.
-FEWEST_DAYS = 14
-#: Above this share of absent rows, the user is told.
-_MANY_ABSENT = 0.1
-#: So many equal gaps in a row are no missing rows, but longer ones.
-_EQUAL_GAPS = 24
+_DAY = np.timedelta64(24, "h")
+#: With fewer days of history, most moves of a chain have never been seen. A file that cannot spare
+#: them is played with a warning, after one day that sets the expected day and one that tests it.
+_ENOUGH_DAYS, _FEWEST_DAYS = 14, 2
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,8 @@ class Timeline:
     """Rows in time order. The repeated hour of a clock change has its slots twice.
 
     Attributes:
-        rows: the file, as it was read.
+        rows: the file's rows, each split into rows of the shortest length.
+        n_split: how many of the file's rows were longer.
         dates: the days that have a row.
         day, slot: each row's place in `dates`, and in its day.
         slots: the rows of a usual day.
@@ -33,6 +32,7 @@ class Timeline:
     """
 
     rows: PriceRows
+    n_split: int
     dates: NDArray[np.datetime64]
     day: Indices
     slot: Indices
@@ -42,10 +42,10 @@ class Timeline:
     @classmethod
     def of(cls, rows: PriceRows, start: np.datetime64 | None) -> Self:
         """Return the rows, played from the day `start` or the middle one, or say why not."""
-        _require_even(rows)
         _require_whole_forecast(rows)
+        rows, step, n_split = of_one_length(rows)
         dates, day = np.unique(rows.days, return_inverse=True)
-        slots, slot = int(_DAY // rows.step), (rows.times - rows.days) // rows.step
+        slots, slot = int(_DAY // step), (rows.times - rows.days) // step
         # Rows named by their ends run from the first step to 24:00.
         slot -= slot.max() == slots
         start = dates[dates.size // 2] if start is None else start.astype(dates.dtype)
@@ -56,54 +56,46 @@ class Timeline:
                 f"there is no price from {start} on, as the last is on {rows.days[has_price][-1]}; "
                 "give an earlier --from"
             )
-        if (days := has_price[:first].sum() // slots) < FEWEST_DAYS:
-            raise ValueError(
-                f"the history is too short: there are {days} days of prices before {start}, and "
-                f"learning takes {FEWEST_DAYS}. Give a later --from, or a longer file"
-            )
-        return cls(rows, dates, day, slot.astype(np.intp), slots, first)
+        _require_history(has_price[:first].sum() // slots, has_price.sum() // slots, start)
+        return cls(rows, n_split, dates, day, slot.astype(np.intp), slots, first)
+
+    @property
+    def step(self) -> np.timedelta64:
+        """The length of a row."""
+        return np.timedelta64(86_400 // self.slots, "s")
 
     @property
     def hours(self) -> float:
-        """The length of a row."""
+        """The length of a row, in hours."""
         return 24.0 / self.slots
 
-    def start_of(self, day: int) -> int:
-        """Return the first row of a day."""
-        return int(np.searchsorted(self.day, day))
+    def rows_of(self, days: slice) -> slice:
+        """Return the rows of some days."""
+        return slice(*np.searchsorted(self.day, [days.start, days.stop]).tolist())
 
     def by_day(self, values: Floats) -> Floats:
-        """Return the rows' values as (days, slots), with NaN where there is none."""
+        """Return the rows' values as (days, slots), with NaN where there is none.
+
+        A repeated slot has its first value, so that no row finds a later price in its own place.
+        """
         table = np.full((self.dates.size, self.slots), np.nan)
-        table[self.day, self.slot] = values
+        places, rows = np.unique(self.day * self.slots + self.slot, return_index=True)
+        table.flat[places] = values[rows]
         return table
 
 
-def _require_even(rows: PriceRows) -> None:
-    minutes = rows.step / _MINUTE
-    if not _MINUTE <= rows.step <= _HOUR or _HOUR % rows.step:
+def _require_history(days: int, in_file: int, start: np.datetime64) -> None:
+    needed = _ENOUGH_DAYS if in_file >= 2 * _ENOUGH_DAYS else _FEWEST_DAYS
+    found = f"there {'is' if days == 1 else 'are'} {count(days, 'day')} of prices before {start}"
+    if days < needed:
         raise ValueError(
-            f"the rows are {minutes:g} minutes apart, but a battery's backtest needs rows that "
-            "divide an hour, such as 5, 15, 30 or 60 minutes"
+            f"the history is too short: {found}, and learning takes {needed}. Give a later --from, "
+            "or a longer file"
         )
-    gaps = np.diff(rows.times)
-    if (uneven := np.flatnonzero(gaps % rows.step)).size:
-        raise ValueError(
-            f"most rows are {minutes:g} minutes apart, but line {rows.lines[uneven[0] + 1]} is "
-            f"{gaps[uneven[0]] / _MINUTE:g} minutes after the one before; give rows of one length"
-        )
-    starts = np.flatnonzero(np.append(True, gaps[1:] != gaps[:-1]))
-    is_long = (np.diff(starts, append=gaps.size) >= _EQUAL_GAPS) & (gaps[starts] > rows.step)
-    if (longer := starts[is_long & (gaps[starts] <= _HOUR)]).size:
-        raise ValueError(
-            f"the rows have two lengths: {minutes:g} minutes, and from line "
-            f"{rows.lines[longer[0]]} on {gaps[longer[0]] / _MINUTE:g}. Give rows of one length: "
-            "repeat each longer row, or average the shorter ones"
-        )
-    if (share := np.mean(gaps > rows.step)) > _MANY_ABSENT:
+    if days < _ENOUGH_DAYS:
         warnings.warn(
-            f"{share:.0%} of the rows follow a gap. Each row is taken to last {minutes:g} minutes, "
-            "and the battery holds in the gaps; if some rows last longer, give rows of one length",
+            f"the history is short: {found}, and learning wants {_ENOUGH_DAYS}. The profit says "
+            "little of what a longer file would bring",
             stacklevel=2,
         )
 

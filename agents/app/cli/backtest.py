@@ -16,12 +16,22 @@ def backtest(
     reading: ReadingFlags,
     prices: Annotated[Path, typer.Argument(help="Times and prices, in rows of an hour or less.")],
     capacity: Annotated[float, typer.Option(help="The volume of a full store, such as MWh.")],
-    power: Annotated[float, typer.Option(help="The most that moves in an hour, such as MW.")],
+    power: Annotated[
+        float | None, typer.Option(help="The most that enters or leaves the store in an hour.")
+    ] = None,
+    grid_power: Annotated[
+        float | None,
+        typer.Option(help="In place of --power: the most that crosses the meter, such as MW."),
+    ] = None,
     efficiency: Annotated[float, typer.Option(help="Each way: 0.9 for a round trip of 81%.")] = 1.0,
     cost: Annotated[float, typer.Option(help="Paid on each unit taken out.")] = 0.0,
     forecast: Annotated[
         str | None,
-        typer.Option(help="A column that is known to the end of each row's day.", metavar="COLUMN"),
+        typer.Option(
+            help="A column that is known to the end of each row's day. In a day-ahead auction, "
+            "name the price's own.",
+            metavar="COLUMN",
+        ),
     ] = None,
     first: Annotated[
         str | None,
@@ -48,13 +58,19 @@ def backtest(
     from gym_realoption.prices.reader import read_rows
     from gym_realoption.prices.sampling import period_of
 
+    limit = grid_power if power is None else power
+    if limit is None or None not in (power, grid_power):
+        raise ValueError(
+            "give one of --power, which is measured in the store, and --grid-power, which is "
+            "measured at the meter"
+        )
     start = None if first is None else period_of("--from", first)[0]
     if out is not None:
         files.require_writable(out, _FILES)
     with _terminal.progress_bar() as bar:
         task = bar.add_task("reading", total=1.0)
         timeline = Timeline.of(read_rows(prices, forecast=forecast, **reading), start)
-        battery = Battery(capacity, power, efficiency, cost, timeline.slots)
+        battery = Battery(capacity, limit, efficiency, cost, timeline.slots, power is None)
         result = run.backtest(
             timeline, battery, lambda done, day: bar.update(task, completed=done, description=day)
         )

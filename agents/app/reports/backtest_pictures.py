@@ -64,14 +64,14 @@ def week(result: Backtest, narrow: bool) -> Figure:
     figure.set_figheight(6.0)
     times = rows.times[first:][shown]
     prices.step(times, rows.prices[first:][shown], where="post", label="price")
-    if rows.forecast is not None:
+    if rows.forecast is not None and not np.array_equal(rows.forecast, rows.prices, equal_nan=True):
         prices.step(times, rows.forecast[first:][shown], "--", where="post", label="forecast", lw=1)
         prices.legend(fontsize="small", frameon=False, ncols=2)
     volumes.fill_between(times, result.learned.volumes[shown], step="post", color="C2")
-    levels.plot(times + rows.step, result.learned.levels[shown], color="C4")
+    levels.plot(times + result.timeline.step, result.learned.levels[shown], color="C4")
     levels.set_ylim(-0.05 * result.battery.capacity, 1.05 * result.battery.capacity)
     for axes, name in zip(figure.axes, ("Price", "Volume in", "Level"), strict=True):
-        axes.set(ylabel=name, xlim=(times[0], times[-1] + rows.step))
+        axes.set(ylabel=name, xlim=(times[0], times[-1] + result.timeline.step))
         _dated(axes)
         axes.label_outer()
     return figure

@@ -14,6 +14,14 @@ from agents.app.reports.table import Table
 from gym_realoption.prices.series import count
 
 _INTERVAL = f"{LEVEL:.0%} interval"
+#: What a move knows beside the prices so far, by its name in the JSON.
+_KNOWS = {
+    "past": "Each move knows its own row's price and all earlier ones, and nothing later.",
+    "forecast": "Each move knows its own row's price, all earlier ones, and the forecast to the "
+    "end of its day.",
+    "day": "Each move knows all the prices of its own day, as after a day-ahead auction, and those "
+    "of earlier days. It knows none of the next day's.",
+}
 
 
 def _percent(share: float | None) -> str:
@@ -42,6 +50,10 @@ class BacktestFindings:
         self._rows = rows = result.timeline.rows
         self._first, self._last = map(str, rows.days[[result.timeline.first, -1]])
         self._missing = int(np.isnan(rows.prices[result.timeline.first :]).sum())
+        self._minutes, self._knows = round(60.0 * result.timeline.hours), "past"
+        if rows.forecast is not None:
+            is_price = np.isnan(rows.prices) | (rows.forecast == rows.prices)
+            self._knows = "day" if is_price[result.timeline.first :].all() else "forecast"
 
     def lead(self) -> str:
         learned = self._summary.learned
@@ -53,10 +65,10 @@ class BacktestFindings:
 
     def tables(self) -> dict[str, Table]:
         summary = self._summary
-        basis = "running mean day" if self._rows.forecast is None else "forecast"
+        basis = {"past": "running mean day", "forecast": "forecast", "day": "day's prices"}
         rules = {
             "Learned policy": summary.learned,
-            f"Best schedule on the {basis}": summary.planned,
+            f"Best schedule on the {basis[self._knows]}": summary.planned,
             "Fixed daily schedule": summary.fixed,
         }
         most = _money(summary.learned.perfect_foresight, summary)
@@ -88,14 +100,23 @@ class BacktestFindings:
             )
         if self._missing:
             notes.append(f"It holds at {count(self._missing, 'row')} with no price.")
-        knows = "" if self._rows.forecast is None else ", and the forecast to the end of its day"
+        if n_split := self._result.timeline.n_split:
+            notes.append(
+                f"The file has {count(n_split, 'longer row')}, each played as rows of "
+                f"{self._minutes} minutes at one price."
+            )
+        followed = sorted(self._result.followed.items(), key=lambda rule: -rule[1])
+        days = ", ".join(f"{name} ({count(n, 'day')})" for name, n in followed if n)
+        (into, out_of), (drawn, delivered) = battery.store_power, battery.grid_power
         return [
             *notes,
-            f"The capacity is {battery.capacity:g}, and the power {battery.power:g} an hour. The "
-            f"efficiency is {battery.efficiency:g} each way, and a unit taken out costs "
-            f"{battery.cost:g}.",
-            f"Each move knows its own row's price and all earlier ones{knows}. It does not move "
-            "the price. What is left in the store at the end counts for nothing.",
+            f"{_KNOWS[self._knows]} It does not move the price.",
+            f"Each day it follows the rule with the best record on earlier days: {days}.",
+            f"In an hour, at most {into:.4g} enters the store or {out_of:.4g} leaves it. At the "
+            f"meter, that is {drawn:.4g} drawn from the grid or {delivered:.4g} delivered to it.",
+            f"The capacity is {battery.capacity:g}, the efficiency is {battery.efficiency:g} each "
+            f"way, and a unit taken out costs {battery.cost:g}. What is left in the store at the "
+            "end counts for nothing.",
             "An interval comes from resampled weeks. It cannot allow for spikes that they lack.",
         ]
 
@@ -112,12 +133,21 @@ class BacktestFindings:
             "file": self._name,
             "column": self._rows.column,
             "has_forecast": self._rows.forecast is not None,
+            "knows": self._knows,
+            "followed": self._result.followed,
             "from": self._first,
             "to": self._last,
-            "minutes": round(60.0 * self._result.timeline.hours),
+            "minutes": self._minutes,
+            "split_rows": self._result.timeline.n_split,
             "missing_prices": self._missing,
             "battery": {
-                k: getattr(battery, k) for k in ("capacity", "power", "efficiency", "cost")
+                "capacity": battery.capacity,
+                "power": None if battery.at_meter else battery.power,
+                "grid_power": battery.power if battery.at_meter else None,
+                "efficiency": battery.efficiency,
+                "cost": battery.cost,
+                "store_limits": dict(zip(("in", "out"), battery.store_power, strict=True)),
+                "grid_limits": dict(zip(("in", "out"), battery.grid_power, strict=True)),
             },
         }
 

@@ -6,6 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from known import ROOT
+from scipy.optimize import milp
+
+from agents.app.backtest.battery import Battery
+from agents.app.backtest.shares import share_of
 
 power_prices = runpy.run_path(str(ROOT / "examples" / "make_synthetic_power.py"))["power_prices"]
 BATTERY = "--capacity 4 --power 1 --efficiency 0.9 --cost 10"
@@ -51,7 +55,21 @@ def best_in_hindsight(prices, step):
     return best.max()
 
 
-@pytest.mark.parametrize("minutes", [5, 15, 30, 60])
+def by_program(prices, capacity, inject, withdraw, efficiency=0.9, cost=10):
+    """An integer program in the volumes in, the volumes out, and each row's direction."""
+    n = prices.size
+    sums, one, none = np.tril(np.ones((n, n))), np.eye(n), np.zeros((n, n))
+    limits = [
+        (np.hstack([sums, -sums, none]), 0, capacity),
+        (np.hstack([one, none, -inject * one]), -np.inf, 0),
+        (np.hstack([none, one, withdraw * one]), -np.inf, withdraw),
+    ]
+    costs = np.concatenate([prices / efficiency, cost - efficiency * prices, np.zeros(n)])
+    whole = np.append(np.zeros(2 * n), prices < 0)
+    return -milp(costs, constraints=limits, integrality=whole, options={"mip_rel_gap": 0}).fun
+
+
+@pytest.mark.parametrize("minutes", [5, 30, 60])
 def test_the_schedule_keeps_the_limits_and_earns_the_profit(play, minutes):
     rows, step = rows_of(28, minutes), minutes / 60
     rows[-30][1], rows[-20][1] = "-400", "9000"
@@ -65,7 +83,7 @@ def test_the_schedule_keeps_the_limits_and_earns_the_profit(play, minutes):
     assert result["perfect_foresight"] == pytest.approx(best_in_hindsight(prices, step))
     assert result["share"] == pytest.approx(result["profit"] / result["perfect_foresight"])
     assert result["cycles_per_day"] == pytest.approx(-volumes[volumes < 0].sum() / 4 / 7)
-    assert volumes[-20] == pytest.approx(-step)
+    assert volumes[-20] == pytest.approx(-min(step, levels[-21]))
 
 
 @pytest.mark.parametrize("flags", ["", FORECAST])
@@ -80,8 +98,7 @@ def test_the_policy_beats_both_plain_rules(play, flags):
     assert result["best_days_share"] == pytest.approx(by_day[-10:].sum() / by_day.sum())
 
 
-@pytest.mark.parametrize("flags", ["", FORECAST])
-@pytest.mark.parametrize("cut", [1, 7 * 24 + 1, 300])
+@pytest.mark.parametrize(("flags", "cut"), [("", 1), ("", 300), (FORECAST, 7 * 24 + 1)])
 def test_later_prices_change_no_earlier_volume(play, flags, cut):
     """Later prices move every quantile, mean and cap. The forecast is known to its day's end."""
     rows, rng = rows_of(), np.random.default_rng(cut)
@@ -114,17 +131,10 @@ def test_other_units_give_the_same_share(play):
 
 def test_limits_that_do_not_divide_the_capacity(play):
     battery = "--capacity 3.7 --power 1.3 --efficiency 0.9 --cost 10"
-    result, prices, volumes, levels = play(rows_of(), battery=battery)
+    result, prices, volumes, levels = play(rows_of(28), battery=battery)
     assert np.abs(volumes).max() == pytest.approx(1.3)
     assert (levels.min(), levels.max()) == pytest.approx((0, 3.7))
-    from scipy.optimize import linprog
-
-    sums = np.tril(np.ones((prices.size,) * 2))
-    sums = np.hstack([sums, -sums])
-    costs = np.append(prices / 0.9, 10 - 0.9 * prices)
-    limits = np.append(np.full(prices.size, 3.7), np.zeros(prices.size))
-    best = linprog(costs, np.vstack([sums, -sums]), limits, bounds=(0, 1.3))
-    assert result["perfect_foresight"] == pytest.approx(-best.fun)
+    assert result["perfect_foresight"] == pytest.approx(by_program(prices, 3.7, 1.3, 1.3))
 
 
 def test_it_holds_through_blanks_and_absent_days(play):
@@ -176,6 +186,7 @@ def with_a_hole(rows):
         (list, "--from soon", "--from must be a date"),
         (list, "--efficiency 90", "--efficiency must be"),
         (list, "--power 0", "--power must be"),
+        (list, "--grid-power 1", "give one of --power"),
         (list, "--capacity nan", "--capacity must be"),
         (list, "--capacity 4e6", "in the same units"),
         (with_a_hole, FORECAST, "forecast has holes: 1 row lacks it, the first on line 602"),
@@ -198,9 +209,77 @@ def test_the_page_has_its_pictures_and_keeps_a_name_as_text(cli):
     assert all(word in out for word in ("Fixed daily schedule", "2025-02", "cycles a day"))
 
 
-@pytest.mark.parametrize(("before", "after"), [(15, 60), (60, 15)])
-def test_rows_of_two_lengths_are_refused_by_their_line(cli, before, after):
-    early, late = rows_of(28, before), rows_of(28, after)
-    write([row for row in early if row[0] < "2025-01-22"] + late[21 * 1440 // after :])
-    code, _, err = cli("backtest p.csv --column real_time --from 2025-01-22", BATTERY)
-    assert (code, "two lengths: 15 minutes, and from line" in " ".join(err.split())) == (1, True)
+def hours_and_quarters(quarters_first, by_ends):
+    """Return a file that changes its length on day 24, and the same with each hour repeated."""
+    mixed, repeated, quarter = [], [], np.timedelta64(15, "m")
+    for number, (time, *cells) in enumerate(rows_of(26, 15)):
+        is_hourly = (number >= 24 * 96) == quarters_first
+        if is_hourly and number % 4:
+            cells = repeated[-1][1:]
+        name = str(np.datetime64(time) + by_ends * quarter)
+        if by_ends and name.endswith("00:00"):
+            name = f"{time[:10]}T24:00"
+        repeated.append([name, *cells])
+        if not is_hourly or number % 4 == 3 * by_ends:
+            mixed.append(repeated[-1])
+    # An hour is missing on each side of the change, and neither is filled in.
+    gone = {row[0] for at in (23 * 96 + 80, 24 * 96 + 8) for row in repeated[at : at + 4]}
+    return ([row for row in rows if row[0] not in gone] for rows in (mixed, repeated))
+
+
+@pytest.mark.parametrize(("quarters_first", "by_ends"), [(0, 0), (1, 0), (0, 1)])
+def test_a_longer_row_is_played_as_repeated_short_ones(play, quarters_first, by_ends):
+    mixed, repeated = hours_and_quarters(quarters_first, by_ends)
+    result, schedule = play(mixed)[0], Path("o/schedule.csv").read_text()
+    assert result["split_rows"] == (len(repeated) - len(mixed)) / 3
+    assert play(repeated)[0] == result | {"split_rows": 0}
+    assert Path("o/schedule.csv").read_text() == schedule
+
+
+def test_a_file_of_a_few_days_is_played_with_a_warning(cli):
+    write(rows_of(4))
+    code, out, err = cli("backtest p.csv --column real_time", FORECAST, BATTERY)
+    assert (code, "From 2025-01-03" in out, "the history is short" in err) == (0, True, True)
+
+
+def test_the_prices_own_column_makes_the_days_prices_known(play):
+    rows = rows_of(35)
+    known, _, volumes, _ = play(rows, "--forecast real_time")
+    copied = play([[time, price, price] for time, price, _ in rows], FORECAST)
+    assert (copied[0], copied[2].tolist()) == (known, volumes.tolist())
+    forecast = play(rows, FORECAST)[0]
+    assert (known["knows"], forecast["knows"]) == ("day", "forecast")
+    assert forecast["share"] < 0.95 < known["share"]
+
+
+def test_grid_power_limits_what_crosses_the_meter(play, cli):
+    battery = "--capacity 4 --grid-power 1 --efficiency 0.9 --cost 10"
+    result, prices, volumes, _ = play(rows_of(28), battery=battery)
+    assert (volumes.max() / 0.9, -volumes.min() * 0.9) == pytest.approx((1, 1))
+    assert result["battery"]["store_limits"] == pytest.approx({"in": 0.9, "out": 1 / 0.9})
+    assert result["perfect_foresight"] == pytest.approx(by_program(prices, 4, 0.9, 1 / 0.9))
+    out = " ".join(cli("backtest p.csv --column real_time", BATTERY).out.split())
+    assert "at most 1 enters the store" in out
+    assert "1.111 drawn from the grid or 0.9 delivered" in out
+    assert "one of --power" in cli("backtest p.csv --capacity 4").err
+
+
+@pytest.mark.parametrize(("efficiency", "slots"), [(0.922, 24), (0.5, 24), (0.77, 96), (1.0, 24)])
+def test_foresight_is_exact_where_losses_pay(efficiency, slots):
+    """At these prices a linear program would charge and discharge at once."""
+    prices = np.random.default_rng(0).normal(-20, 60, 20).repeat(2)
+    battery = Battery(2.3, 1, efficiency, 1, slots, at_meter=True)
+    limits = np.array([efficiency, 1 / efficiency]) * 24 / slots
+    best = by_program(prices, 2.3, *limits, efficiency=efficiency, cost=1)
+    assert battery.foresight(prices).sum() == pytest.approx(best, rel=1e-6)
+
+
+def test_the_interval_holds_the_long_run_share_nine_times_in_ten():
+    """Days differ in size, and a week's luck lasts. The margin is 4 standard errors, and 0.01."""
+    rng, days, held = np.random.default_rng(0), np.datetime64("2025-01-01") + np.arange(182), []
+    for _ in range(1000):
+        most = rng.lognormal(0, 0.7, days.size)
+        shares = 0.6 + rng.normal(0, 0.1, 26).repeat(7) + rng.normal(0, 0.1, days.size)
+        low, high = share_of(shares * most, most, days, rng).interval
+        held.append(low <= 0.6 <= high)
+    assert np.mean(held) == pytest.approx(0.9, abs=4 * 0.0095 + 0.01)

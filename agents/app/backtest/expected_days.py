@@ -24,7 +24,7 @@ _SHAPE_HOURS = 0.4
 _LEAST_SCALE = 0.3
 
 
-class Outlook(NamedTuple):
+class ExpectedDays(NamedTuple):
     """Each of (days, slots)."""
 
     base: Floats
@@ -48,7 +48,7 @@ def mean_of_known(table: Floats, axis: int = 1) -> Floats:
     return np.asarray(np.nansum(table, axis=axis, keepdims=True) / np.where(counts, counts, np.nan))
 
 
-def _running_mean(table: Floats, half_life: float) -> Floats:
+def running_mean(table: Floats, half_life: float) -> Floats:
     """Return the exponentially weighted mean down each column, through each row. NaN is skipped."""
     means, mean, weight = np.empty_like(table), np.zeros(table.shape[1]), np.zeros(table.shape[1])
     for row, values in enumerate(table):
@@ -67,30 +67,28 @@ def _positive(scale: Floats) -> Floats:
 def capped_prices(timeline: Timeline) -> Floats:
     """Return the prices by day, without their spikes. A day's cap is known at its end."""
     prices = timeline.by_day(timeline.rows.prices)
-    cap = _CAP * _running_mean(mean_of_known(np.abs(prices)), _SIZE_DAYS)
+    cap = _CAP * running_mean(mean_of_known(np.abs(prices)), _SIZE_DAYS)
     return np.asarray(np.clip(prices, -cap, cap))
 
 
-def from_history(timeline: Timeline) -> Outlook:
+def from_history(timeline: Timeline) -> ExpectedDays:
     """Return the running mean day: the recent level, and the season's shape at the recent size."""
     prices = capped_prices(timeline)
     levels, sizes = mean_of_known(prices), mean_of_known(np.abs(prices))
-    size = _running_mean(sizes, _LEVEL_DAYS)
-    shape = _running_mean(prices - levels, _SHAPE_DAYS) / _positive(
-        _running_mean(sizes, _SHAPE_DAYS)
-    )
+    size = running_mean(sizes, _LEVEL_DAYS)
+    shape = running_mean(prices - levels, _SHAPE_DAYS) / _positive(running_mean(sizes, _SHAPE_DAYS))
     weights = around_the_clock(timeline.slots, _SHAPE_HOURS)
     base = (
-        _running_mean(levels, _LEVEL_DAYS)
+        running_mean(levels, _LEVEL_DAYS)
         + size * (np.nan_to_num(shape) @ weights) / weights[0].sum()
     )
     scale = _positive(np.hypot(base, _LEAST_SCALE * size))
-    # What is known at the end of a day is the next day's outlook.
+    # What is known at the end of a day is the next day's expectation.
     unknown = np.full((1, timeline.slots), np.nan)
-    return Outlook(*(np.vstack([unknown, table[:-1]]) for table in (base, scale)))
+    return ExpectedDays(*(np.vstack([unknown, table[:-1]]) for table in (base, scale)))
 
 
-def from_forecast(timeline: Timeline, forecast: Floats) -> Outlook:
+def from_forecast(timeline: Timeline, forecast: Floats) -> ExpectedDays:
     """Return the forecast as the base. Its errors grow about as the root of the day's level."""
     base, slots = timeline.by_day(forecast), np.arange(timeline.slots)
     for day in base:
@@ -98,8 +96,8 @@ def from_forecast(timeline: Timeline, forecast: Floats) -> Outlook:
         known = np.isfinite(day)
         day[:] = np.interp(slots, slots[known], day[known]) if known.any() else np.nan
     sizes = np.abs(base).mean(axis=1, keepdims=True)
-    scale = np.sqrt(np.hypot(sizes, _LEAST_SCALE * _running_mean(sizes, _SIZE_DAYS)))
-    return Outlook(base, np.broadcast_to(_positive(scale), base.shape))
+    scale = np.sqrt(np.hypot(sizes, _LEAST_SCALE * running_mean(sizes, _SIZE_DAYS)))
+    return ExpectedDays(base, np.broadcast_to(_positive(scale), base.shape))
 
 
 def forecast_weight(prices: Floats, history: Floats, forecast: Floats) -> float:
