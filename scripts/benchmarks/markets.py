@@ -1,7 +1,5 @@
 """Made-up power markets of several characters, each with prices and a forecast by the row."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.signal import lfilter
 from scipy.stats import sem
@@ -101,13 +99,6 @@ def known(w: Weather) -> tuple[Floats, Floats]:
     return prices, prices
 
 
-MARKETS: list[Callable[[Weather], tuple[Floats, Floats]]] = [
-    auction,
-    hydro,
-    solar,
-    crisis,
-    tariff,
-    useless,
-    biased,
-    known,
-]
+#: These differ from others in their forecast alone.
+OF_THE_FORECAST = useless, biased, known
+MARKETS = auction, hydro, solar, crisis, tariff, *OF_THE_FORECAST

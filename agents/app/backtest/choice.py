@@ -23,7 +23,7 @@ CHAIN, FIXED, PLANNED = map(list(RULES).index, ("chain", "fixed schedule", "best
 _MEMORY_DAYS = 365.0
 #: The best rule must lead the chain by this share of its profit, or by this many standard errors.
 #: On spiky prices, a smaller lead comes and goes with the next spike.
-_LEAD_SHARE, _LEAD_ERRORS = 0.02, 1.5
+_LEAD_SHARE, _LEAD_ERRORS = 0.03, 2.0
 
 
 class PaperRecord:

@@ -86,7 +86,7 @@ def _profiles(prices: Floats, base: Floats, dates: Indices) -> list[Floats]:
 
 
 def _forecast_profiles(prices: Floats, base: Floats, forecast: Floats) -> list[Floats]:
-    """Tomorrow has no forecast, so it takes today's. The forecast's own gap comes last."""
+    """Tomorrow has no forecast, and takes today's. The forecast's own gap comes last."""
     gaps, level = forecast - base, _before(running_mean(mean_of_known(prices), _SHAPE_DAYS[0]))
     errors = _before(running_mean(prices - forecast, _ERROR_DAYS))
     glut = np.minimum(forecast - _GLUT * level, 0.0)
@@ -94,7 +94,7 @@ def _forecast_profiles(prices: Floats, base: Floats, forecast: Floats) -> list[F
 
 
 def _latest(gaps: Floats, rows_an_hour: int) -> list[Floats]:
-    """Return tables like `gaps`: its running means through each row, and the last an hour before."""
+    """Return tables like `gaps`: its running means through each row, and itself an hour before."""
     means, series = [], np.stack([np.nan_to_num(gaps.ravel()), np.isfinite(gaps.ravel())])
     for hours in _GAP_HOURS:
         sums, weights = lfilter([1.0], [1.0, -(0.5 ** (1.0 / hours / rows_an_hour))], series)
@@ -176,7 +176,7 @@ class Prediction:
         self._coefficients[_ISSUE, _TARGET] = solved[..., 0]
 
     def prices(self, days: slice) -> Floats:
-        """Return (days, hours of issue, slots of today and of tomorrow). Past slots mean nothing."""
+        """Return (days, hours of issue, slots of today and tomorrow). Past slots mean nothing."""
         profiles = self._targets[days, ..., :-1]
         of_state, of_profiles = np.split(self._coefficients, [self._state.shape[2]], axis=2)
         gaps = np.einsum("dtri,hti->dhtr", profiles, of_profiles, optimize=True)

@@ -74,7 +74,7 @@ def test_known_prices_are_predicted_as_they_are_with_their_spikes():
 
 @pytest.mark.parametrize(
     ("leads", "rule"),
-    [([0] * 10, CHAIN), ([15] + [0] * 9, CHAIN), ([25] + [0] * 9, FIXED), ([0.1] * 10, FIXED)],
+    [([0] * 10, CHAIN), ([25] + [0] * 9, CHAIN), ([35] + [0] * 9, FIXED), ([0.1] * 10, FIXED)],
 )
 def test_a_rule_must_lead_the_chain_by_much_or_steadily(leads, rule):
     record = PaperRecord()
