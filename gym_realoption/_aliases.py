@@ -30,6 +30,7 @@ _PICKLED = {
         "Switch": "gym_realoption.problems.modes.contract:Switch",
     },
     "gym_realoption.envs._noise": {"LaneNoise": "gym_realoption.envs._exit_lanes:_Noise"},
+    "gym_realoption.envs.dated_rule": {"DatedRule": _FIELDS},
     "gym_realoption.envs._task": {"Task": "gym_realoption.envs.task:Task"},
     "agents.experiments.evaluation": {
         "Evaluation": "agents:Evaluation",

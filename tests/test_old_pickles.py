@@ -79,3 +79,13 @@ def test_a_subclass_keeps_its_own_way_of_pickling():
 def test_a_regression_that_version_0_2_pickled_decides_as_it_did():
     old = pickle.loads((SAMPLE.parents[1] / "v3" / "regression-0.2.pickle").read_bytes())
     assert old["agent"].predict(old["observations"])[0].tolist() == old["actions"]
+
+
+@pytest.mark.parametrize("release", ["0.2", "0.3"])
+def test_environments_with_dates_end_their_episodes_as_they_would_have(release):
+    sample = SAMPLE.parents[1] / "v3" / f"environments-{release}.pickle"
+    for env, actions, steps in pickle.loads(sample.read_bytes()).values():
+        for action, expected in zip(actions, steps, strict=True):
+            for own, released in zip(env.step(action), expected, strict=False):
+                np.testing.assert_allclose(own, released, rtol=1e-6, atol=1e-12)
+        assert env.reset()[0] in env.observation_space

@@ -1,9 +1,5 @@
 """The options of `reset` for a problem with dates."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from gym_realoption.core import checks
@@ -13,40 +9,19 @@ from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.processes.scenarios import Scenarios
 from gym_realoption.processes.states import lowest_entry, start_state
 
-#: The name of the option that sets the status, and what checks its value.
-StatusOption = tuple[str, Callable[[Any], Floats]]
 
-
-def checked_start(
-    task: DatedTask, options: Options, count: int, option: StatusOption | None = None
-) -> Start:
+def checked_start(task: DatedTask, options: Options, count: int) -> Start:
     """Return each lane's state and status, or None for what the options leave open."""
-    name, check = option or _y_or_mode(task)
+    name = task.contract.status_name
     if unknown := sorted(map(str, options.keys() - {"x", name})):
         raise ValueError(f"unknown reset option {unknown[0]!r}; the options are x and {name}")
     x, status = options.get("x"), options.get(name)
     if status is not None:
-        status = check(status)
+        status = task.contract.checked_status(status)
         if status.shape not in ((), (1,), (count,)):
             raise ValueError(f"give one {name}, or one for each of {count} lane(s)")
         status = np.resize(status, count)
     return None if x is None else _states(task, checks.finite_array("x", x), count), status
-
-
-def _y_or_mode(task: DatedTask) -> StatusOption:
-    if task.contract.is_stopping:
-        return "y", partial(checks.levels, "y")
-    return "mode", partial(_modes, task.contract.names)
-
-
-def _modes(names: tuple[str, ...], given: object) -> Floats:
-    modes = np.array(given, dtype=object)
-    places: dict[object, int] = {key: i for i, name in enumerate(names) for key in (name, i)}
-    for mode in modes.flat:
-        if not np.isscalar(mode) or mode not in places:
-            known = ", ".join(map(repr, names[:12])) + ", ..." * (len(names) > 12)
-            raise ValueError(f"unknown mode {mode!r}; give the name or the index of one of {known}")
-    return np.reshape([float(places[mode]) for mode in modes.flat], modes.shape)
 
 
 def _states(task: DatedTask, x: Floats, count: int) -> Floats:

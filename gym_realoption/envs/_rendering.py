@@ -7,6 +7,8 @@ from gymnasium.error import ResetNeeded
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.envs._dynamics import Picture
+from gym_realoption.envs.observations import Observer
+from gym_realoption.problems.protocol import Contract
 
 #: The state, y (or the mode, or the level) and the reward, at the start and after each step.
 Record = list[tuple[float | Floats, float, float]]
@@ -16,10 +18,17 @@ _MOST_LINES = 100
 
 def draw_exit(record: Record, dt: float) -> Picture:
     times = np.arange(len(record), dtype=np.float64) * dt
-    return draw(record, times, (-dt, (max(len(record) - 1, 20) + 1) * dt))
+    return _draw(record, times, (-dt, (max(len(record) - 1, 20) + 1) * dt))
 
 
-def draw(
+def draw_dated(record: Record, contract: Contract, observer: Observer) -> Picture:
+    times = contract.dates[np.minimum(np.arange(len(record)), contract.last)]
+    years = contract.dates[-1] or 1.0
+    modes = getattr(contract, "names", ())[: observer.modes]
+    return _draw(record, times, (-0.02 * years, 1.02 * years), modes, observer.capacity)
+
+
+def _draw(
     record: Record,
     times: Floats,
     span: tuple[float, float],

@@ -1,19 +1,19 @@
 """A problem with dates as a task: its settings, its spaces and its scales."""
 
 import dataclasses
-import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.protocols import Observations
+from gym_realoption.envs.actions import checked_actions, checked_switches
 from gym_realoption.envs.base_task import EXIT_SETTINGS, BaseTask, checked_flag, unexpected
 from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.scaling import Scaling
 from gym_realoption.problems.dated import DatedProblem
-from gym_realoption.problems.stopping import StoppingProblem
 
 
 class DatedTask(BaseTask):
@@ -41,8 +41,8 @@ class DatedTask(BaseTask):
                 f"{given[0]} does not apply to a {type(problem).__name__}, which holds its own "
                 "start, dates and rates; leave it out, and make the problem that you want"
             )
-        if discrete and isinstance(problem, StoppingProblem) and problem.lam:
-            problem = dataclasses.replace(problem, lam=0.0)
+        if discrete and problem.contract.lam:
+            problem = dataclasses.replace(cast(Any, problem), lam=0.0)
         self.problem, self.paths, self.contract = problem, problem.paths, problem.contract
         self.discrete, self.normalize = discrete, checked_flag("normalize", normalize)
         self.observer = Observer.of(self.contract, self.paths.seen(self.paths.x0).size, discrete)
@@ -53,6 +53,17 @@ class DatedTask(BaseTask):
 
     def action_space(self) -> spaces.Space[Any]:
         return self.observer.action_space()
+
+    def checked_actions(self, actions: object, count: int) -> Floats | Indices:
+        """Return `count` valid actions as a flat array, or refuse them."""
+        if self.observer.modes:
+            return checked_switches(actions, count, self.observer.choices)
+        return checked_actions(actions, count, self.discrete)
+
+    def observations(self, k: int | Indices, x: Floats, status: Any) -> Observations:
+        """Return what the environment shows of whole states x."""
+        plain = self.observer.encode(k, self.paths.seen(x), status)
+        return self.scaling.encode(plain) if self.scaling else plain
 
     def settings(self) -> dict[str, Any]:
         return {"problem": self.problem, "normalize": self.normalize}
@@ -82,20 +93,4 @@ class DatedTask(BaseTask):
         return Scaling.of_sample(self.paths.seen(states))
 
     def _typical_money(self) -> float:
-        """Return the mean size of a path's largest lump sum, plus 1/4 of that of all its profit.
-
-        Paths without any money are left out, so that a rare payoff is of unit size when it comes.
-        """
-        contract = self.contract
-        lump, flow = np.zeros(1), np.zeros(1)
-        for k, x in enumerate(self._sample()):
-            cash, discount = contract.cash(k, x), contract.discounts[k]
-            on_offer = cash[np.unique(contract.money_rows)]
-            if k == contract.last:
-                on_offer = np.vstack([on_offer, contract.finals(x, cash)])
-            else:
-                rate = np.abs(contract.profits(cash)).max(axis=0) + contract.lam / math.e
-                flow = flow + discount * sum(contract.weights[k][:2]) * rate
-            lump = np.maximum(lump, discount * np.abs(on_offer).max(axis=0))
-        sizes = lump + flow / 4.0
-        return float(sizes[sizes > 0.0].mean() if sizes.any() else np.abs(self.paths.x0).max())
+        return self.contract.typical_money(self._sample()) or float(np.abs(self.paths.x0).max())

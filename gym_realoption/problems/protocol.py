@@ -62,6 +62,8 @@ class Contract(ABC):
     first_status: float
     quote_count: int
     lam = 0.0
+    #: Whether the `idle` decision can bring money before the last date.
+    has_profit = True
     #: The first date of each amount that is paid on some dates only.
     opening_dates: tuple[int, ...] = ()
 
@@ -118,11 +120,12 @@ class Contract(ABC):
         return np.array([known[money] for money in self.final_amounts])
 
     @abstractmethod
-    def quotes(self, k: int, x: Floats, following: Floats) -> Floats:
+    def quotes(self, k: Any, x: Floats, following: Floats) -> Floats:
         """Return all the money that date k can bring, on the steps from x to `following`.
 
         It is discounted to time 0, and has a column for each state. It depends on no decision, so
-        it can be worked out ahead. At the last date `following` is not read.
+        it can be worked out ahead. At the last date `following` is not read. If the contract is
+        `timeless` and `ends_early`, each state may be at a date of its own.
         """
 
     @abstractmethod

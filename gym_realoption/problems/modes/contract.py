@@ -57,6 +57,10 @@ class DateActions(NamedTuple):
     exists: Flags
 
 
+def _latest(k: int | Indices) -> int:
+    return int(k.max()) if isinstance(k, np.ndarray) else k
+
+
 class ModeContract(Contract):
     """The status is the mode's index, and the decision the number of a switch, or 0 to stay.
 
@@ -209,10 +213,16 @@ class ModeContract(Contract):
         finals = super().finals(x, cash)
         return finals + self.profits(cash, self.last_weight) if self.last_weight else finals
 
-    def _income(self, k: int, profit: Money, now: Floats, following: Floats) -> Floats:
+    @cached_property
+    def _step_weights(self) -> Floats:
+        """The rows are each date's w0 and w1, which are 0 at the last."""
+        return np.transpose([*self.weights, (0.0, 0.0, 0.0)])[:2].copy()
+
+    def _income(self, k: Any, profit: Money, now: Floats, following: Floats) -> Floats:
         """Return what a profit, which is `now` at date k, brings until the next date."""
-        w0, w1, _ = self.weights[k]
-        return w0 * now + w1 * profit(self.dates[k + 1], following) if w1 else w0 * now
+        w0, w1 = self._step_weights[0, k], self._step_weights[1, k]
+        t = self.dates[min(_latest(k) + 1, self.last)]
+        return np.asarray(w0 * now + w1 * profit(t, following) if w1.any() else w0 * now)
 
     @cached_property
     def _holds(self) -> tuple[Indices, Indices]:
@@ -225,17 +235,17 @@ class ModeContract(Contract):
     def quote_count(self) -> int:  # type: ignore[override]
         return 1 + len(self.amounts) + len(self._holds[0])
 
-    def quotes(self, k: int, x: Floats, following: Floats) -> Floats:
+    def quotes(self, k: Any, x: Floats, following: Floats) -> Floats:
         """The rows are those of `cash`, then what holding a mode brings."""
-        cash, modes = self.cash(k, x), self._holds[0]
+        cash, modes = self.cash(latest := _latest(k), x), self._holds[0]
         quotes = np.zeros((self.quote_count, len(x)))
         quotes[: len(cash)] = cash
-        if k == self.last:
-            quotes[len(cash) :] = self.finals(x, cash)[modes]
-        else:
-            for row, mode in zip(quotes[len(cash) :], modes.tolist(), strict=True):
-                if profit := self.modes[mode].profit:
-                    row[:] = self._income(k, profit, cash[self.profit_rows[mode]], following)
+        for row, mode in zip(quotes[len(cash) :], modes.tolist(), strict=True):
+            if profit := self.modes[mode].profit:
+                row[:] = self._income(k, profit, cash[self.profit_rows[mode]], following)
+        if latest == self.last:
+            ending = np.flatnonzero(np.broadcast_to(k == latest, len(x)))
+            quotes[len(cash) :, ending] = self.finals(x[ending], cash[:, ending])[modes]
         quotes *= self.discounts[k]
         return quotes
 
@@ -320,12 +330,13 @@ class StoppingContract(ModeContract):
     def payoff(self, cash: Values) -> Values:
         return np.asarray(cash[self.money_rows[1, 0]])
 
-    def quotes(self, k: int, x: Floats, following: Floats) -> Floats:
+    def quotes(self, k: Any, x: Floats, following: Floats) -> Floats:
         """The rows are the payoff, and the profit until the next date."""
-        quotes, t, profit = np.zeros((2, len(x))), self.dates[k], self.modes[0].profit
-        if k >= self.first_decision:
+        quotes, profit = np.zeros((2, len(x))), self.modes[0].profit
+        t = self.dates[latest := _latest(k)]
+        if latest >= self.first_decision:
             quotes[0] = self.switches[0].money(t, x)
-        if profit and k < self.last:
+        if profit:
             quotes[1] = self._income(k, profit, profit(t, x), following)
         quotes *= self.discounts[k]
         return quotes

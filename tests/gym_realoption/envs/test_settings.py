@@ -17,8 +17,16 @@ MAKERS = {
     "single": lambda: gym.make(ID),
     "jumps": lambda: gym.make(ID, problem=Problem(JumpDiffusion(0.1, 0.2, 1, -0.1, 0.1))),
     "own process": lambda: gym.make(ID, problem=Problem(OwnGBM())),
+    "dates": lambda: deep_in_a_block(gym.make(ID, problem="heston-put")),
+    "store": lambda: deep_in_a_block(gym.make("RealOptionStorage-v0")),
     "batch": lambda: gym.make_vec(ID, 3),
 }
+
+
+def deep_in_a_block(env):
+    """Have each later seed be followed by two episodes, so that there are paths drawn ahead."""
+    env.warm_up = 2
+    return env
 
 
 def future(env, steps=4):
@@ -29,6 +37,9 @@ def future(env, steps=4):
 def under_way(make):
     env = make()
     env.reset(seed=0)
+    for _ in range(getattr(env, "warm_up", 0)):
+        future(env, 7)
+        env.reset()
     future(env, 2)
     return env
 
