@@ -16,10 +16,10 @@ from gym_realoption.envs.dated_task import DatedTask
 
 #: The first block after a seed has one path, in case the next episode brings a new seed. Each
 #: later one is this many times as large, so the paths drawn stay in proportion to those played.
-_GROWTH = 16
+_GROWTH = 64
 #: The most numbers in a date's states. Late dates are drawn for rows that end before them, and
 #: beyond this size that waste costs more than the calls that it saves.
-_MOST_NUMBERS = 2**12
+_MOST_NUMBERS = 2**14
 #: The most paths: a call of 100 µs is then a tenth of a microsecond for each.
 _MOST_PATHS = 1024
 #: The most memory that a block takes, unless it has only one path.

@@ -12,6 +12,7 @@ an observation (y, the mode, the time) lie in [0, 1] already, and stay as they a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -105,8 +106,13 @@ class Scaling:
         z[...] = x
         return plain
 
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats]:
+        return np.array(self.centre), np.array(self.spread)
+
     def _squashed(self, x: Floats | Observations) -> Observations:
-        u = (x.astype(np.float64) - self.centre) / self.spread
+        centre, spread = self._arrays
+        u = (x.astype(np.float64) - centre) / spread
         return np.asarray(_squash(u, np.tanh, np.arcsinh), dtype=np.float32)
 
     def _states(self, observations: Floats | Observations) -> Floats | Observations:

@@ -29,7 +29,15 @@ class Arithmetic(NamedTuple):
     each: Callable[[Any, Any], Any]
 
 
-SCALARS = Arithmetic(min, max, math.log, np.ndarray.item, operator.getitem, lambda flag, _: flag)
+SCALARS = Arithmetic(
+    # These take a third of the time of `min` and `max`.
+    lambda a, b: b if b < a else a,
+    lambda a, b: b if b > a else a,
+    math.log,
+    np.ndarray.item,
+    operator.getitem,
+    lambda flag, _: flag,
+)
 ARRAYS = Arithmetic(
     np.minimum,
     np.maximum,

@@ -1,12 +1,15 @@
 """All that a path-based agent sees of a problem: sampled states, and the contract."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from gym_realoption.core import usage
 from gym_realoption.core.checks import MAX_PRICE, Floats, Indices
+from gym_realoption.core.layout import repeated
 from gym_realoption.core.noise import StratifiedGenerator, stream
+from gym_realoption.core.pickles import Attributes
 from gym_realoption.core.rare_draws import RareDraw, Stratum, find_rare_draws, strata
 from gym_realoption.core.threads import slices, workers
 from gym_realoption.problems.protocol import Contract
@@ -31,6 +34,11 @@ def _layout(states: int, branches: int, ranks: Indices | None) -> tuple[int, int
         copies *= 2
     ranks = None if ranks is None else np.tile(ranks, (copies, 1))
     return states * copies, branches // copies, ranks
+
+
+def _without_time(step: Callable[..., Floats], *arguments: object) -> Floats:
+    """Call a step that release 0.2 pickled, which takes no t."""
+    return step(*arguments[:3])
 
 
 class SampledPaths:
@@ -66,6 +74,11 @@ class SampledPaths:
         self._gaps: list[float] = np.diff(contract.dates).tolist()
         self.training: Floats | None = scenarios[0] if scenarios else None
         self.held_out: Floats | None = scenarios[1] if scenarios else None
+
+    def __setstate__(self, state: Attributes) -> None:
+        vars(self).update(state)
+        if "reads_time" not in state and self._step:
+            self._step = partial(_without_time, self._step)
 
     @property
     def hides(self) -> bool:
@@ -124,7 +137,7 @@ class SampledPaths:
         `ranks` says which entries of each state matter most; see `StratifiedGenerator`.
         """
         generator = StratifiedGenerator(rng, *_layout(len(x), branches, ranks))
-        return self.advance(k, np.tile(x, (branches, 1)), generator)
+        return self.advance(k, repeated(x, branches), generator)
 
     def branch_mean(
         self,
@@ -156,7 +169,7 @@ class SampledPaths:
             return None
         for first, (chance, n) in enumerate(strata(rare, branches)):
             stratum = Stratum(rare, first, rng, *_layout(len(x), n, ranks))
-            following.append(self.advance(k, np.tile(x, (n, 1)), stratum))
+            following.append(self.advance(k, repeated(x, n), stratum))
             weights += [chance / n] * n
             if not stratum.was_met:
                 return None

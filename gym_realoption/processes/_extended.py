@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.pickles import Attributes
 from gym_realoption.core.protocols import Process
 from gym_realoption.processes.clock import Step
 from gym_realoption.processes.states import (
@@ -48,6 +49,10 @@ class Extended(StateProcess):
 
     def require_dates(self, dates: Floats) -> None:
         require_dates(self.process, dates)
+
+    def __setstate__(self, state: Attributes) -> None:
+        # Those that release 0.2 pickled take no t.
+        vars(self).update(state, _steps={})
 
     @cached_property
     def _steps(self) -> dict[int, Step]:

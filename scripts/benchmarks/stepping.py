@@ -11,7 +11,14 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks import Row
-from gym_realoption import Mode, Problem, StoppingProblem, StorageProblem, SwitchingProblem, make_problem
+from gym_realoption import (
+    Mode,
+    Problem,
+    StoppingProblem,
+    StorageProblem,
+    SwitchingProblem,
+    make_problem,
+)
 from gym_realoption.core.checks import Floats
 from gym_realoption.kinds import kind_of_problem
 from gym_realoption.problems.dated import DatedProblem
@@ -84,7 +91,9 @@ def against_cartpole(what: str, problems: dict[str, DatedProblem | Problem]) -> 
         measured = f"{np.median([*ratios.values()]):.2f}×"
         measured += f"; {ratios[worst]:.2f}× on {worst}" * (len(ratios) > 1)
         play = "random actions" if is_random else "to the last date"
-        yield Row(f"{what}, {play}{', `normalize`' * normalize}", measured, "≥ 1×", ratios[worst] >= 1)
+        yield Row(
+            f"{what}, {play}{', `normalize`' * normalize}", measured, "≥ 1×", ratios[worst] >= 1
+        )
 
 
 def ppo(name: str) -> Row:

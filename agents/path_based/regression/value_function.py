@@ -9,8 +9,8 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.problems.protocol import StatusGrid
 from gym_realoption.problems.sampled_paths import SampledPaths
 
-#: The numbers that evaluating a fit takes for each state, about.
-_BASIS_WIDTH = 32
+#: What evaluating a fit takes for each state, in numbers of double precision, about.
+_BASIS_WIDTH = 16
 
 
 class ValueFunction:

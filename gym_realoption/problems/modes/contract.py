@@ -170,10 +170,6 @@ class ModeContract(Contract):
             return np.ascontiguousarray(is_open.take(places).T)
         return np.asarray(is_open[k].take(columns.T[status]))
 
-    def taken(self, k: int | Indices, modes: Indices, actions: Indices) -> Indices:
-        columns, is_open = self._calendar
-        return np.asarray(actions * is_open[k, columns[actions, modes]])
-
     def actions_at(self, k: int) -> DateActions:
         """Return the actions of date k. One that does not exist then stays, and pays nothing."""
         if k >= self.first_decision and not self.limits:

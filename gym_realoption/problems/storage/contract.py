@@ -260,9 +260,6 @@ class StorageContract(Contract):
             reward += held * quotes[2]
         return held, held, reward, on.each(k == self.last, held)
 
-    def step(self, k: int, x: Floats, levels: Floats, shares: Floats) -> tuple[Floats, Floats]:
-        return self.move(k, levels, shares, self.quotes(k, x, x))[1:3]
-
     def checked_status(self, given: Any) -> PerEpisode:
         return self.checked_levels(0, given)
 
