@@ -18,7 +18,7 @@ _SELECTING = 2**15
 _WORTH_WITH_BRANCHES, _WORTH_IN_NOISE = 0.04, 0.002
 
 
-def _root_weights(frame: Frame, x: Floats) -> Floats:
+def root_weights(frame: Frame, x: Floats) -> Floats:
     """Far states have the largest errors, and would drown those near the decisions."""
     if not frame.columns.size:
         return np.ones(len(x))
@@ -48,14 +48,16 @@ class Fitter:
         self._dimension = dimension
         self._worth = _WORTH_WITH_BRANCHES if has_branches else _WORTH_IN_NOISE
 
-    def __call__(self, x: Floats, cash: Floats, targets: Floats) -> Fit:
+    def __call__(self, x: Floats, cash: Floats, targets: Floats, weights: Floats | None) -> Fit:
         first, *rest = slices(len(x), _SELECTING)
         frame = Frame.of(x[first], self._dimension, self._contributions)
         offset = targets.mean(axis=1)
         unit = float(np.abs(targets - offset[:, None]).max())
         if len(x) < FEWEST_STATES or not frame.inputs.size or unit <= 1e-13 * np.abs(offset).max():
             return Fit.constant(frame, offset)
-        standard, scales = (targets - offset[:, None]) / unit, _root_weights(frame, x)
+        standard, scales = (targets - offset[:, None]) / unit, root_weights(frame, x)
+        if weights is not None:
+            scales *= np.sqrt(weights / weights.mean())
         selection = Selection(
             frame, x[first], cash[:, first], standard[:, first], scales[first], self._worth
         )

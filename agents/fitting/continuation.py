@@ -14,13 +14,18 @@ from numpy.typing import NDArray
 from agents.fitting._contributions import Contributions
 from agents.fitting._features import Frame, States
 from agents.fitting._fit import Fit
-from agents.fitting._fitter import FEWEST_STATES, Fitter
+from agents.fitting._fitter import FEWEST_STATES, Fitter, root_weights
 from gym_realoption.core.checks import Floats, Indices
 
 #: A flag's values, and the groups of all flags: more would leave a group too few states to fit.
 _MOST_LEVELS, _MOST_GROUPS = 4, 8
 #: For each flag, its entry in the state and the values that it takes.
 Flags = list[tuple[int, list[float]]]
+
+
+def inlier_weights(x: Floats) -> Floats:
+    """Return the weights that a fit gives to these states: less, the further out they lie."""
+    return root_weights(Frame.of(x, x.shape[1]), x) ** 2
 
 
 def _flags_of(paths: Floats) -> Flags:
@@ -123,7 +128,12 @@ class ContinuationFitter:
         self._latest: dict[int, Fit] = {}
 
     def __call__(
-        self, x: Floats, cash: Floats, targets: Floats, nonnegative: NDArray[np.bool_]
+        self,
+        x: Floats,
+        cash: Floats,
+        targets: Floats,
+        nonnegative: NDArray[np.bool_],
+        weights: Floats | None = None,
     ) -> Continuation:
         groups = _groups(self._flags, x)
         sizes = np.bincount(groups, minlength=len(self._fitters))
@@ -131,7 +141,13 @@ class ContinuationFitter:
             # A group that is still rare keeps the fit of a later date, where it was common.
             if size == sizes.max() or size >= (FEWEST_STATES if group in self._latest else 1):
                 rows = slice(None) if size == len(x) else np.flatnonzero(groups == group)
-                self._latest[group] = self._fitters[group](x[rows], cash[:, rows], targets[:, rows])
+                own = (
+                    x[rows],
+                    cash[:, rows],
+                    targets[:, rows],
+                    None if weights is None else weights[rows],
+                )
+                self._latest[group] = self._fitters[group](*own)
         commonest = self._latest[int(sizes.argmax())]
         fits = [self._latest.get(group, commonest) for group in range(len(sizes))]
         return Continuation(self._flags, fits, nonnegative)

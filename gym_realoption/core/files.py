@@ -14,7 +14,7 @@ from typing import Any
 PathLike = str | os.PathLike[str]
 
 #: The newest version of each format. Raise one only with a migration and a new test sample.
-VERSIONS = {"agent": 3, "boundary": 1, "comparison": 3, "decision": 1, "learning": 1, "run": 3}
+VERSIONS = {"agent": 4, "boundary": 1, "comparison": 3, "decision": 1, "learning": 1, "run": 3}
 VERSIONS |= {"dated-learning": 1, "dated-solution": 1, "problems": 1, "backtest": 2}
 VERSIONS |= {"simulator-learning": 1, "storage-learning": 1, "storage-solution": 1}
 VERSIONS |= {"problem": 1, "certificate": 1, "settings": 2, "solution": 1}

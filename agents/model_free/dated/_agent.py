@@ -15,6 +15,7 @@ from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.layers import level_of
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Actions
+from gym_realoption.core.saving import plain, rebuilt
 from gym_realoption.envs.observations import Observer, require_same_shape
 
 #: The first key of every stream that an agent learns from.
@@ -32,16 +33,16 @@ class Round(NamedTuple):
     remembering: QFunction
 
     def to_saved(self) -> Saved:
-        saved = {"samples": self.samples, "present": self.present.to_saved()}
+        saved = {"samples": self.samples, "present": plain(self.present)}
         if self.memory:
-            saved |= {"memory": self.memory.to_saved(), "remembering": self.remembering.to_saved()}
+            saved |= {"memory": self.memory.to_saved(), "remembering": plain(self.remembering)}
         return saved
 
     @classmethod
     def from_saved(cls, saved: Saved, dimension: int) -> Self:
-        present = QFunction.from_saved(saved["present"])
+        present = rebuilt(QFunction, saved["present"], "present")
         memory = Memory.from_saved(saved.get("memory", []), dimension)
-        remembering = QFunction.from_saved(saved["remembering"]) if memory else present
+        remembering = rebuilt(QFunction, saved["remembering"], "remembering") if memory else present
         return cls(checks.count("samples", saved["samples"]), present, memory, remembering)
 
 

@@ -1,11 +1,13 @@
 """The steps that were played, as flat arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.model_free.dated._amount import clock_of
 from agents.model_free.dated._exploration import ChoiceExplorer, LevelExplorer
 from agents.model_free.dated._lanes import LAYOUT, Lanes
 from gym_realoption.core import checks
@@ -23,6 +25,7 @@ class Experience:
 
     Attributes:
         times: t / T at each date.
+        choices: the number of discrete actions; 0 for the level.
         modes: the length of the observations' status: 1 for y.
         dimension: the entries of a state.
         x: the states, and after their entries any statistics of the past.
@@ -33,6 +36,7 @@ class Experience:
     """
 
     times: Floats
+    choices: int
     modes: int
     dimension: int
     x: NDArray[np.float32]
@@ -51,10 +55,24 @@ class Experience:
     def states(self, rows: Indices) -> Floats:
         return self.x[rows].astype(np.float64)
 
-    def by_date(self, rows: Indices) -> list[Indices]:
-        """Return those of the rows that lie at each date, in the order given."""
-        ordered = rows[np.argsort(self.date[rows], kind="stable")]
-        return np.split(ordered, np.searchsorted(self.date[ordered], range(1, len(self.times))))
+    def walk(self, most: int | None = None) -> Iterator[tuple[Indices, Indices]]:
+        """Yield, by date, those of the first `most` episodes that reached it, and their rows."""
+        rows = np.flatnonzero(self.date == 0)[:most]
+        episodes = np.arange(rows.size)
+        for _ in self.times:
+            yield episodes, rows
+            rows = self.following[rows]
+            episodes, rows = episodes[rows >= 0], rows[rows >= 0]
+
+    @cached_property
+    def starts(self) -> list[Indices]:
+        """For each date before the last, its rows whose next observation was seen."""
+        rows = np.flatnonzero(self.following >= 0)
+        rows = rows[np.argsort(self.date[rows], kind="stable")]
+        return np.split(rows, np.searchsorted(self.date[rows], range(1, len(self.times))))[:-1]
+
+    def transitions(self, k: int) -> tuple[Floats, Floats]:
+        return self.states(self.starts[k]), self.states(self.following[self.starts[k]])
 
 
 def explored(
@@ -93,14 +111,40 @@ def explored(
             report(unreported)
             unreported = 0
 
-    played = step >= 0
-    rows, following = np.cumsum(played).reshape(rounds, n) - 1, np.full((rounds, n), -1)
+    return recorded(lanes, x, time, step, status, action, reward, ended)
+
+
+def recorded(
+    lanes: Lanes,
+    x: NDArray[np.float32],
+    time: Floats,
+    step: Indices,
+    status: Floats,
+    action: Floats,
+    reward: Floats,
+    ended: NDArray[np.bool_],
+) -> Experience:
+    """Return the checked experience of arrays with a row for each round and a column for each lane.
+
+    Args:
+        time: t / T.
+        step: the steps that the lane's episode had taken; -1 where it was waiting to restart.
+        ended: whether the step terminated the episode.
+    """
+    played, d = step >= 0, x.shape[2]
+    rows, following = np.cumsum(played).reshape(step.shape) - 1, np.full(step.shape, -1)
     following[:-1] = np.where(step[1:] > 0, rows[1:], -1)
+    times = _times_of(step[played], time[played])
+    # An environment may truncate at its last date, where t / T is 1 or about to be.
+    at_last = step == len(times) - 1
+    if times[-1] == 1.0 or (at_last[:-1].any() and clock_of(times)[:, -1].sum() > 1.0 - 1e-6):
+        ended = ended | at_last
     experience = Experience(
-        times=_times_of(step[played], time[played]),
-        modes=shown.shape[1] - d - 1,
+        times=times,
+        choices=lanes.choices,
+        modes=lanes.observation_space.shape[0] - d - 1,
         dimension=d,
-        x=x.reshape(-1, d) if played.all() else x[played],
+        x=x[played],
         date=step[played],
         status=status[played],
         action=action[played],
@@ -108,7 +152,7 @@ def explored(
         ended=ended[played],
         following=following[played],
     )
-    _require_sound(experience, is_level=not choices)
+    _require_sound(experience)
     if lanes.scaling is not None:
         _decode(experience, lanes)
     return experience
@@ -116,7 +160,7 @@ def explored(
 
 def _no_clock() -> ValueError:
     return ValueError(
-        f"FittedQ needs observations of the form {LAYOUT}, whose last entry rises from 0 to 1 "
+        f"this learner needs observations of the form {LAYOUT}, whose last entry rises from 0 to 1 "
         "alike in every episode; leave out any wrapper that changes it"
     )
 
@@ -129,7 +173,7 @@ def _times_of(step: Indices, time: Floats) -> Floats:
     return times
 
 
-def _require_sound(experience: Experience, is_level: bool) -> None:
+def _require_sound(experience: Experience) -> None:
     if not (np.isfinite(experience.reward).all() and np.isfinite(experience.x).all()):
         raise ValueError("the environment gave NaN or infinity; rewards and states must be finite")
     last, times = experience.date == len(experience.times) - 1, experience.times
@@ -138,14 +182,14 @@ def _require_sound(experience: Experience, is_level: bool) -> None:
             f"no episode reached the last date: the longest got to t / T = {times[-1]:.3g}. Give "
             "more steps or fewer lanes, and no limit on an episode's length"
         )
-    if is_level:
+    if not experience.choices:
         rows = np.flatnonzero(experience.following >= 0)
         y, after = experience.status[rows], experience.status[experience.following[rows]]
         asked = np.minimum(y, (experience.action[rows] + 1.0) / 2.0)
         is_ignored = (experience.date[rows] == 0) & (after == y)
         if not (np.isclose(after, asked, rtol=0.0, atol=1e-6) | is_ignored).all():
             raise ValueError(
-                f"FittedQ needs observations of the form {LAYOUT}, in which y becomes "
+                f"this learner needs observations of the form {LAYOUT}, in which y becomes "
                 "min(y, (action + 1) / 2); leave out any wrapper that changes y or the action"
             )
 

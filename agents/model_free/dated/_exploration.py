@@ -7,12 +7,14 @@ several times as fast as NumPy, and for a batch it is fast enough.
 import random
 from collections import defaultdict
 
-#: y stays above this, where a float32 action still sets it to four digits.
-_LOWEST_Y = 1e-4
+#: Below this y is held, as a float32 action could not set a small share of it.
+_LOWEST_Y = 1e-2
 #: The least share of y that is given up, so that float32 observations show it to four digits.
 _LEAST_SHARE = 1e-3
 #: The expected number of chosen early ends in a whole episode: half of all reach the last date.
 _EARLY_ENDS = 0.7
+#: At the last date such an action has this chance, as its reward is needed at every other date too.
+_ENDS_AT_LAST = 0.75
 #: The guess at the number of dates, until a step has shown how fast t / T moves.
 _FIRST_GUESS = 16.0
 
@@ -21,22 +23,19 @@ class LevelExplorer:
     """Randomized stopping: at half of the dates, give up a share of y, and never all of it.
 
     So an episode shows the payoff at many dates, and still runs to the last. The steps that hold
-    show the running profit and the entropy alone.
+    show the running profit and the entropy alone. Most shares are tiny, and about one in an
+    episode is large enough to show a payoff through noise.
     """
 
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed).random
 
     def action(self, lane: int, step: int, time: float, y: float) -> float:
-        if self._random() < 0.5 or y <= 0.0:
+        if self._random() < 0.5 or y <= _LOWEST_Y:
             return 1.0
-        if step:
-            # Spread the way down to the lowest y over the moves that are likely to be left.
-            moves_left = step * (1.0 - time) / time / 2.0
-            kept = (_LOWEST_Y / y) ** ((0.5 + self._random()) / (moves_left + 2.0))
-        else:
-            kept = 0.1 + 0.8 * self._random()
-        return 2.0 * y * min(kept, 1.0 - _LEAST_SHARE) - 1.0
+        dates = step / time if step else _FIRST_GUESS
+        share = self._random() ** (dates / 2.0)
+        return 2.0 * y * min(max(1.0 - share, _LEAST_SHARE), 1.0 - _LEAST_SHARE) - 1.0
 
     def note_early_end(self, y: float, action: float) -> None:
         """Nothing to learn: no level above 0 ends an episode."""
@@ -61,7 +60,8 @@ class ChoiceExplorer:
             self._dates = step / time
         else:
             self._rates[lane] = self._dates ** -draw.random()
-        if ending and (not going or draw.random() * self._dates < _EARLY_ENDS):
+        chance = _ENDS_AT_LAST if time == 1.0 else _EARLY_ENDS / self._dates
+        if ending and (not going or draw.random() < chance):
             return draw.choice(ending)
         if time == 1.0:
             # No action cuts anything short now, and each has a final reward of its own.

@@ -31,17 +31,17 @@ class Lanes:
     def __init__(self, env: Any) -> None:
         if not (hasattr(env, "reset") and hasattr(env, "step")) or hasattr(env, "env_method"):
             raise TypeError(
-                "FittedQ learns from a Gymnasium environment, single or batched, such as "
+                "this learner needs a Gymnasium environment, single or batched, such as "
                 f'gymnasium.make("RealOptionStopping-v0", problem=problem); got {env!r:.80}'
             )
         inner = innermost(env)
         if hasattr(inner, "horizon") and hasattr(inner, "gamma"):
             raise TypeError(
-                "FittedQ learns problems with dates; learn the exit problem with ThresholdSearch"
+                "this agent learns problems with dates; learn the exit problem with ThresholdSearch"
             )
         if getattr(getattr(inner, "observer", None), "capacity", 0.0):
             raise TypeError(
-                "FittedQ learns stopping and switching; learn storage with BackwardRegression"
+                "this agent learns stopping and switching; learn storage with BackwardRegression"
             )
         self.env, self.is_batch = env, hasattr(env, "single_action_space")
         self.count: int = env.num_envs if self.is_batch else 1
@@ -50,10 +50,12 @@ class Lanes:
         self.action_space = getattr(env, f"{prefix}action_space")
         self.choices = _choices_of(self.action_space)
         if not isinstance(shown, spaces.Box) or len(shown.shape) != 1 or shown.shape[0] < 3:
-            raise ValueError(f"FittedQ needs observations of the form {LAYOUT}, got {shown}")
+            raise ValueError(f"this learner needs observations of the form {LAYOUT}, got {shown}")
         own = getattr(inner, "single_observation_space", getattr(inner, "observation_space", None))
         self.scaling: Scaling | None = scaling_of(env) if shown == own else None
-        restart = getattr(env, "metadata", {}).get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        # Before Gymnasium 1.4, batches of one class of environment share their metadata.
+        stated = getattr(env, "metadata", {}).get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        restart = getattr(getattr(env, "unwrapped", env), "autoreset_mode", stated)
         self._restart = AutoresetMode(restart) if self.is_batch else None
 
     @property
@@ -84,7 +86,7 @@ class Lanes:
         while d > 1 and is_status[d - 1] and ones + first[d - 1] <= 1.0:
             d, ones = d - 1, ones + first[d - 1]
         if not ones:
-            raise ValueError(f"FittedQ needs observations of the form {LAYOUT}, got {first}")
+            raise ValueError(f"this learner needs observations of the form {LAYOUT}, got {first}")
         return d
 
     def reset(self, seed: int) -> Floats:
@@ -113,5 +115,5 @@ def _choices_of(space: object) -> int:
     if isinstance(space, spaces.Box) and space.shape == (1,) and -space.low == space.high == 1.0:
         return 0
     raise ValueError(
-        f"FittedQ needs the actions Discrete(n), or the level Box(-1, 1, (1,)); got {space}"
+        f"this learner needs the actions Discrete(n), or the level Box(-1, 1, (1,)); got {space}"
     )

@@ -1,6 +1,5 @@
 """The past of each step: what `MemorySearch` is shown, and the states with what it chose."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,20 +14,10 @@ from gym_realoption.core.checks import Floats, Indices
 _SEARCHED = 2**13
 
 
-def _walk(experience: Experience, most: int | None = None) -> Iterator[tuple[Indices, Indices]]:
-    """Yield, for each date, those of the first `most` episodes that reached it, and their rows."""
-    rows = np.flatnonzero(experience.date == 0)[:most]
-    episodes = np.arange(rows.size)
-    for _ in experience.times:
-        yield episodes, rows
-        rows = experience.following[rows]
-        episodes, rows = episodes[rows >= 0], rows[rows >= 0]
-
-
 def with_statistics(experience: Experience, memory: Memory) -> Experience:
     """Return the same steps, with each state followed by the statistics of its episode so far."""
     statistics = np.empty((len(experience.x), len(memory)), dtype=np.float32)
-    for k, (_, rows) in enumerate(_walk(experience)):
+    for k, (_, rows) in enumerate(experience.walk()):
         x = experience.states(rows)
         if not k:
             carried = memory.start(x)
@@ -42,7 +31,7 @@ class Hindsight:
 
     def __init__(self, experience: Experience) -> None:
         self._experience, self._episode = experience, np.full(len(experience.x), -1)
-        dates = list(_walk(experience, _SEARCHED))
+        dates = list(experience.walk(_SEARCHED))
         states = np.full((len(dates), dates[0][0].size, experience.dimension), np.nan)
         for at_date, (episodes, rows) in zip(states, dates, strict=True):
             at_date[episodes], self._episode[rows] = experience.x[rows], episodes
@@ -59,11 +48,8 @@ class Hindsight:
     def memory_for(self, function: QFunction) -> Memory:
         """Note what each continuation value missed, and return what is worth remembering."""
         experience = self._experience
-        starts = experience.by_date(
-            np.flatnonzero((self._episode >= 0) & (experience.following >= 0))
-        )
-        for k, rows in enumerate(starts[:-1]):
-            if rows.size:
+        for k, starts in enumerate(experience.starts):
+            if (rows := starts[self._episode[starts] >= 0]).size:
                 targets = function.values(k + 1, experience.states(experience.following[rows]))
                 fitted = function.continuation(k, experience.states(rows))
                 self._show(k, "values", rows, targets, fitted)

@@ -9,17 +9,16 @@ mode, or with entropy one for each layer of y. Arrays have a column for each sta
 """
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
-from agents.base import Saved
-from agents.fitting.continuation import Continuation, ContinuationFitter
-from agents.model_free.dated._amount import Amount
-from gym_realoption.core import checks
+from agents.fitting.continuation import Continuation
+from agents.model_free.dated._amount import Amount, clock_of
+from agents.model_free.dated._index import SingleIndex
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.layers import LAYERS
-from gym_realoption.core.saving import plain, rebuilt
+from gym_realoption.core.saving import Stored
 from gym_realoption.core.threads import slices
 
 HOLD, STOP = 0, 1
@@ -27,16 +26,11 @@ HOLD, STOP = 0, 1
 END, UNKNOWN = -1, -2
 #: In place of an amount's number: the constant 1.
 CONSTANT = -1
-#: A reward, as the weight of each amount in it.
-Terms = dict[int, float]
+#: A reward, as the weight of each amount in it at each date.
+Reward = dict[int, Floats]
 
 #: The action values worked out at once: enough for NumPy, few enough for the cache.
 _PIECE = 2**18
-
-
-def clock_of(times: Floats) -> Floats:
-    """Return t / T at each date, and the step to the next one. The last date repeats a step."""
-    return np.array([times, np.diff(times, append=2.0 * times[-1] - times[-2:][0])])
 
 
 @dataclass
@@ -56,49 +50,15 @@ class Stage:
     continuation: Continuation | None = None
 
     @classmethod
-    def of(cls, rewards: dict[tuple[int, int], Terms], targets: Indices) -> Self:
-        """Return the stage with these rewards for each (action, mode)."""
-        amounts = sorted({amount for terms in rewards.values() for amount in terms} - {CONSTANT})
+    def of(cls, k: int, rewards: dict[tuple[int, int], Reward], targets: Indices) -> Self:
+        """Return the stage of date k, with these rewards for each (action, mode)."""
+        amounts = sorted({amount for reward in rewards.values() for amount in reward} - {CONSTANT})
         places = {amount: place for place, amount in enumerate([CONSTANT, *amounts])}
         weights = np.zeros((*targets.shape, len(places)))
-        for (action, mode), terms in rewards.items():
-            for amount, weight in terms.items():
-                weights[action, mode, places[amount]] = weight
+        for (action, mode), reward in rewards.items():
+            for amount, by_date in reward.items():
+                weights[action, mode, places[amount]] = by_date[k]
         return cls(amounts, weights, targets)
-
-    @classmethod
-    def of_stopping(cls, payoff: Terms, profit: Terms | None, entropy: float | None) -> Self:
-        """Return the stage at which holding y earns `y (profit - entropy log y)`.
-
-        Args:
-            profit: None at the last date.
-            entropy: None if no date has any, so that one layer stands for all.
-        """
-        costs = np.zeros(1) if entropy is None else entropy * (1.0 + np.log(LAYERS))
-        rewards, targets = {}, np.full((2, costs.size), UNKNOWN)
-        for layer, cost in enumerate(costs):
-            rewards[STOP, layer], targets[STOP, layer] = payoff, END
-            if profit is not None:
-                rewards[HOLD, layer] = profit | {CONSTANT: profit.get(CONSTANT, 0.0) - cost}
-                targets[HOLD, layer] = layer
-        return cls.of(rewards, targets)
-
-    def to_saved(self) -> Saved:
-        return {
-            "amounts": self.amounts,
-            "weights": self.weights.tolist(),
-            "targets": self.targets.tolist(),
-            "continuation": plain(self.continuation),
-        }
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        return cls(
-            rebuilt(list[int], saved["amounts"], "amounts"),
-            checks.finite_array("weights", saved["weights"]),
-            np.array(saved["targets"], dtype=np.intp),
-            saved["continuation"] and rebuilt(Continuation, saved["continuation"], "continuation"),
-        )
 
 
 @dataclass
@@ -107,38 +67,67 @@ class QFunction:
 
     Attributes:
         times: t / T at each date.
-        featured: the (action, mode) pairs whose rewards are offered as features of C.
-        amounts: the fitted functions that the stages share.
+        featured: the (action, mode) pairs whose rewards are offered as features of C. So is the
+            u of each of `indices`.
+        amounts, indices: the fitted functions that the stages share, in one numbering.
     """
 
     times: Floats
-    featured: list[tuple[int, int]]
+    featured: list[tuple[int, int]] = field(default_factory=list)
     amounts: dict[int, Amount] = field(default_factory=dict)
-    stages: dict[int, Stage] = field(default_factory=dict)
+    stages: list[Stage] = field(default_factory=list)
+    indices: Annotated[dict[int, SingleIndex], Stored(sparse=True)] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.times.ndim != 1 or len(self.stages) not in (0, len(self.times) or -1):
+            raise ValueError("it has fits for other dates")
         self.clock = clock_of(self.times)
 
     @property
-    def modes(self) -> int:
-        return int(self.stages[len(self.times) - 1].targets.shape[1])
+    def size(self) -> int:
+        """The number of fitted functions."""
+        return len(self.amounts) + len(self.indices)
 
-    def rewards_and_values(self, k: int, x: Floats) -> tuple[Floats, Floats]:
-        """Return R and Q, by action and mode. Q is minus infinity for an unknown action."""
+    def add(self, f: Amount | SingleIndex) -> int:
+        """Keep a fitted function, and return its number."""
+        number = self.size
+        if isinstance(f, Amount):
+            self.amounts[number] = f
+        else:
+            self.indices[number] = f
+        return number
+
+    def amount(self, number: int, x: Floats, dates: Indices | list[int]) -> Floats:
+        """Return a fitted function at states of these dates, or of one."""
+        if number == CONSTANT:
+            return np.ones(len(x))
+        return (self.indices.get(number) or self.amounts[number])(x, self.clock[:, dates])
+
+    def set_stopping(self, payoff: Reward, profit: Reward, entropy: Floats) -> None:
+        """Make the stages at which holding y earns `y (profit - entropy[k] log y)`.
+
+        The layer y then pays entropy[k] (1 + log y). With no entropy one layer stands for all.
+        """
+        costs = 1.0 + np.log(LAYERS) if entropy.any() else np.zeros(1)
+        layers = np.arange(costs.size)
+        rewards = {(STOP, layer): payoff for layer in layers}
+        last = Stage.of(-1, rewards, np.repeat([[UNKNOWN], [END]], costs.size, axis=1))
+        for layer, cost in zip(layers, costs, strict=True):
+            rewards[HOLD, layer] = profit | {CONSTANT: profit.get(CONSTANT, 0.0) - cost * entropy}
+        targets = np.array([layers, np.full(costs.size, END)])
+        self.stages = [*(Stage.of(k, rewards, targets) for k in range(len(self.times) - 1)), last]
+        self.featured = [(STOP, 0), (HOLD, 0)]
+
+    def __call__(self, k: int, x: Floats) -> Floats:
+        """Return Q, by action and mode. It is minus infinity for an unknown action."""
         stage, amounts = self.stages[k], self._amounts_at(k, x)
-        rewards = (stage.weights.reshape(-1, len(amounts)) @ amounts).reshape(
-            *stage.targets.shape, len(x)
-        )
         following = np.zeros((stage.targets.shape[1] + 2, len(x)))
         following[UNKNOWN] = -np.inf
         if stage.continuation is not None:
-            following[:UNKNOWN] = stage.continuation(x, self._features(stage, amounts))
-        values = following[stage.targets]
-        values += rewards
-        return rewards, values
-
-    def __call__(self, k: int, x: Floats) -> Floats:
-        return self.rewards_and_values(k, x)[1]
+            following[:UNKNOWN] = stage.continuation(x, self.features(k, x, amounts))
+        values: Floats = following[stage.targets]
+        values += (stage.weights.reshape(-1, len(amounts)) @ amounts).reshape(values.shape)
+        return values
 
     def pieces(self, k: int, n: int) -> list[slice]:
         """Return range(n), cut into the states to evaluate at once."""
@@ -152,45 +141,16 @@ class QFunction:
 
     def continuation(self, k: int, x: Floats) -> Floats:
         """Return C_k, at a date before the last."""
-        stage = self.stages[k]
-        assert stage.continuation is not None
-        return stage.continuation(x, self._features(stage, self._amounts_at(k, x)))
+        fit = self.stages[k].continuation
+        assert fit is not None
+        return fit(x, self.features(k, x))
 
-    def fit_continuation(
-        self, k: int, fitter: ContinuationFitter, x: Floats, following: Floats
-    ) -> Floats:
-        """Fit C_k on the transitions from x to `following`, and return its targets."""
-        stage, targets = self.stages[k], self.values(k + 1, following)
-        features = self._features(stage, self._amounts_at(k, x))
-        stage.continuation = fitter(x, features, targets, targets.min(axis=1) >= 0.0)
-        return targets
+    def features(self, k: int, x: Floats, amounts: Floats | None = None) -> Floats:
+        """Return what C_k is offered beside the state: each index, and the featured rewards."""
+        amounts = self._amounts_at(k, x) if amounts is None else amounts
+        actions, modes = np.array(self.featured, dtype=np.intp).reshape(-1, 2).T
+        indices = [one.index(x, self.times[k]) for one in self.indices.values() if x.shape[1] > 1]
+        return np.vstack([*indices, self.stages[k].weights[actions, modes] @ amounts])
 
     def _amounts_at(self, k: int, x: Floats) -> Floats:
-        clock = self.clock[:, k, None]
-        fitted = (self.amounts[number](x, clock) for number in self.stages[k].amounts)
-        return np.array([np.ones(len(x)), *fitted])
-
-    def _features(self, stage: Stage, amounts: Floats) -> Floats:
-        actions, modes = np.array(self.featured, dtype=np.intp).reshape(-1, 2).T
-        return np.asarray(stage.weights[actions, modes] @ amounts)
-
-    def to_saved(self) -> Saved:
-        used = sorted({number for stage in self.stages.values() for number in stage.amounts})
-        return {
-            "times": self.times.tolist(),
-            "featured": self.featured,
-            "amounts": [[number, self.amounts[number].to_saved()] for number in used],
-            "stages": [self.stages[k].to_saved() for k in range(len(self.times))],
-        }
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        times = np.array(rebuilt(list[float], saved["times"], "times"))
-        if len(saved["stages"]) != len(times) or not len(times):
-            raise ValueError("it has fits for other dates")
-        return cls(
-            times,
-            rebuilt(list[tuple[int, int]], saved["featured"], "featured"),
-            {number: Amount.from_saved(amount) for number, amount in saved["amounts"]},
-            dict(enumerate(map(Stage.from_saved, saved["stages"]))),
-        )
+        return np.array([self.amount(one, x, [k]) for one in (CONSTANT, *self.stages[k].amounts)])

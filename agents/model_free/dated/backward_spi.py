@@ -23,9 +23,12 @@ import numpy as np
 from agents.base import Callback, Job, missing_source
 from agents.fitting.memory import Memory
 from agents.model_free.dated._agent import RewardAgent, Round
-from agents.model_free.dated._amount import Amount, new_fitter
+from agents.model_free.dated._backward import fit_continuations
 from agents.model_free.dated._black_box import DatedBlackBox, Rule
-from agents.model_free.dated._q_function import HOLD, STOP, QFunction, Stage
+from agents.model_free.dated._drift import Drift
+from agents.model_free.dated._q_function import QFunction
+from agents.model_free.dated._rewards import RewardFitter
+from agents.model_free.dated._samples import Samples
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.layers import LAYERS
@@ -40,7 +43,7 @@ _PATH_SHARE = 0.5
 #: The most entries of those paths that are kept (256 MB), and of the states of one call.
 _KEPT, _AT_ONCE = 2**26, 2**21
 #: The transitions that all dates together may fit, for one layer: some seconds of work.
-_WORK = 1.2e7
+_WORK = 3e6
 #: So many more layers double the work of a transition.
 _LAYERS_PER_FIT = 16
 #: The fewest starts at a date that a fit can use.
@@ -104,14 +107,14 @@ class BackwardSPI(RewardAgent):
         def count(calls: int) -> None:
             self.calls += calls
 
+        def report(k: int) -> None:
+            self.dates_left = k
+            if callback is not None and k:
+                callback(self)
+
         with ONE_BLAS_THREAD:
-            sweep = _Sweep(box, budget, self._new_stream(), count)
-            for k in reversed(range(len(box.times))):
-                sweep.improve(k)
-                self.dates_left = k
-                if callback is not None and k:
-                    callback(self)
-        self._rounds.append(Round(self.calls - before, sweep.function, Memory(), sweep.function))
+            function = _Sweep(box, self._new_stream(), count).run(budget, report)
+        self._rounds.append(Round(self.calls - before, function, Memory(), function))
         if callback is not None:
             callback(self)
         return self
@@ -122,30 +125,36 @@ def _stop_after(date: int) -> Rule:
 
 
 class _Sweep:
-    """One pass over the dates. Making it measures the entropy, and draws the paths from x0."""
+    """One call of `learn`."""
 
     def __init__(
-        self,
-        box: DatedBlackBox,
-        budget: int,
-        rng: np.random.Generator,
-        count: Callable[[int], None],
+        self, box: DatedBlackBox, rng: np.random.Generator, count: Callable[[int], None]
     ) -> None:
-        self._box, self._rng, self._count = box, rng, count
-        self.function = QFunction(box.times, [(STOP, 0)])
-        dates, d = len(box.times), box.x0.size
-        self._last = dates - 1
-        self._entropy = np.array([*map(self._entropy_at, range(self._last)), 0.0])
-        self._layers = LAYERS if self._entropy.any() else np.ones(1)
+        self._box, self._rng, self._count, self._last = box, rng, count, len(box.times) - 1
+
+    def run(self, budget: int, report: Callable[[int], None]) -> QFunction:
+        """Spend the budget, and return the action values. `report` takes each date that is done."""
+        box, rng, dates = self._box, self._rng, self._last + 1
+        entropy = np.array([*map(self._entropy_at, range(self._last)), 0.0])
         budget -= 2 * _PROBES * self._last
-        affordable = _WORK / dates / (1.0 + self._layers.size / _LAYERS_PER_FIT)
-        n = int(max(min(_PATH_SHARE * budget, _KEPT / dates / d, affordable), _FEWEST_STARTS))
-        self._paths = self._whole_paths(n)
-        # The last date needs no returns of holding.
-        self._starts = min((budget - n) // (2 * dates - 1), 2 * _AT_ONCE // d)
-        survey = self._paths[:: max(self._last, 1), :4096].astype(np.float64)
-        self._payoff, self._correction = (new_fitter(survey, box.x0, True, rng) for _ in range(2))
-        self._continuation = new_fitter(survey, box.x0, False, rng)
+        affordable = _WORK / dates / (1.0 + entropy.any() * LAYERS.size / _LAYERS_PER_FIT)
+        most = min(_PATH_SHARE * budget, _KEPT / dates / box.x0.size, affordable)
+        paths = self._whole_paths(n := int(max(most, _FEWEST_STARTS)))
+        starts = min((budget - n) // (2 * dates - 1), _AT_ONCE // box.x0.size)
+        payoffs, profits = self._rewards(paths, starts)
+        fitter = RewardFitter(box.times, box.x0, rng)
+        # A profit is a difference of two returns, so it has their rounding.
+        profit = fitter(profits, _ROUNDING * float(np.abs(payoffs.money).mean()))
+        fitter.function.set_stopping(fitter(payoffs), profit, entropy)
+        report(self._last)
+
+        def transitions(k: int) -> tuple[Floats, Floats]:
+            return paths[k].astype(np.float64), paths[k + 1].astype(np.float64)
+
+        if self._last:
+            drift = Drift(transitions, box.times, box.x0, rng)
+            fit_continuations(fitter.function, transitions, drift, box.x0, rng, report)
+        return fitter.function
 
     def _seed(self) -> int:
         return int(self._rng.integers(2**31))
@@ -182,53 +191,31 @@ class _Sweep:
             self._call(watch, 0, np.tile(x0, (rows.stop - rows.start, 1)))
         return paths
 
-    def improve(self, k: int) -> None:
-        """Put the boundary of date k where the marginal value of y changes sign."""
-        function, clock = self.function, self.function.clock[:, k, None]
-        entropy = float(self._entropy[k]) if self._layers.size > 1 else None
-        picked = np.resize(self._rng.permutation(self._paths.shape[1]), self._starts)
-        x = self._paths[k, picked].astype(np.float64)
-        stopped, payoff, correction = self._call(_stop_after(-1), k, x), 2 * k, 2 * k + 1
-        function.amounts[payoff] = Amount.fitted(self._payoff, x, clock, stopped)
-        if k == self._last:
-            function.stages[k] = Stage.of_stopping({payoff: 1.0}, None, entropy)
-            return
-        unexplained, following = self._evaluate(k, x)
-        unexplained -= stopped - function.amounts[payoff](x, clock)
-        function.amounts[correction] = Amount.fitted(self._correction, x, clock, unexplained)
-        function.stages[k] = Stage.of_stopping({payoff: 1.0}, {correction: 1.0}, entropy)
-        function.fit_continuation(
-            k,
-            self._continuation,
-            np.vstack([self._paths[k], x]),
-            np.vstack([self._paths[k + 1], following]),
-        )
+    def _rewards(self, paths: "np.typing.NDArray[np.float32]", n: int) -> tuple[Samples, Samples]:
+        """Return n samples of the payoff at each date, and of the profit until the next.
 
-    def _evaluate(self, k: int, x: Floats) -> tuple[Floats, Floats]:
-        """Hold a random layer at each state, and then follow the boundary.
-
-        Returns:
-            Each row's return less the fitted rewards after date k, which is what remains of it
-            once M is taken off; and its state at date k + 1.
+        Holding for one step returns the profit plus the next date's payoff. Stopping at the state
+        that it reached returns that payoff alone.
         """
-        function, n = self.function, len(x)
-        layers, going = self._rng.integers(self._layers.size, size=n), np.arange(n)
-        costs, fitted, following = 1.0 + np.log(self._layers), np.zeros(n), np.empty_like(x)
+        states = np.empty((2, self._last + 1, n, self._box.x0.size))
+        (stopped, held), (payoffs, profits) = states, np.zeros(states.shape[:3])
+        stopped[0] = self._box.x0
+        for k in range(self._last + 1):
+            payoffs[k] = self._call(_stop_after(-1), k, stopped[k])
+            if k < self._last:
 
-        def boundary(date: int, states: Floats) -> Floats:
-            nonlocal going
-            levels = np.full(n, float(date == k))
-            if date == k + 1:
-                following[...] = states
-            for piece in function.pieces(date, going.size) if date > k else ():
-                rows = going[piece]
-                own = slice(None), layers[rows], np.arange(rows.size)
-                rewards, values = (t[own] for t in function.rewards_and_values(date, states[rows]))
-                levels[rows] = holds = values[HOLD] >= values[STOP]
-                # The row holds y = 1, so its return has none of the layer's entropy.
-                money = rewards[HOLD] + self._entropy[date] * costs[layers[rows]]
-                fitted[rows] += np.where(holds, money, rewards[STOP])
-            going = going[levels[going] > 0.0]
-            return levels
+                def hold_once(date: int, x: Floats, k: int = k) -> Floats:
+                    if date == k + 1:
+                        stopped[date] = x
+                    return _stop_after(k)(date, x)
 
-        return self._call(boundary, k, x) - fitted, following
+                held[k] = self._rng.choice(paths[k], n)
+                profits[k] = self._call(hold_once, k, held[k])
+        return self._samples(stopped, payoffs), self._samples(held[:-1], profits[:-1] - payoffs[1:])
+
+    def _samples(self, x: Floats, money: Floats) -> Samples:
+        """Return, in random order, the samples in arrays with a row for each date."""
+        dates, rows = np.divmod(self._rng.permutation(money.size), money.shape[1])
+        return Samples(
+            self._box.times, dates, x[dates, rows], money[dates, rows], np.ones(money.size)
+        )

@@ -1,11 +1,12 @@
 """Fitted Q-iteration for problems with dates, through `reset` and `step` alone.
 
-It explores without looking at the state (`_exploration`), fits each action's reward on the steps
-that took it (`_rewards`), and then fits the continuation value of every mode on all the steps, from
-the last date to the first (`_replay`). If the past explains what those fits miss, it fits both
-again with statistics of the past (`_past`).
+1. Explore without looking at the state (`_exploration`), and check that actions do not move it.
+2. Fit each action's reward on the steps that took it (`_stages`, `_rewards`).
+3. Fit every mode's continuation value on all the steps, from the last date back (`_backward`).
+4. If the past explains what those fits miss, fit both again with statistics of it (`_past`).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,13 +14,14 @@ import numpy as np
 
 from agents.base import Callback, Job, missing_source
 from agents.model_free.dated._agent import RewardAgent, Round
+from agents.model_free.dated._backward import ENOUGH, fit_continuations
+from agents.model_free.dated._drift import Drift
+from agents.model_free.dated._exogeneity import require_exogenous
 from agents.model_free.dated._experience import Experience, explored
 from agents.model_free.dated._lanes import Lanes
-from agents.model_free.dated._ledger import Ledger
 from agents.model_free.dated._past import Hindsight, with_statistics
 from agents.model_free.dated._q_function import QFunction
-from agents.model_free.dated._replay import fit_continuations
-from agents.model_free.dated._rewards import rewards_of_choices, rewards_of_levels
+from agents.model_free.dated._stages import ShowMoney, fitted_rewards
 from gym_realoption.core import checks
 from gym_realoption.core.threads import ONE_BLAS_THREAD
 from gym_realoption.envs.observations import Observer
@@ -90,8 +92,8 @@ class FittedQ(RewardAgent):
             The agent.
 
         Raises:
-            ValueError: no episode reached the last date, the steps would not fit in memory, or the
-                environment's observations or rewards are not of this family.
+            ValueError: no episode reached the last date, the steps would not fit in memory, the
+                actions move the state, or the observations or rewards are not of this family.
         """
         if self._lanes is None:
             raise missing_source()
@@ -104,26 +106,43 @@ class FittedQ(RewardAgent):
                 callback(self)
 
         experience = explored(lanes, n_steps, rng, report)
+        require_exogenous(experience)
         self._observe_as(_observer_of(experience, lanes.choices))
 
-        def fitted(steps: Experience, hindsight: Hindsight | None) -> QFunction:
-            ledger = Ledger(steps, rng, hindsight)
-            if lanes.choices:
-                function = rewards_of_choices(steps, lanes.choices, ledger)
-            else:
-                function = rewards_of_levels(steps, ledger)
-            fit_continuations(function, steps, rng, lambda k: report(dates_left=k))
-            return function
+        def fitted(steps: Experience, show: ShowMoney | None = None) -> QFunction:
+            return fitted_q_function(steps, rng, show=show, report=lambda k: report(dates_left=k))
 
         with ONE_BLAS_THREAD:
             hindsight = Hindsight(experience)
-            present = remembering = fitted(experience, hindsight)
+            present = remembering = fitted(experience, hindsight.show_money)
             if memory := hindsight.memory_for(present):
-                remembering = fitted(with_statistics(experience, memory), None)
+                remembering = fitted(with_statistics(experience, memory))
         self._rounds.append(Round(self.calls - before, present, memory, remembering))
         if callback is not None:
             callback(self)
         return self
+
+
+def fitted_q_function(
+    experience: Experience,
+    rng: np.random.Generator,
+    *,
+    enough: int = ENOUGH,
+    show: ShowMoney | None = None,
+    report: Callable[[int], None] = lambda k: None,
+) -> QFunction:
+    """Return the action values that fit these steps, of which one episode reached the last date.
+
+    Args:
+        enough: a date with fewer transitions borrows its neighbours'. The work grows with it.
+        show: is shown each fit of a reward.
+        report: takes each date whose continuation value is done.
+    """
+    function, start = fitted_rewards(experience, rng, show), experience.start
+    if len(experience.times) > 1:
+        drift = Drift(experience.transitions, experience.times, start, rng)
+        fit_continuations(function, experience.transitions, drift, start, rng, report, enough)
+    return function
 
 
 def _observer_of(experience: Experience, choices: int) -> Observer:

@@ -52,7 +52,7 @@ def is_trivial(
 
     def paid(amount: Amount | None, k: int) -> Floats:
         x = market.prices(k, z)[:, None]
-        return np.zeros(len(z)) + (amount(dates[k], x) if callable(amount) else amount or 0.0)
+        return np.full(len(z), amount(dates[k], x) if callable(amount) else amount or 0.0, float)
 
     def best(holding: Floats, k: int) -> Floats:
         values = holding.copy()
