@@ -2,7 +2,8 @@
 
 from gym_realoption.prices.reader._curve import PriceCurve, read_curve
 from gym_realoption.prices.reader._read import PriceRows, read_prices, read_rows
-from gym_realoption.prices.reader._scenarios import ScenarioTable, read_scenario_table
+from gym_realoption.prices.reader._scenario_wide import ScenarioTable
+from gym_realoption.prices.reader._scenarios import read_scenario_table
 
 __all__ = [
     "PriceCurve",

@@ -1,6 +1,5 @@
 """Turn a table whose dates run across a row into one whose dates run down a column."""
 
-from dataclasses import replace
 from itertools import islice, pairwise
 
 from gym_realoption.prices.reader._dates import Form, is_contract, is_date, parse_date
@@ -57,9 +56,5 @@ def transpose(table: Table, layout: Layout) -> Table:
                 f"end at cell {width}. Put quotation marks around numbers that hold a comma."
             )
     turned = swapped(row.cells[:width] for row in [header, *rows])
-    return replace(table, rows=turned.__iter__, notes=[*table.notes, across_note(layout)])
-
-
-def across_note(layout: Layout) -> str:
-    assert layout.header is not None
-    return f"the dates run across line {layout.header.line}, so rows and columns were swapped"
+    note = f"the dates run across line {header.line}, so rows and columns were swapped"
+    return Table(turned.__iter__, table.separator, [*table.notes, note])

@@ -74,39 +74,29 @@ def _date_columns(layout: Layout, samples: Samples) -> list[int]:
     written = [column for column in columns if mostly_dates(column, bare=False)]
 
     def can_date(column: int) -> bool:
-        place = rank(layout.stems[column], DATE_NAMES)
-        if place is None or not mostly_dates(column, bare=True):
+        name = layout.stems[column]
+        place = rank(name, DATE_NAMES)
+        if column not in written and (place is None or not mostly_dates(column, bare=True)):
             return False
         stands_apart = column > 1 and _is_gap(layout, samples, column - 1)
-        return place == 0 or stands_apart or not _restates(layout, column, written)
+        # Each date's month or quarter repeats down the rows, and a table's own dates do not.
+        is_part = _CALENDAR_PART.fullmatch(name) and _repeats(layout, column)
+        is_own = (column in written or place == 0 or stands_apart) and not is_part
+        return is_own or not _restates(layout, column, [c for c in written if c != column])
 
-    def is_helper(column: int) -> bool:
-        """Each date's month or quarter repeats down the rows, and a table's own dates do not."""
-        return (
-            _CALENDAR_PART.fullmatch(layout.stems[column]) is not None
-            and _repeats(layout, column)
-            and not _has_month(layout, column)
-            and _restates(layout, column, [other for other in written if other != column])
-        )
-
-    return sorted(c for c in {*written, *filter(can_date, columns)} if not is_helper(c))
+    return list(filter(can_date, columns))
 
 
 def _repeats(layout: Layout, column: int) -> bool:
-    cells = [*filter(None, layout.column(column))]
-    return len(set(cells)) < len(cells)
-
-
-def _has_month(layout: Layout, year: int) -> bool:
-    return any(
-        part_named(name) in ("month", "quarter") for name in layout.names[year + 1 : year + 2]
-    )
+    """Whether a column's dates repeat. A year does not, with a month or a quarter beside it."""
+    cells, beside = [*filter(None, layout.column(column))], layout.names[column + 1 : column + 2]
+    return len(set(cells)) < len(cells) and not {*map(part_named, beside)} & {"month", "quarter"}
 
 
 def _restates(layout: Layout, column: int, written: list[int]) -> bool:
     """Tell a helper column, such as each date's year, from another table's dates."""
-    # A fiscal year may be one off, but then it repeats down the rows. With a month, it is a date.
-    offsets = (-1, 0, 1) if _repeats(layout, column) and not _has_month(layout, column) else (0,)
+    # A fiscal year may be one off, but then it repeats down the rows.
+    offsets = (-1, 0, 1) if _repeats(layout, column) else (0,)
     agree = []
     for row in layout.body:
         own = _years(row.cell(column), bare=True)

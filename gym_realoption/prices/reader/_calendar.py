@@ -27,6 +27,7 @@ class Calendar(NamedTuple):
     dates: Dates
     clock: Dates
     days: Dates
+    flags: NDArray[np.bool_]
     order: str
     notes: list[str]
 
@@ -34,11 +35,10 @@ class Calendar(NamedTuple):
 class DateColumn:
     """Collects a column's dates, packed because a file can hold millions."""
 
-    def __init__(self, century: int) -> None:
+    def __init__(self) -> None:
         self.lines = array("q")
         self.cells: list[str] = []
         self._stamps = array("i")
-        self._century = century
 
     def append(self, line: int, cell: str, stamp: Stamp) -> None:
         self.lines.append(line)
@@ -50,19 +50,20 @@ class DateColumn:
         return np.asarray(self._stamps, dtype=np.int32).reshape(-1, len(Stamp._fields)).T
 
     @property
-    def flags(self) -> NDArray[np.bool_]:
-        return np.asarray(self._fields[-1] == 1)
+    def months(self) -> NDArray[np.int64]:
+        """The months in the period that each date names, or 0 for a day."""
+        return np.array([form.months for form in Form])[self._fields[0]]
 
     def resolve(self, order: str | None, source: Clock | None) -> Calendar:
         """Read the dates of a history, which are all of one precision, and their times of day."""
-        forms, _, _, _, seconds, offsets, ranges, _ = self._fields
+        forms, _, _, _, seconds, offsets, ranges, flags = self._fields
         ranges = ranges == 1
         if _are_range_ends(seconds, offsets, ranges):
             ranges, offsets = ranges | (offsets != NO_OFFSET), np.full_like(offsets, NO_OFFSET)
         self._require_one_precision(forms, ranges)
         self._require_years(np.flatnonzero(forms == Form.MONTH_NUMBER), self._fields[1:4])
-        order, days = self.settle(self.readings(order))
-        name, notes = self.described(order)
+        order, days = self.settle(self.readings(order, PAST_CENTURY))
+        name, notes = self.described(order, PAST_CENTURY)
         seconds = source.seconds(days, seconds) if source else seconds
         seconds, changes = on_the_clock(days, seconds, numbered=bool(source and source.is_numbered))
         dates, clock, time_notes = self._with_times(days, seconds, offsets)
@@ -70,13 +71,13 @@ class DateColumn:
         if dates.dtype != days.dtype and not seconds.all():
             # Among starts, a time that was rounded up to 24:00 starts the next day.
             days = clock.astype(days.dtype)
-        return Calendar(dates, clock, days, name, time_notes + changes + notes)
+        return Calendar(dates, clock, days, flags == 1, name, time_notes + changes + notes)
 
-    def readings(self, order: str | None) -> dict[str, Dates]:
+    def readings(self, order: str | None, century: int) -> dict[str, Dates]:
         """Return the days under each order of day, month and year in which they all exist."""
         unsettled = self._fields[0] == Form.UNSETTLED
         orders = [order] if order else list(DATE_ORDERS) if unsettled.any() else ["ymd"]
-        readings = {name: _days(self._parts(name), self._century) for name in orders}
+        readings = {name: _days(self._parts(name), century) for name in orders}
         faults = {name: np.isnat(days) for name, days in readings.items()}
         if all(fault.any() for fault in faults.values()):
             raise ValueError(self._explain_faults(faults, unsettled))
@@ -106,11 +107,11 @@ class DateColumn:
                 )
         return one, readings[one]
 
-    def described(self, order: str) -> tuple[str, list[str]]:
+    def described(self, order: str, century: int) -> tuple[str, list[str]]:
         """Return the name of the dates' forms, and a note on any years of two digits."""
         forms = (form for form in Form if (self._fields[0] == form).any())
         used = dict.fromkeys(form.label or DATE_ORDERS[order] for form in forms)
-        note = f"two-digit years were read as {self._century} to {self._century + 99}"
+        note = f"two-digit years were read as {century} to {century + 99}"
         return " and ".join(used), [note] * bool((self._parts(order)[0] < 100).any())
 
     def _parts(self, order: str) -> NDArray[np.int32]:
@@ -123,7 +124,7 @@ class DateColumn:
 
     def _require_one_precision(self, forms: NDArray[np.int32], ranges: NDArray[np.bool_]) -> None:
         """Refuse a month, year or range among days: it is a date cut short, or a subtotal."""
-        for coarse in (np.isin(forms, [f for f in Form if f.months]), forms == Form.YEAR, ranges):
+        for coarse in (self.months > 0, forms == Form.YEAR, ranges):
             if coarse.any() and not coarse.all():
                 raise ValueError(
                     f"the date {self._place(coarse.argmax())} is less precise than "

@@ -31,7 +31,7 @@ from gym_realoption.prices.reader._names import (
 )
 from gym_realoption.prices.reader._numbers import is_missing
 from gym_realoption.prices.reader._source import Source
-from gym_realoption.prices.reader._table import Row, Table, head, quote
+from gym_realoption.prices.reader._table import Row, head, quote
 
 SAMPLE_SIZE = 20
 _YES = ("y", "yes", "true", "1")
@@ -96,9 +96,9 @@ def choose_columns(
 
     With `counts_hours`, a column of numbered hours completes dates that repeat.
     """
-    table, layout = source.table, source.layout
-    samples = _samples(table, layout)
+    layout, samples = source.layout, _samples(source)
     blocks = find_blocks(layout, samples)
+    all_dates = [index for block in blocks for index in block.dates]
     given = None if date_column is None else _given_date(layout, samples, date_column)
 
     def block_of(index: int) -> Block:
@@ -107,7 +107,7 @@ def choose_columns(
     def dated_by(first: int) -> tuple[Parts, Clock | None]:
         block = block_of(first)
         parts = _date_parts(layout, block, first)
-        return parts, _clock(table, layout, block, parts, counts_hours)
+        return parts, _clock(source, block, parts, counts_hours)
 
     # With several blocks and no --date-column, the date has to wait for the price.
     date: Parts = {}
@@ -122,17 +122,13 @@ def choose_columns(
     else:
         own = given is not None and is_plainly_own(layout, samples, blocks, given)
         span = block_of(min(date)).columns if own else range(len(layout.names))
-        taken = {
-            *source.keys,
-            *beside,
-            *(date or (index for block in blocks for index in block.dates)),
-        }
+        taken = {*source.keys, *beside, *(date or all_dates)}
         taken.update(clock.columns if clock else ())
         price, notes = _price_column(layout, samples, span, taken, price_names)
     block = block_of(price)
     if not date:
         if not is_plainly_own(layout, samples, blocks, price):
-            raise _several_dates(layout, [index for each in blocks for index in each.dates])
+            raise _several_dates(layout, all_dates)
         date, clock = dated_by(_date_column(layout, samples, block.dates))
     flag = find_flag({index: layout.stems[index] for index in block.columns})
     columns = Columns(date, clock, flag, price, block.columns, samples, notes)
@@ -245,29 +241,26 @@ def _date_parts(layout: Layout, block: Block, date: int) -> Parts:
     return {date: "{}"} | {named[part]: form for part, form in _PART_FORMS.items() if part in named}
 
 
-def _clock(table: Table, layout: Layout, block: Block, date: Parts, counts: bool) -> Clock | None:
-    body = head(row for row in table.rows() if row.line >= layout.body[0].line)
-    days = [(row, _day(row, date)) for row in body]
+def _clock(source: Source, block: Block, date: Parts, counts: bool) -> Clock | None:
+    days = [(row, _day(row, date)) for row in head(source.data())]
     dated = [(row, day, stamp) for row, day in days if (stamp := parse_date(day, bare=True))]
     # A workbook gives midnight to a plain day. Any other time is the row's own.
     if not dated or any(stamp.seconds or stamp.form.months for _, _, stamp in dated):
         return None
-    names = {column: layout.stems[column] for column in block.columns if column not in date}
+    names = {c: source.layout.stems[c] for c in block.columns if c not in date}
     return find_clock(names, [one[0] for one in dated], [one[1] for one in dated], counts=counts)
 
 
-def _samples(table: Table, layout: Layout) -> Samples:
+def _samples(source: Source) -> Samples:
     """Collect each column's first distinct values, however far down its series starts.
 
     So a mark for "no price" that is not known as one counts once, and hides no column.
     """
-    seen: list[dict[str, None]] = [{} for _ in layout.names]
+    seen: list[dict[str, None]] = [{} for _ in source.layout.names]
     wanting = set(range(len(seen)))
-    for line, cells in table.rows():
+    for _, cells in source.data():
         if not wanting:
             break
-        if line < layout.body[0].line:
-            continue
         for column, cell in enumerate(cells):
             if cell and column in wanting and cell not in seen[column] and not is_missing(cell):
                 seen[column][cell] = None

@@ -2,8 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
 
@@ -52,12 +50,11 @@ def spelled_out(table: Table) -> Table:
     columns = {column for column, periods in uses.items() if 4 * periods >= len(priced)}
     lines = {row.line for row in top[:20] if sum(map(names_period, row.cells)) >= MIN_PRICES}
 
-    def rows() -> Iterator[Row]:
-        for line, cells in table.rows():
-            chosen = range(len(cells)) if line in lines else columns
-            yield Row(line, [_spelled(c) if i in chosen else c for i, c in enumerate(cells)])
+    def spelled(row: Row) -> list[str]:
+        chosen = range(len(row.cells)) if row.line in lines else columns
+        return [_spelled(cell) if i in chosen else cell for i, cell in enumerate(row.cells)]
 
-    return replace(table, rows=rows)
+    return table.mapped(spelled)
 
 
 def names_period(cell: str) -> bool:

@@ -7,11 +7,11 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._calendar import DateColumn
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader._clock import Dates
 from gym_realoption.prices.reader._columns import Columns, are_ends, are_within_days, choose_columns
 from gym_realoption.prices.reader._contracts import COMING_CENTURY, Contract
-from gym_realoption.prices.reader._dates import Stamp, parse_date, range_end
+from gym_realoption.prices.reader._dates import parse_date, range_end
 from gym_realoption.prices.reader._names import (
     CURVE_PRICE_NAMES,
     DELIVERY_NAME,
@@ -21,23 +21,14 @@ from gym_realoption.prices.reader._names import (
     part_named,
 )
 from gym_realoption.prices.reader._read import PriceRows, rows_in
-from gym_realoption.prices.reader._records import collect_records
-from gym_realoption.prices.reader._source import (
-    Lines,
-    Options,
-    Prices,
-    Source,
-    one_price_a_date,
-    opened,
-    require_enough,
-)
+from gym_realoption.prices.reader._records import Records, collect_records, one_price_a_date
+from gym_realoption.prices.reader._source import Options, Source, opened
 from gym_realoption.prices.reader._table import quote, quote_values
 from gym_realoption.prices.series import count, listing
 
 _DAY, _HOUR, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "h"), np.timedelta64(1, "s")
 _MONTH = np.timedelta64(1, "M")
 _PEAK = {"peak", "peakload", "peak load", "off-peak", "offpeak"}
-_NO_END = np.datetime64("NaT", "D")
 _SHORTEST_MONTH, _MEAN_MONTH = 28, 365.25 / 12
 _GAPS = "the price before holds where there is no contract, from"
 
@@ -56,7 +47,7 @@ class PriceCurve:
 
     starts: Dates
     ends: Dates
-    prices: Prices
+    prices: Floats
     column: str
     notes: tuple[str, ...] = ()
 
@@ -86,35 +77,24 @@ def read_curve(
     periods keep their own prices, unless `duplicates` merges each day's.
     """
     with opened(path, options, is_curve=True) as source:
-        table, layout = source.table, source.layout
-        start, end = _delivery_columns(source)
-        beside, keeps_hours = [] if end is None else [end], options.get("duplicates") is None
+        (start, end), rule = _delivery_columns(source), options.get("duplicates")
+        beside = [] if end is None else [end]
         columns = choose_columns(
-            source, column, start, beside, counts_hours=keeps_hours, price_names=CURVE_PRICE_NAMES
+            source, column, start, beside, counts_hours=not rule, price_names=CURVE_PRICE_NAMES
         )
-        if keeps_hours and (columns.clock or are_within_days(columns.samples[min(columns.date)])):
+        if not rule and (columns.clock or are_within_days(columns.samples[min(columns.date)])):
             rows = rows_in(source, columns, every_row=True)
             if rows.step < _DAY:
-                return _within_days(rows, layout.stems)
-        records = collect_records(
-            source, columns, beside, century=COMING_CENTURY, keeps_missing=False
-        )
-        _require_one_product(source, columns, records.dates.cells)
-        label, dates, cells = layout.labels[columns.price], records.dates, records.cells
-        require_enough(len(cells[0]), 1, label, records.notes)
-        quotes, number_notes = source.numbers(cells[0], dates.lines)
-        lines = np.array(dates.lines, dtype=np.int64)
-        names = [cell.written if isinstance(cell, Contract) else cell for cell in dates.cells]
-        spelled = [f"{quote(a)} as {b}" for a, b in zip(names, dates.cells, strict=True) if a != b]
-        starts, ends, date_notes = _periods(dates, cells[1:], options.get("date_order"))
+                return _within_days(rows, source.layout.stems)
+        records = collect_records(source, columns, end, 1, keeps_missing=False)
+        cells = list(records.dates.cells)
+        _require_one_product(source, columns, cells)
+        starts, ends, notes = _periods(records, options.get("date_order"))
         spans = np.array([f"{a} to {b - _DAY}" for a, b in zip(starts, ends, strict=True)])
-        kept, quotes, merge_notes = one_price_a_date(
-            spans, quotes, lines, options.get("duplicates")
-        )
-        edges, prices, notes = _strip(starts[kept], ends[kept], quotes, [names[i] for i in kept])
-    date_notes += [f"read {listing(spelled, len(spelled), 3)}"] * bool(spelled)
-    notes = [*date_notes, *notes, *records.notes, *merge_notes, *table.notes, *number_notes]
-    return PriceCurve(edges[:-1], edges[1:], prices, label, (*notes, *columns.notes))
+        kept, quotes, merged = one_price_a_date(spans, records.prices, records.lines, rule)
+        edges, prices, found = _strip(starts[kept], ends[kept], quotes, [cells[i] for i in kept])
+    notes += [*found, *records.notes, *merged]
+    return PriceCurve(edges[:-1], edges[1:], prices, source.layout.labels[columns.price], (*notes,))
 
 
 def _require_one_product(source: Source, columns: Columns, contracts: list[str]) -> None:
@@ -186,50 +166,49 @@ def _delivery_columns(source: Source) -> tuple[str | None, int | None]:
     return str(found[0] + 1) if len(found) == 1 else None, None
 
 
-def _periods(
-    dates: DateColumn, end_cells: list[list[str]], order: str | None
-) -> tuple[Dates, Dates, list[str]]:
-    """Return each contract's first day and the day after its last."""
-    size = len(dates.cells)
-    stamps = [parse_date(cell, bare=True) for cell in dates.cells]
-    closing: dict[int, Stamp] = {}
-    for row in range(size):
-        line, cell = dates.lines[row], end_cells[0][row] if end_cells else dates.cells[row]
-        if stamp := parse_date(cell, bare=True) if end_cells else range_end(cell):
+def _periods(records: Records, order: str | None) -> tuple[Dates, Dates, list[str]]:
+    """Return each contract's first day and the day after its last, and notes."""
+    dates, lines, size, closed = records.dates, records.lines, records.lines.size, []
+    for row, cell in enumerate(records.beside or dates.cells[:size]):
+        if stamp := parse_date(cell, bare=True) if records.beside else range_end(cell):
             # The ends join the starts, so that one order of day and month reads both.
-            dates.append(line, cell, closing.setdefault(row, stamp))
-        elif end_cells and cell:
-            raise ValueError(f"the date {quote(cell)} on line {line} cannot be read. Correct it.")
-    readings = dates.readings(order)
+            dates.append(lines[row], cell, stamp)
+            closed.append(row)
+        elif records.beside and cell:
+            raise ValueError(
+                f"the date {quote(cell)} on line {lines[row]} cannot be read. Correct it."
+            )
+    readings = dates.readings(order, COMING_CENTURY)
     # Contracts start on the first of a month, so 01/02/2027 is not the second of January.
     firsts = {name: days for name, days in readings.items() if _is_first(days[:size]).all()}
     order, days = dates.settle(firsts or readings)
-    name, notes = dates.described(order)
-    starts = days[:size]
-    ends = np.array([_after(day, stamp) for day, stamp in zip(starts, stamps, strict=True)])
-    ends[[*closing]] = [*map(_after, days[size:], closing.values())]
-    if any(by_day := [not stamp.form.months for stamp in closing.values()]):
-        rows, lasts = np.array([*closing])[by_day], days[size:][by_day]
-        is_included = _are_included(starts[rows], lasts, starts, np.array(dates.lines)[rows])
+    name, notes = dates.described(order, COMING_CENTURY)
+    afters = np.where(dates.months > 0, _months_on(days, dates.months), np.datetime64("NaT", "D"))
+    starts, ends = days[:size], afters[:size]
+    ends[closed] = afters[size:]
+    if (by_day := np.isnat(afters[size:])).any():
+        rows, lasts = np.array(closed)[by_day], days[size:][by_day]
+        is_included = _are_included(starts[rows], lasts, starts, lines[rows])
         ends[rows] = lasts + _DAY * is_included
         notes.append(f"end dates are {'included' if is_included else 'not included'}")
-    if (backwards := ends <= starts).any():
-        line = dates.lines[backwards.argmax()]
-        raise ValueError(f"the period on line {line} ends before it starts. Correct its dates.")
-    plain = np.isnat(ends)
-    if plain.any() and (length := _months_ended(starts[plain])):
+    if (backwards := lines[ends <= starts]).size:
+        raise ValueError(f"the period on line {backwards[0]} ends before it starts. Correct it.")
+    if (plain := np.isnat(ends)).any() and (length := _months_ended(starts[plain])):
         after = starts[plain].astype("datetime64[M]") + _MONTH
         starts[plain], ends[plain] = after - length * _MONTH, after
         notes.append(f"each month-end stands for the {count(length, 'month')} that it ends")
     elif plain.any():
         edges = np.unique(starts)
-        edges = np.append(edges, _one_step_on(edges))
+        # The last period is as long as the one before, or a month.
+        step = int((edges[-1] - edges[-2]) / _DAY) if edges.size > 1 else _SHORTEST_MONTH
+        months = round(step / _MEAN_MONTH) * (step >= _SHORTEST_MONTH)
+        edges = np.append(edges, _months_on(edges[-1], months) + _DAY * step * (not months))
         ends[plain] = edges[np.searchsorted(edges, starts[plain], side="right")]
         notes.append("a price on a plain date holds until the next date")
     return starts, ends, [f"dates are {name}", *notes]
 
 
-def _are_included(starts: Dates, lasts: Dates, every_start: Dates, lines: Lines) -> bool:
+def _are_included(starts: Dates, lasts: Dates, every_start: Dates, lines: Indices) -> bool:
     """Whether a file's end dates are days of delivery, by which reading makes more usual periods.
 
     Those last whole weeks, end with a month, or end where another starts.
@@ -264,27 +243,14 @@ def _is_first(days: Dates) -> NDArray[np.bool_]:
     return np.asarray(days == days.astype("datetime64[M]"))
 
 
-def _after(day: np.datetime64, stamp: Stamp | None) -> np.datetime64:
-    """Return the day after the period that a stamp names, or NaT if it names only a day."""
-    return _months_on(day, stamp.form.months) if stamp and stamp.form.months else _NO_END
-
-
-def _months_on(day: np.datetime64, months: int) -> np.datetime64:
-    month = day.astype("datetime64[M]")
-    return np.datetime64((month + np.timedelta64(months, "M")) + (day - month), "D")
-
-
-def _one_step_on(days: Dates) -> np.datetime64:
-    """Return the end of the last date's period, which is as long as the one before, or a month."""
-    step = int((days[-1] - days[-2]) / _DAY) if days.size > 1 else _SHORTEST_MONTH
-    if step < _SHORTEST_MONTH:
-        return np.datetime64(days[-1] + step * _DAY, "D")
-    return _months_on(days[-1], round(step / _MEAN_MONTH))
+def _months_on(days: Dates, months: Indices | int) -> Dates:
+    first = days.astype("datetime64[M]")
+    return np.asarray(first + months * _MONTH + (days - first))
 
 
 def _strip(
-    starts: Dates, ends: Dates, quotes: Prices, names: list[str]
-) -> tuple[Dates, Prices, list[str]]:
+    starts: Dates, ends: Dates, quotes: Floats, cells: list[str]
+) -> tuple[Dates, Floats, list[str]]:
     """Return the edges of periods that do not overlap, and their prices.
 
     From the shortest contract up, the days that no shorter one covers get the price
@@ -292,6 +258,8 @@ def _strip(
     """
     edges = np.union1d(starts, ends)
     days, prices = np.diff(edges) / _DAY, np.full(edges.size - 1, np.nan)
+    names = [cell.written if isinstance(cell, Contract) else cell for cell in cells]
+    spelled = [f"{quote(a)} as {b}" for a, b in zip(names, cells, strict=True) if a != b]
     implied, covered = [], []
     for row in np.argsort(ends - starts, kind="stable"):
         span = slice(*np.searchsorted(edges, [starts[row], ends[row]]))
@@ -313,6 +281,7 @@ def _strip(
     prices[gaps] = prices[gaps - 1]
     holes = [f"{edges[gap]} to {edges[gap + 1] - _DAY}" for gap in gaps]
     findings = {
+        "read": spelled,
         "the quotes imply the price for the rest of": implied,
         "shorter contracts take the place of": covered,
         _GAPS: holes,

@@ -113,6 +113,10 @@ def stem(name: str) -> str:
     return words(name).rstrip("0123456789 ")
 
 
+def is_remark(name: str) -> bool:
+    return REMARK_NAME.search(words(name)) is not None
+
+
 def part_named(name: str) -> str | None:
     """Return the part of a date that a column's name stands for, such as "year"."""
     return match.lastgroup if (match := _PART.fullmatch(stem(name))) else None

@@ -3,12 +3,13 @@
 import math
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._table import UNSAVED, StoredNumber, quote
+from gym_realoption.core.checks import Floats
+from gym_realoption.prices.reader._table import UNSAVED, Row, StoredNumber, quote
 
 DECIMAL_MARKS = ("point", "comma")
 LONGEST_NUMBER = 64
@@ -51,8 +52,6 @@ _PLAIN_CELLS = {
     mark: re.compile(rf"(?:-?\d{{1,30}}+(?:{sign}\d{{1,30}}+)?(?:[eE][-+]?\d\d?)?\t)*+", re.ASCII)
     for mark, sign in zip(DECIMAL_MARKS, (r"\.", ","), strict=True)
 }
-# The same for cells that fit both marks: whole numbers, and those such as 1.234.
-_UNSETTLED_CELLS = re.compile(r"(?:-?(?:[1-9]\d{0,2}\.\d{3}|\d{1,30})\t)*+", re.ASCII)
 
 
 def is_missing(cell: str) -> bool:
@@ -82,122 +81,83 @@ def plain_number(cell: str) -> float:
     return value if math.isfinite(value) and "_" not in cell else math.nan
 
 
-class Numbers:
-    """Collects numbers under both decimal marks, until a cell rules one of them out.
+def read_numbers(
+    rows: Callable[[], Iterator[Row]], noun: str, advice: str, decimal: str | None, trusted: str
+) -> tuple[Floats, list[str]]:
+    """Return the cells' values under the one decimal mark that fits them all, and notes.
 
-    Messages call a cell a `noun`, and give the `advice` for one that is no number.
+    If both fit and differ, as in 1.234, the cells' own mark is decimal only if it is among the
+    `trusted`. Messages call a cell a `noun`, and give the `advice` for one that is no number.
     """
+    readings, misfits, units = {}, {}, dict[str, str]()
+    has_comma = any("," in "".join(cells) for _, cells in rows())
+    is_trusted = ("," if has_comma else ".") in trusted
+    for mark in [decimal] if decimal else DECIMAL_MARKS[:: -1 if has_comma else 1]:
+        values, found, misfits[mark] = _under(mark, rows(), noun, advice)
+        if not misfits[mark]:
+            readings[mark], units = values, found
+            if is_trusted:
+                break
+    if not readings and decimal:
+        raise ValueError(
+            f"the {noun} {misfits[decimal]} does not fit --decimal {decimal}. "
+            "Correct it, or change the flag."
+        )
+    if not readings:
+        raise ValueError(
+            f"the {noun} {misfits['comma']} has a decimal point, but {misfits['point']} has a "
+            f"decimal comma. Write every {noun} one way."
+        )
+    if len(readings) > 1 and (differ := readings["point"] != readings["comma"]).any():
+        first = int(differ.argmax())
+        places = (_place(cell, line) for line, cells in rows() for cell in cells)
+        raise ValueError(
+            f"the {noun} {next(islice(places, first, None))} is {readings['point'][first]:g} with "
+            f"a decimal point and {readings['comma'][first]:g} with a decimal comma, and no other "
+            f"{noun} settles it. Pass --decimal point or --decimal comma."
+        )
+    # A currency sign is often on some cells only. Any other word must be on all of them, or it
+    # may be a remark that changes the meaning.
+    if any(map(_CURRENCY.fullmatch, units)):
+        units.pop("", None)
+    if len(units) > 1:
+        raise ValueError(
+            f"the {noun}s {' and '.join([*units.values()][:2])} differ in their unit or currency. "
+            f"Write every {noun} in the same unit."
+        )
+    notes = [f"the unit {quote(unit)} was left off the {noun}s" for unit in units if unit]
+    if "point" not in readings:
+        return readings["comma"], [*notes, f"{noun}s have a decimal comma"]
+    return readings["point"], notes + [f"commas in {noun}s separate thousands"] * has_comma
 
-    def __init__(self, noun: str, advice: str) -> None:
-        self._noun, self._advice = noun, advice
-        self._values = {mark: array("d") for mark in DECIMAL_MARKS}
-        self._has_comma = False
-        # The first cell that does not fit each mark, that has each unit, and that reads two ways.
-        self._misfits: dict[str, str] = {}
-        self._units: dict[str, str] = {}
-        self._doubt = ""
 
-    def extend(self, cells: Sequence[str], line: int) -> None:
-        if "" not in self._units or not self._extend_whole(cells):
-            for cell in cells:
-                self._append(cell, line)
-
-    def _extend_whole(self, cells: Sequence[str]) -> bool:
-        """Take a row at once, if it has plain numbers that tell nothing new about the mark."""
+def _under(
+    mark: str, rows: Iterable[Row], noun: str, advice: str
+) -> tuple[Floats, dict[str, str], str]:
+    """Return the values under one mark, the first cell with each unit, and any that misfits."""
+    values, units = array("d"), dict[str, str]()
+    for line, cells in rows:
         text = "\t".join(cells) + "\t"
-        if text.count("\t") != len(cells) or not self._values:
-            return False
-        if len(self._values) == 1:
-            ((mark, values),) = self._values.items()
-            if not _PLAIN_CELLS[mark].fullmatch(text):
-                return False
+        if "" in units and text.count("\t") == len(cells) and _PLAIN_CELLS[mark].fullmatch(text):
             values.extend(map(float, text.replace(",", ".").split()))
-            return True
-        has_point = "." in text
-        if has_point and (not self._doubt or StoredNumber in map(type, cells)):
-            return False
-        if not _UNSETTLED_CELLS.fullmatch(text):
-            return False
-        self._values["point"].extend(map(float, cells))
-        self._values["comma"].extend(map(float, text.replace(".", "").split()))
-        return True
-
-    @property
-    def is_in_doubt(self) -> bool:
-        """Whether every cell fits both marks, and some differ under them."""
-        return len(self._values) > 1 and bool(self._doubt)
-
-    def _append(self, cell: str, line: int) -> None:
-        def place() -> str:
-            return f"{quote(cell)} on line {line}"
-
-        point, comma, unit = math.nan, math.nan, ""
-        if isinstance(cell, StoredNumber) or (cell.isdecimal() and len(cell) <= LONGEST_NUMBER):
-            point = comma = float(cell)
-        elif parts := _split(cell):
-            point, comma, unit = _value(parts[0], "point"), _value(parts[0], "comma"), parts[1]
-        if not (math.isfinite(point) or math.isfinite(comma)):
-            raise ValueError(f"the {self._noun} {place()} is not a finite number. {self._advice}")
-        for mark, value in (("point", point), ("comma", comma)):
-            if mark in self._values and math.isfinite(value):
-                self._values[mark].append(value)
-            elif mark in self._values:
-                del self._values[mark]
-                self._misfits[mark] = place()
-        if unit not in self._units:
-            self._units[unit] = place()
-        if point != comma and not self._doubt:
-            self._doubt = (
-                f"{place()} is {point:g} with a decimal point and {comma:g} with a decimal comma"
-            )
-        self._has_comma |= "," in cell
-
-    def resolve(
-        self, decimal: str | None, *, trust_point: bool, trust_comma: bool = False
-    ) -> tuple[NDArray[np.float64], list[str]]:
-        """Return the values, and notes on what was inferred.
-
-        If every cell fits both marks, as 1.234 does, the mark that they have is taken as decimal
-        only if it is trusted.
-        """
-        noun, notes = self._noun, self._unit_notes()
-        marks = [mark for mark in self._values if decimal in (None, mark)]
-        if not marks and decimal:
-            raise ValueError(
-                f"the {noun} {self._misfits[decimal]} does not fit --decimal {decimal}. "
-                "Correct it, or change the flag."
-            )
-        if not marks:
-            raise ValueError(
-                f"the {noun} {self._misfits['comma']} has a decimal point, but "
-                f"{self._misfits['point']} has a decimal comma. Write every {noun} one way."
-            )
-        if len(marks) > 1 and self._doubt:
-            if not (trust_comma if self._has_comma else trust_point):
+            continue
+        for cell in cells:
+            digits, unit = _split(cell) or ("?", "")
+            values.append(float(cell) if isinstance(cell, StoredNumber) else _value(digits, mark))
+            if unit not in units:
+                units[unit] = _place(cell, line)
+            if math.isfinite(values[-1]):
+                continue
+            if not any(math.isfinite(_value(digits, one)) for one in DECIMAL_MARKS):
                 raise ValueError(
-                    f"the {noun} {self._doubt}, and no other {noun} settles it. "
-                    "Pass --decimal point or --decimal comma."
+                    f"the {noun} {_place(cell, line)} is not a finite number. {advice}"
                 )
-            marks = ["comma" if self._has_comma else "point"]
-        if marks[0] == "comma":
-            notes.append(f"{noun}s have a decimal comma")
-        elif self._has_comma:
-            notes.append(f"commas in {noun}s separate thousands")
-        return np.array(self._values[marks[0]], dtype=np.float64), notes
+            return np.array(values), units, _place(cell, line)
+    return np.array(values), units, ""
 
-    def _unit_notes(self) -> list[str]:
-        units = dict(self._units)
-        # A currency sign is often on some cells only. Any other word must be on all of them, or
-        # it may be a remark that changes the meaning.
-        if any(map(_CURRENCY.fullmatch, units)):
-            units.pop("", None)
-        if len(units) > 1:
-            one, other, *_ = units.values()
-            raise ValueError(
-                f"the {self._noun}s {one} and {other} differ in their unit or currency. "
-                f"Write every {self._noun} in the same unit."
-            )
-        return [f"the unit {quote(unit)} was left off the {self._noun}s" for unit in units if unit]
+
+def _place(cell: str, line: int) -> str:
+    return f"{quote(cell)} on line {line}"
 
 
 def _split(cell: str) -> tuple[str, str] | None:

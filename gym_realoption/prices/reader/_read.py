@@ -2,26 +2,24 @@
 
 import logging
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._calendar import PAST_CENTURY
+from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._clock import Dates, changing_hours, with_repeats_apart
 from gym_realoption.prices.reader._columns import Columns, choose_columns
-from gym_realoption.prices.reader._records import collect_records
-from gym_realoption.prices.reader._source import (
-    Lines,
-    Options,
-    Prices,
-    Source,
+from gym_realoption.prices.reader._records import (
+    collect_records,
     one_price_a_date,
-    opened,
+    prices_in,
     require_enough,
 )
+from gym_realoption.prices.reader._source import Options, Source, opened
+from gym_realoption.prices.reader._splices import require_one_series
 from gym_realoption.prices.reader._table import quote
 from gym_realoption.prices.reader._where import Where
 from gym_realoption.prices.series import MIN_PRICES, PriceSeries
@@ -44,9 +42,9 @@ class PriceRows:
 
     times: Dates
     days: Dates
-    prices: Prices
-    forecast: Prices | None
-    lines: Lines
+    prices: Floats
+    forecast: Floats | None
+    lines: NDArray[np.int64]
     series: PriceSeries
 
     @property
@@ -134,55 +132,48 @@ def read_rows(
         except ValueError:
             # No other column is the price, so the forecast may be the price's own.
             columns = choose(named - {*beside})
-        return rows_in(source, columns, beside, every_row=True)
+        return rows_in(source, columns, *beside, every_row=True)
 
 
 def rows_in(
-    source: Source, columns: Columns, beside: Sequence[int] = (), *, every_row: bool
+    source: Source, columns: Columns, forecast: int | None = None, *, every_row: bool
 ) -> PriceRows:
-    table, layout, rule = source.table, source.layout, source.options.get("duplicates")
-    label = layout.labels[columns.price]
-    if beside and beside[0] not in {*columns.block} - {*columns.time_parts}:
+    labels, rule = source.layout.labels, source.options.get("duplicates")
+    if forecast is not None and forecast not in {*columns.block} - {*columns.time_parts}:
         raise ValueError(
-            f"the forecast {quote(layout.labels[beside[0]])} is not a column of prices with "
-            f"the dates of {quote(label)}. Pass --forecast with one, and --column with the price."
+            f"the forecast {quote(labels[forecast])} is not a column of prices with the dates of "
+            f"{quote(labels[columns.price])}. Pass --forecast with one, and --column with the price."
         )
-    records = collect_records(
-        source, columns, beside, century=PAST_CENTURY, keeps_missing=every_row
-    )
-    # Checked early too, so that nobody is asked for a flag that cannot save the file.
-    require_enough(sum(map(bool, records.cells[0])), MIN_PRICES, label, records.notes)
-    lines = np.array(records.dates.lines, dtype=np.int64)
-    (prices, number_notes), *others = (
-        source.numbers(c, records.dates.lines) for c in records.cells
-    )
+    records = collect_records(source, columns, forecast, MIN_PRICES, keeps_missing=every_row)
     calendar = records.dates.resolve(source.options.get("date_order"), columns.clock)
-    dates, clock_notes = with_repeats_apart(calendar.dates, flags := records.dates.flags)
-    if not every_row and (rule or (_repeats_agree(calendar.dates, prices) and not flags.any())):
+    lines, (dates, clock_notes) = records.lines, with_repeats_apart(calendar.dates, calendar.flags)
+    are_copies = _repeats_agree(calendar.dates, records.prices) and not calendar.flags.any()
+    if not every_row and (rule or are_copies):
         dates, clock_notes = calendar.dates, []
-    priced = ~np.isnan(prices)
-    records.labels.require_one_series(dates[priced], prices[priced])
-    records.headings.require_one_series(dates[priced], prices[priced])
-    kept, prices, merge_notes = one_price_a_date(dates, prices, lines, rule)
-    seconds = [one_price_a_date(dates, values, lines, rule)[1] for values, _ in others]
-    priced = ~np.isnan(prices)
-    require_enough(int(priced.sum()), MIN_PRICES, label, records.notes + merge_notes)
-    notes = [*records.notes, *merge_notes, *table.notes, *number_notes, *calendar.notes]
-    notes += [*clock_notes, *source.notes, *columns.notes]
-    notes += [f"the forecast is {quote(layout.labels[index])}" for index in beside]
-    found = dates[kept][priced], prices[priced], lines[kept][priced]
-    series = PriceSeries(*found, label, calendar.order, records.skipped, tuple(notes))
+    require_one_series(source, columns, forecast, records, dates)
+    kept, prices, merge_notes = one_price_a_date(dates, records.prices, lines, rule)
+    priced, notes = ~np.isnan(prices), records.notes + merge_notes
+    require_enough(int(priced.sum()), MIN_PRICES, labels[columns.price], notes)
+    notes += calendar.notes + clock_notes
+    second, is_empty = None, ~priced
+    if forecast is not None:
+        second = one_price_a_date(dates, prices_in(source, records.beside, lines)[0], lines, rule)[
+            1
+        ]
+        is_empty &= np.isnan(second)
+        notes.append(f"the forecast is {quote(labels[forecast])}")
+    found = dates[kept][priced], prices[priced], lines[kept][priced], labels[columns.price]
+    series = PriceSeries(*found, calendar.order, records.skipped, tuple(notes))
 
     # Some exports list, without prices, the hour that is left out when the clocks go forward.
     times, real = calendar.clock[kept].astype("datetime64[s]"), np.ones_like(priced)
-    for rows in changing_hours(times, ~priced & (np.isnan(seconds[0]) if seconds else True)):
+    for rows in changing_hours(times, is_empty):
         real[rows] = False
-    second = seconds[0][real] if seconds else None
-    kept = kept[real]
+    second, kept = None if second is None else second[real], kept[real]
     return PriceRows(times[real], calendar.days[kept], prices[real], second, lines[kept], series)
 
 
-def _repeats_agree(dates: Dates, prices: Prices) -> bool:
+def _repeats_agree(dates: Dates, prices: Floats) -> bool:
     """Whether each repeated date is a copied row, with the price of the first."""
     _, first, group = np.unique(dates, return_index=True, return_inverse=True)
     return bool((prices == prices[first[group]]).all())

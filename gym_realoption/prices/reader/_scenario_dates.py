@@ -174,12 +174,11 @@ def _on_the_calendar(
     if len(stamps) < len(labels):
         return None
     seconds = [s.seconds - (0 if s.utc_offset == NO_OFFSET else s.utc_offset) for s in stamps]
-    columns = [DateColumn(century) for century in _CENTURIES]
-    for column in columns:
-        for entry in zip(lines, labels, stamps, strict=True):
-            column.append(*entry)
+    column = DateColumn()
+    for entry in zip(lines, labels, stamps, strict=True):
+        column.append(*entry)
     try:
-        centuries = [column.readings(order) for column in columns]
+        centuries = [column.readings(order, century) for century in _CENTURIES]
     except ValueError:
         # What is no date as a whole may still count steps, as 2026-00 and Q5 26 do.
         if order is None:
@@ -197,7 +196,7 @@ def _on_the_calendar(
         likely = {name: days for name, days in readings.items() if is_likely(years_of(days))}
         readings = likely or readings
     if len({np.argsort(years_of(days), kind="stable").tobytes() for days in readings.values()}) > 1:
-        readings = dict([columns[0].settle(readings)])
+        readings = dict([column.settle(readings)])
     days = next(iter(readings.values()))
     years = years_of(days)
     distinct = np.unique(years)

@@ -2,25 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Self
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._dates import is_date
 from gym_realoption.prices.reader._layout import Layout, header_among
-from gym_realoption.prices.reader._names import REMARK_NAME, words
-from gym_realoption.prices.reader._numbers import Numbers, is_missing, unit_of
+from gym_realoption.prices.reader._names import is_remark
+from gym_realoption.prices.reader._numbers import is_missing, read_numbers, unit_of
 from gym_realoption.prices.reader._scenario_names import (
-    DATE_HEADING,
     PATH_HEADING,
     WEIGHT,
     count_up,
+    is_heading,
     key_of,
     lean,
 )
-from gym_realoption.prices.reader._table import HEAD_ROWS, Row, Table, head, quote
+from gym_realoption.prices.reader._table import Row, Table, head, quote
 from gym_realoption.prices.series import listing
 
 #: However wide the rows are, the sample has this many more than a `head`.
@@ -59,7 +59,7 @@ class Grid(Layout):
         width = Counter(len(row.cells) for row in numeric[::-1]).most_common(1)[0][0]
         usual = [row for row in numeric if len(row.cells) == width]
         if margin := min(next(i for i, cell in enumerate(row.cells) if cell) for row in usual):
-            return cls.of(_mapped(table, lambda cells: cells[margin:]))
+            return cls.of(table.mapped(lambda row: row.cells[margin:]))
         units = Counter(unit for cell in usual[-1].cells if (unit := unit_of(cell)) is not None)
         unit = next(reversed(units)) if len(units) > 1 else next(iter(units))
         grid = cls(None, [], usual[len(usual) // 2 :], [], table, [], width, unit)._judged()
@@ -129,38 +129,32 @@ class Grid(Layout):
                     "equally likely. Resample the paths by it, and delete it."
                 )
         for column in sorted({*self.named(re.compile(".+"))} - {*self.figures, *self.texts}):
-            if not _is_remark(self.name(column)) and all(map(is_missing, self.column(column))):
+            if not is_remark(self.name(column)) and all(map(is_missing, self.column(column))):
                 raise ValueError(
                     f"the column {self.label(column)} has no values. Fill it, or delete it."
                 )
 
     def numbers(self, columns: Sequence[int], decimal: str | None) -> tuple[Floats, list[str]]:
         """Return these columns' values, as a row for each row of data, and notes."""
-        numbers, last = Numbers("value", _EVERY_VALUE), max(self.figures)
         # A cell that has slipped, as when 1,234.5 is not quoted, ends up right of the figures.
-        labels = set(self.named(PATH_HEADING))
-        for line, cells in self.data():
-            if len(cells) != last + 1 and (
-                len(cells) <= last
-                or any(
-                    self.is_value(c) for i, c in enumerate(cells) if i > last and i not in labels
-                )
-            ):
-                raise ValueError(
-                    f"line {line} has {len(cells)} cells, and other rows {self.width}. "
-                    + _EVERY_VALUE
-                )
-            numbers.extend([cells[column] for column in columns], line)
-        # Semicolons go with a decimal comma, unless the columns with a point have one throughout.
-        has_semicolons = self.table.separator == ";"
-        trust_point = not (has_semicolons and numbers.is_in_doubt and self._lacks_points(columns))
-        values, notes = numbers.resolve(
-            decimal, trust_point=trust_point, trust_comma=has_semicolons
-        )
-        return values.reshape(-1, len(columns)), notes + self.table.notes
+        last, labels = max(self.figures), set(self.named(PATH_HEADING))
 
-    def _lacks_points(self, columns: Sequence[int]) -> bool:
-        return len({tuple("." in row.cells[c] for c in columns) for row in self.data()}) > 1
+        def rows() -> Iterator[Row]:
+            for line, cells in self.data():
+                beyond = (c for i, c in enumerate(cells[last + 1 :], last + 1) if i not in labels)
+                if len(cells) <= last or any(map(self.is_value, beyond)):
+                    raise ValueError(
+                        f"line {line} has {len(cells)} cells, and other rows {self.width}. "
+                        + _EVERY_VALUE
+                    )
+                yield Row(line, [cells[column] for column in columns])
+
+        # Semicolons go with a decimal comma, unless the columns with a point have one throughout.
+        trusted = "."
+        if self.table.separator == ";":
+            trusted = "," + "." * (len({tuple("." in c for c in r.cells) for r in rows()}) == 1)
+        values, notes = read_numbers(rows, "value", _EVERY_VALUE, decimal, trusted)
+        return values.reshape(-1, len(columns)), notes + self.table.notes
 
     def _judged(self) -> Self:
         def holds_values(column: int) -> bool:
@@ -184,7 +178,7 @@ class Grid(Layout):
             and not count_up(self.column(0))
             and not last.isdecimal()
         )
-        if _is_heading(row.cells[0]) and row.cells[0] != last and not is_hole:
+        if is_heading(row.cells[0]) and row.cells[0] != last and not is_hole:
             return False
         values = sum(self.is_value(row.cell(column)) for column in self.figures)
         is_whole = len(row.cells) > max(self.figures, default=0)
@@ -204,63 +198,36 @@ def _worth(name: str) -> int:
     return (
         2
         if is_date(name, bare=True)
-        else unit_of(name) is not None or bool(lean([name])) or _is_heading(name)
+        else unit_of(name) is not None or bool(lean([name])) or is_heading(name)
     )
-
-
-def _is_heading(cell: str) -> bool:
-    return any(pattern.fullmatch(key_of(cell)) for pattern in (PATH_HEADING, DATE_HEADING))
 
 
 def _has_heading(row: Row) -> bool:
     """Tell a header that names an empty last column from a title with commas in it."""
     first = row.cells[0]
-    return _is_heading(first) or is_date(first, bare=True) or _is_remark(row.cells[-1])
-
-
-def _is_remark(name: str) -> bool:
-    return REMARK_NAME.search(words(name)) is not None
-
-
-def _mapped(table: Table, change: Callable[[list[str]], list[str]]) -> Table:
-    def rows() -> Iterator[Row]:
-        for line, cells in table.rows():
-            if changed := change(cells):
-                yield Row(line, changed)
-
-    return replace(table, rows=rows)
+    return is_heading(first) or is_date(first, bare=True) or is_remark(row.cells[-1])
 
 
 def _without_comments(table: Table) -> tuple[Table, list[Row]]:
     """Also return the last comment above the data, as numpy.savetxt writes its header there."""
     top = head(table.rows())
     # Paths may be named #1, #2 and so on.
-    are_names = 2 * sum(_is_numbered(row.cells[:1]) for row in top) > len(top) or any(
-        _is_numbered(row.cells[1:2]) for row in top
-    )
+    numbered = sum(bool(_NUMBERED.fullmatch(row.cells[0])) for row in top)
+    are_names = 2 * numbered > len(top) or any(_NUMBERED.fullmatch(row.cell(1)) for row in top)
 
-    def is_comment(cell: str) -> bool:
-        return cell.startswith(("#", "```")) and not (
-            is_missing(cell) or (are_names and _is_numbered([cell]))
-        )
+    def is_comment(row: Row) -> bool:
+        cell = row.cells[0]
+        is_name = are_names and _NUMBERED.fullmatch(cell)
+        return cell.startswith(("#", "```")) and not (is_missing(cell) or is_name)
 
-    def rows() -> Iterator[Row]:
-        for row in table.rows():
-            if not is_comment(row.cells[0]):
-                yield row if row.cells[-1] else _trimmed(row)
-
-    opening = next((i for i, row in enumerate(top) if not is_comment(row.cells[0])), HEAD_ROWS)
-    comments = [_trimmed(row) for row in top[:opening] if row.cells[0].startswith("#")][-1:]
-    for _, cells in comments:
-        first = cells[0].lstrip("# ")
-        cells[:1] = [first] * bool(first or table.separator != " ")
-    return replace(table, rows=rows), comments
+    comments = []
+    for row in [row for row in takewhile(is_comment, top) if row.cells[0][0] == "#"][-1:]:
+        first, *others = _trimmed(row)
+        names = [first.lstrip("# ")] * bool(first.lstrip("# ") or table.separator != " ")
+        comments.append(Row(row.line, names + others))
+    return table.mapped(lambda row: [] if is_comment(row) else _trimmed(row)), comments
 
 
-def _is_numbered(cells: list[str]) -> bool:
-    return any(map(_NUMBERED.fullmatch, cells))
-
-
-def _trimmed(row: Row) -> Row:
+def _trimmed(row: Row) -> list[str]:
     last = next(i for i in reversed(range(len(row.cells))) if row.cells[i])
-    return Row(row.line, row.cells[: last + 1])
+    return row.cells[: last + 1]

@@ -9,13 +9,7 @@ import numpy as np
 
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader._dates import is_date
-from gym_realoption.prices.reader._names import (
-    DATE_NAMES,
-    NOT_A_PRICE,
-    PRICE_NAMES,
-    rank,
-    words,
-)
+from gym_realoption.prices.reader._names import DATE_NAMES, NOT_A_PRICE, PRICE_NAMES, rank, words
 from gym_realoption.prices.reader._scenario_dates import PARTS, Steps, joined, read_steps
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_names import (
@@ -29,13 +23,14 @@ from gym_realoption.prices.reader._scenario_names import (
     lean,
     require_paths_alone,
 )
-from gym_realoption.prices.reader._scenario_wide import Found, date_columns
+from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns
 from gym_realoption.prices.reader._source import Options
 from gym_realoption.prices.reader._table import quote
 from gym_realoption.prices.series import count, listing
 
 #: The dates are counted up to this many beyond the problem's, so that a misfit is refused early.
 _SURPLUS_DATES = 10_000
+_LAYOUT = "a row for each path and date"
 _CHOOSE = "To choose the state, pass --column for each entry"
 
 
@@ -127,7 +122,7 @@ def _unnamed_keys(grid: Grid, size: int) -> tuple[int, list[int]] | None:
 
 def read_long(
     grid: Grid, path: int, times: list[int], dates: Floats, wanted: Sequence[str], options: Options
-) -> Found:
+) -> ScenarioTable:
     grid.require_filled()
     if (found := _labels(grid, path, times, dates.size + _SURPLUS_DATES)) is None:
         raise _misfit(f"over {dates.size + _SURPLUS_DATES:,} dates", dates)
@@ -162,7 +157,7 @@ def read_long(
         if len(columns) == 1
         else f"the state is {entries}, in that order",
     ]
-    return Found(states, read + notes, doubts + steps.doubts)
+    return ScenarioTable(states, _LAYOUT, (*read, *notes), (*doubts, *steps.doubts))
 
 
 def _restates(part: _Labels, places: Indices, name: str) -> bool:

@@ -37,6 +37,10 @@ def key_of(name: str) -> str:
     return "".join(filter(str.isalnum, folded(_UNIT.sub("", name[:LONGEST_NAME])))) or name
 
 
+def is_heading(cell: str) -> bool:
+    return any(pattern.fullmatch(key_of(cell)) for pattern in (PATH_HEADING, DATE_HEADING))
+
+
 def form_of(label: str) -> str:
     return re.sub(r"\d+", "0", folded(label))
 

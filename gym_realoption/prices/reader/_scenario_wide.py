@@ -40,13 +40,30 @@ _APART = 1.5
 _GROUPED = re.compile(r"\d\d?(\W)\d{3}")
 
 
-@dataclass(frozen=True)
-class Found:
-    """Paths of shape `(n, dates, d)`, with phrases on how they were read and on what is odd."""
+@dataclass(frozen=True, eq=False)
+class ScenarioTable:
+    """Paths, with the record of how they were read.
+
+    Attributes:
+        paths: Of shape `(n, len(dates), d)`.
+        layout: How the table holds them, such as "a row for each path".
+        notes: What was inferred, as phrases for `describe`.
+        doubts: A sentence on each thing that was read but does not fit.
+    """
 
     paths: Floats
-    notes: list[str]
-    doubts: list[str]
+    layout: str
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """Say what was read and what was inferred."""
+        paths, dates, _ = self.paths.shape
+        summary = f"Read {count(paths, 'path')} of {count(dates, 'date')}, with {self.layout}"
+        # Each term is divided first, which keeps the sum finite.
+        first, last = (self.paths[:, [0, -1], 0] / paths).sum(axis=0)
+        means = f"the mean price runs from {first:.6g} to {last:.6g}"
+        return "; ".join([summary, *self.notes, means]) + "."
 
 
 def date_columns(grid: Grid, size: int) -> list[int]:
@@ -70,7 +87,7 @@ def _are_codes(grid: Grid, column: int) -> bool:
     return cells == sorted(cells, key=int) or grid.name(column).replace(" ", "").isalpha()
 
 
-def read_wide(grid: Grid, dates: Floats, options: Options) -> Found:
+def read_wide(grid: Grid, dates: Floats, options: Options) -> ScenarioTable:
     columns = date_columns(grid, dates.size)
     grid.require_filled()
     if len(columns) != dates.size:
@@ -94,19 +111,23 @@ def read_wide(grid: Grid, dates: Floats, options: Options) -> Found:
                 "path, date, and one for each."
             )
         doubts.append(f"{uses:,} paths are named {quote(label)}, and each was read as its own")
-    if grid.header is None:
-        return Found(values[..., None], ["the dates have no labels", *notes], doubts)
-    names, lines = [*map(grid.name, columns)], [grid.header.line] * len(columns)
-    heading = grid.name(0) if 0 not in columns else ""
-    parts = {k: row for row in grid.above if DATE_HEADING.fullmatch(k := key_of(row.cells[0]))}
-    if len(parts) > 1 and len(set(names)) < len(names):
-        names = [joined({key: row.cell(c) for key, row in parts.items()}) for c in columns]
-    steps = read_steps(names, lines, heading, dates, options.get("date_order"))
-    if steps.size < dates.size:
-        twice = names[int(np.argmax(np.bincount(steps.places)[steps.places]))]
-        doubts.append(f"the date {quote(twice)} stands twice, and was read as two dates")
-    values = values[:, np.argsort(steps.places, kind="stable")]
-    return Found(values[..., None], [f"the dates are {steps.span}", *notes], doubts + steps.doubts)
+    said = "the dates have no labels"
+    if grid.header:
+        names, lines = [*map(grid.name, columns)], [grid.header.line] * len(columns)
+        heading = grid.name(0) if 0 not in columns else ""
+        parts = {k: r for r in grid.above if DATE_HEADING.fullmatch(k := key_of(r.cells[0]))}
+        if len(parts) > 1 and len(set(names)) < len(names):
+            names = [joined({key: row.cell(c) for key, row in parts.items()}) for c in columns]
+        steps = read_steps(names, lines, heading, dates, options.get("date_order"))
+        if steps.size < dates.size:
+            twice = names[int(np.argmax(np.bincount(steps.places)[steps.places]))]
+            doubts.append(f"the date {quote(twice)} stands twice, and was read as two dates")
+        values, said = (
+            values[:, np.argsort(steps.places, kind="stable")],
+            f"the dates are {steps.span}",
+        )
+        doubts += steps.doubts
+    return ScenarioTable(values[..., None], "a row for each path", (said, *notes), (*doubts,))
 
 
 def _path_column(grid: Grid, others: list[int]) -> int | None:

@@ -7,7 +7,7 @@ one has a row for each path and date, and a column for each entry of the state.
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -21,13 +21,8 @@ from gym_realoption.prices.reader._layout import MAX_HEADER_ROWS
 from gym_realoption.prices.reader._numbers import is_number
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_long import find_keys, read_long
-from gym_realoption.prices.reader._scenario_names import (
-    DATE_HEADING,
-    JUDGED,
-    key_of,
-    lean,
-)
-from gym_realoption.prices.reader._scenario_wide import Found, date_columns, read_wide
+from gym_realoption.prices.reader._scenario_names import DATE_HEADING, JUDGED, key_of, lean
+from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns, read_wide
 from gym_realoption.prices.reader._source import Options, check_options
 from gym_realoption.prices.reader._table import HEAD_ROWS, Content, Row, Table, swapped
 from gym_realoption.prices.series import count
@@ -39,32 +34,6 @@ _MOST_COLUMNS, _MOST_TURNED_CELLS = 200_000, 20_000_000
 _OTHER_ROWS = 3
 _UNSPLIT = re.compile(r"[;|\t] *[-\u2212]?\d")
 _SWAPPED = "rows and columns were swapped, so a line here is a column of the file"
-
-
-@dataclass(frozen=True, eq=False)
-class ScenarioTable:
-    """Paths, with the record of how they were read.
-
-    Attributes:
-        paths: Of shape `(n, len(dates), d)`.
-        layout: How the table holds them, such as "a row for each path".
-        notes: What was inferred, as phrases for `describe`.
-        doubts: A sentence on each thing that was read but does not fit.
-    """
-
-    paths: Floats
-    layout: str
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-
-    def describe(self) -> str:
-        """Say what was read and what was inferred."""
-        paths, dates, _ = self.paths.shape
-        summary = f"Read {count(paths, 'path')} of {count(dates, 'date')}, with {self.layout}"
-        # Each term is divided first, which keeps the sum finite.
-        first, last = (self.paths[:, [0, -1], 0] / paths).sum(axis=0)
-        means = f"the mean price runs from {first:.6g} to {last:.6g}"
-        return "; ".join([summary, *self.notes, means]) + "."
 
 
 def read_scenario_table(
@@ -93,13 +62,12 @@ def read_scenario_table(
     )
     with naming(path):
         table = read_table(Path(path), content, options.get("sheet"), options.get("encoding"))
-        found, layout = _paths_in(Grid.of(table), times, columns, options)
+        found = _paths_in(Grid.of(table), times, columns, options)
     doubts = [*found.doubts]
     firsts, lasts = found.paths[:, 0], found.paths[:, -1]
     if (lasts == lasts[0]).all() and (firsts != firsts[0]).any():
         doubts.append("the paths end at one value and start at many, as if the dates ran backwards")
-    sentences = tuple(f"{Path(path).name}: {doubt}." for doubt in doubts)
-    return ScenarioTable(found.paths, layout, tuple(found.notes), sentences)
+    return replace(found, doubts=tuple(f"{Path(path).name}: {doubt}." for doubt in doubts))
 
 
 def _has_values(cells: list[str]) -> bool:
@@ -115,19 +83,17 @@ def _holds_paths(rows: list[Row], size: int) -> bool:
     )
 
 
-def _paths_in(
-    grid: Grid, dates: Floats, columns: Sequence[str], options: Options
-) -> tuple[Found, str]:
+def _paths_in(grid: Grid, dates: Floats, columns: Sequence[str], options: Options) -> ScenarioTable:
     turned, doubts = _turned(grid, dates.size)
     if turned is None and (keys := find_keys(grid, dates.size)):
-        return read_long(grid, *keys, dates, columns, options), "a row for each path and date"
+        return read_long(grid, *keys, dates, columns, options)
     if columns:
         raise ValueError("this table has one price, so it has no columns to choose. Drop --column.")
     if turned is None:
         found = read_wide(grid, dates, options)
-        return replace(found, doubts=doubts + found.doubts), "a row for each path"
+        return replace(found, doubts=(*doubts, *found.doubts))
     try:
-        return read_wide(Grid.of(turned), dates, options), "a column for each path"
+        return replace(read_wide(Grid.of(turned), dates, options), layout="a column for each path")
     except ValueError as error:
         raise ValueError(f"{error} Note that {_SWAPPED}.") from None
 

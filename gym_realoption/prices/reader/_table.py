@@ -44,6 +44,14 @@ class Table:
     separator: str | None
     notes: list[str]
 
+    def mapped(self, change: Callable[[Row], list[str]], *notes: str) -> "Table":
+        """Return the table with each row's cells changed. A row that is left none is dropped."""
+
+        def rows() -> Iterator[Row]:
+            return (Row(row.line, cells) for row in self.rows() if (cells := change(row)))
+
+        return Table(rows, self.separator, [*self.notes, *notes])
+
 
 @dataclass(frozen=True)
 class Content:

@@ -2,42 +2,36 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import folded
-from gym_realoption.prices.reader._table import Row, Table, quote, quote_values
+from gym_realoption.prices.reader._table import Table, quote, quote_values
 from gym_realoption.prices.series import count, listing
 
 Where = str | Iterable[str] | Mapping[str, str]
-#: A column and a value.
-Condition = tuple[str, str]
 ANY = "*"
 
 
-def parse_conditions(where: Where | None) -> list[Condition]:
-    if where is None:
-        return []
+def _conditions(where: Where | None) -> Iterator[tuple[str, str]]:
     if isinstance(where, Mapping):
-        return [(str(column), str(value)) for column, value in where.items()]
-    conditions = []
-    for text in where if isinstance(where, Iterable) and not isinstance(where, str) else [where]:
-        # A value may hold the sign too, as the ticker CL=F does.
-        column, sign, value = str(text).partition("=")
-        if not sign or not column.strip():
-            raise ValueError(f"--where must be COLUMN=VALUE, such as ticker=AAA, not {text!r}.")
-        conditions.append((column, value))
-    return conditions
+        yield from ((str(column), str(value)) for column, value in where.items())
+    elif where is not None:
+        for text in [where] if isinstance(where, str) or not isinstance(where, Iterable) else where:
+            # A value may hold the sign too, as the ticker CL=F does.
+            column, sign, value = str(text).partition("=")
+            if not sign or not column.strip():
+                raise ValueError(f"--where must be COLUMN=VALUE, such as ticker=AAA, not {text!r}.")
+            yield column, value
 
 
-def keep_rows(table: Table, layout: Layout, conditions: list[Condition]) -> tuple[Table, set[int]]:
+def keep_rows(table: Table, layout: Layout, where: Where | None) -> tuple[Table, set[int]]:
     """Return the table without the data rows that fail a condition, and the columns named.
 
     A row must match every column that is named, and any of the values given for one column.
     """
     wanted: dict[int, dict[str, str]] = {}
-    for name, value in conditions:
+    for name, value in _conditions(where):
         wanted.setdefault(layout.find(name, "--where"), {})[folded(value)] = value
     for column, values in wanted.items():
         if ANY not in values:
@@ -61,12 +55,9 @@ def _matching(table: Table, layout: Layout, column: int, values: dict[str, str])
             )
         kept |= found
 
-    def rows() -> Iterator[Row]:
-        return (row for row in table.rows() if row.line < first_line or row.cell(column) in kept)
-
     note = f"kept the rows where {label} is {' or '.join(map(quote, sorted(kept)))}"
     # Named, so that a misspelling of the value that was wanted shows.
     if others := [cell for cell in cells if cell not in kept]:
         number = count(sum(cells[cell] for cell in others), "row")
         note += f", and left out {number} with {listing(map(quote, others), len(others))}"
-    return replace(table, rows=rows, notes=[*table.notes, note])
+    return table.mapped(lambda r: r.cells * (r.line < first_line or r.cell(column) in kept), note)

@@ -170,11 +170,11 @@ def _rows(sheet: _Sheet, content: Content) -> Iterator[Row]:
             return UNSAVED + address if address else above * (line <= last)
         if isinstance(value, time):
             clocks.setdefault(column, value)
-        elif isinstance(value, datetime) and column in clocks and value.year < _FIRST_YEAR:
-            value = value - value.replace(hour=0, minute=0, second=0, microsecond=0)
-        if isinstance(value, timedelta | time) and column in clocks:
-            value = _time_of_day(value, ends=clocks[column] != time())
-        cell = _text(value, number)
+        # An .xls file stores the year 2026 as 2026.0.
+        is_number = type(value) in (int, float)
+        cell = (
+            number(str(value).removesuffix(".0")) if is_number else _text(value, clocks.get(column))
+        )
         if (line, column) in found.merged:
             merging[column] = found.merged[line, column], cell
         return cell
@@ -192,21 +192,20 @@ def _rows(sheet: _Sheet, content: Content) -> Iterator[Row]:
             yield Row(line, cells)
 
 
-def _time_of_day(value: time | timedelta, *, ends: bool) -> time | str:
-    """Round to the second. In a column that did not start at midnight, that is 24:00."""
-    if isinstance(value, time):
-        value = datetime.combine(datetime.min, value) - datetime.min
-    clock = (datetime.min + timedelta(seconds=round(value.total_seconds()) % 86_400)).time()
-    return "24:00" if ends and value and clock == time() else clock
+def _text(value: object, first_time: time | None) -> str:
+    """Round times to the second, as those that are filled down by adding 1/24 fall short.
 
-
-def _text(value: object, number: type[StoredNumber]) -> str:
-    if isinstance(value, datetime) and value.microsecond:
-        value = value.replace(microsecond=0) + timedelta(seconds=value.microsecond >= 500_000)
+    Below a column's `first_time` of day, midnight is 24:00 unless the column starts with it.
+    """
     if isinstance(value, timedelta):
         # A time of day in the format that can show 24:00.
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    if type(value) in (int, float):
-        # An .xls file stores the year 2026 as 2026.0.
-        return number(str(value).removesuffix(".0"))
-    return str(value).strip()
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value)
+    if not isinstance(value, datetime):
+        return str(value).strip()
+    value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
+    if value.year == 1 or (first_time is not None and value.year < _FIRST_YEAR):
+        is_end = value.time() == time() != first_time and value > datetime.min
+        return "24:00" if is_end else str(value.time())
+    return str(value)
