@@ -1,34 +1,21 @@
 """Find tables that stand side by side, each with dates of its own."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
 from itertools import pairwise
 
 from gym_realoption.prices.reader._dates import Form, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout
-from gym_realoption.prices.reader._names import (
-    DATE_NAMES,
-    OTHER_DATE,
-    PRICE_NAMES,
-    part_named,
-    rank,
-    words,
-)
+from gym_realoption.prices.reader._names import says, words
 from gym_realoption.prices.reader._numbers import LONGEST_NUMBER, is_number
 from gym_realoption.prices.series import MIN_PRICES
 
 Samples = dict[int, list[str]]
+#: Each run of neighbouring columns, with those of them that hold dates.
+Blocks = dict[range, list[int]]
 _CALENDAR_PART = re.compile(r"year|month|day|week|quarter|hour")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _FOOTNOTE = re.compile(r"(?<=\d) ?(?:[*†‡]+|[(\[]\w{1,3}[)\]])$")
-
-
-@dataclass(frozen=True)
-class Block:
-    """Neighbouring columns, and those of them that hold dates."""
-
-    columns: range
-    dates: list[int]
 
 
 def holds_numbers(cells: list[str]) -> bool:
@@ -38,16 +25,11 @@ def holds_numbers(cells: list[str]) -> bool:
     return 2 * numbers >= len(cells) > 0 or numbers == with_digits >= MIN_PRICES
 
 
-def find_blocks(layout: Layout, samples: Samples) -> list[Block]:
+def find_blocks(layout: Layout, samples: Samples) -> Blocks:
     """Split the columns wherever figures lie between two columns of dates."""
     dates = _date_columns(layout, samples)
-    figures = [
-        column
-        for column, cells in samples.items()
-        if column not in dates
-        and holds_numbers(cells)
-        and not _CALENDAR_PART.fullmatch(layout.stems[column])
-    ]
+    others = (c for c in samples if not _CALENDAR_PART.fullmatch(layout.stems[c]))
+    figures = [c for c in others if c not in dates and holds_numbers(samples[c])]
     dates_last = bool(figures and dates) and figures[0] < dates[0] and figures[-1] < dates[-1]
     cuts = []
     for left, right in pairwise(dates):
@@ -59,8 +41,8 @@ def find_blocks(layout: Layout, samples: Samples) -> list[Block]:
     starts = [span.start for span in spans if any(column in span for column in figures)]
     spans = [range(*ends) for ends in pairwise([0, *starts[1:], len(layout.names)])]
     if len(spans) == 1:
-        return [Block(spans[0], layout.date_columns)]
-    return [Block(span, [column for column in dates if column in span]) for span in spans]
+        return {spans[0]: layout.date_columns}
+    return {span: [column for column in dates if column in span] for span in spans}
 
 
 def _date_columns(layout: Layout, samples: Samples) -> list[int]:
@@ -70,30 +52,29 @@ def _date_columns(layout: Layout, samples: Samples) -> list[int]:
         cells = samples[column]
         return 2 * sum(is_date(cell, bare=bare) for cell in cells) > len(cells)
 
-    columns = [c for c in samples if not OTHER_DATE.search(words(layout.names[c]))]
+    columns = [c for c in samples if not says(layout.names[c], "other date")]
     written = [column for column in columns if mostly_dates(column, bare=False)]
 
     def can_date(column: int) -> bool:
-        name = layout.stems[column]
-        place = rank(name, DATE_NAMES)
-        if column not in written and (place is None or not mostly_dates(column, bare=True)):
+        is_named = layout.says(column, "date") and mostly_dates(column, bare=True)
+        if column not in written and not is_named:
             return False
         stands_apart = column > 1 and _is_gap(layout, samples, column - 1)
         # Each date's month or quarter repeats down the rows, and a table's own dates do not.
-        is_part = _CALENDAR_PART.fullmatch(name) and _repeats(layout, column)
-        is_own = (column in written or place == 0 or stands_apart) and not is_part
-        return is_own or not _restates(layout, column, [c for c in written if c != column])
+        is_part = _CALENDAR_PART.fullmatch(layout.stems[column]) and _repeats(layout, column)
+        is_own = column in written or layout.says(column, "plain date") or stands_apart
+        return (is_own and not is_part) or not _restates(layout, column, {*written} - {column})
 
     return list(filter(can_date, columns))
 
 
 def _repeats(layout: Layout, column: int) -> bool:
     """Whether a column's dates repeat. A year does not, with a month or a quarter beside it."""
-    cells, beside = [*filter(None, layout.column(column))], layout.names[column + 1 : column + 2]
-    return len(set(cells)) < len(cells) and not {*map(part_named, beside)} & {"month", "quarter"}
+    cells, beside = [*filter(None, layout.column(column))], layout.name(column + 1)
+    return len(set(cells)) < len(cells) and not says(beside, "month", "quarter")
 
 
-def _restates(layout: Layout, column: int, written: list[int]) -> bool:
+def _restates(layout: Layout, column: int, written: Collection[int]) -> bool:
     """Tell a helper column, such as each date's year, from another table's dates."""
     # A fiscal year may be one off, but then it repeats down the rows.
     offsets = (-1, 0, 1) if _repeats(layout, column) else (0,)
@@ -119,20 +100,17 @@ def _is_gap(layout: Layout, samples: Samples, column: int) -> bool:
     return not samples[column] and not layout.names[column]
 
 
-def is_plainly_own(layout: Layout, samples: Samples, blocks: list[Block], price: int) -> bool:
+def is_plainly_own(layout: Layout, samples: Samples, blocks: Blocks, price: int) -> bool:
     """Tell a table with its own dates from one table that has a second kind of date in it."""
-    block = next(block for block in blocks if price in block.columns)
-    if _is_gap(layout, samples, block.columns.start):
-        return True
-    own = {layout.stems[column] for column in block.dates}
-    others = [column for other in blocks if other is not block for column in other.dates]
-    theirs = {layout.stems[column] for column in others}
+    block = next(block for block in blocks if price in block)
+    own = {layout.stems[column] for column in blocks[block]}
+    theirs = {layout.stems[c] for other in blocks if other != block for c in blocks[other]}
     price_words = set(words(layout.names[price]).split())
     return (
-        bool(own & theirs)
-        or any(rank(name, DATE_NAMES[:1]) is not None for name in own)
-        or any(price_words & set(name.split()) for name in own)
-        or not any(rank(name, DATE_NAMES) is not None for name in theirs)
+        _is_gap(layout, samples, block.start)
+        or bool(own & theirs)
+        or any(says(name, "plain date") or price_words & set(name.split()) for name in own)
+        or not any(says(name, "date") for name in theirs)
     )
 
 
@@ -142,18 +120,18 @@ def rival_dates(layout: Layout, samples: Samples, date: list[int], price: int) -
     One is named for the price's series, as "Gas date" is. Or it stands between the price and other
     figures, as a second table's first column does.
     """
-    own = set(words(layout.names[price]).split()) - set(words(layout.names[date[0]]).split())
-    series_words = {word for word in own if rank(word, PRICE_NAMES) is None}
+    own = set(words(layout.names[price]).split()) - set(layout.stems[date[0]].split())
+    series_words = {word for word in own if not says(word, "price")}
 
     def claims(column: int) -> bool:
         name = layout.stems[column]
-        is_named = rank(name, DATE_NAMES) is not None
+        is_named = says(name, "date")
         if is_named and series_words & set(name.split()):
             return True
         between = range(date[-1] + 1, column) if column < price else ()
         return any(holds_numbers(samples[other]) for other in between) and (
             _is_gap(layout, samples, column - 1)
-            or (is_named and not OTHER_DATE.search(name) and not _restates(layout, column, date))
+            or (is_named and not says(name, "other date") and not _restates(layout, column, date))
         )
 
     others = (column for column in samples if column not in (*date, price))

@@ -52,7 +52,7 @@ class DateColumn:
     @property
     def months(self) -> NDArray[np.int64]:
         """The months in the period that each date names, or 0 for a day."""
-        return np.array([form.months for form in Form])[self._fields[0]]
+        return np.take([form.months for form in Form], self._fields[0])
 
     def resolve(self, order: str | None, source: Clock | None) -> Calendar:
         """Read the dates of a history, which are all of one precision, and their times of day."""
@@ -90,7 +90,8 @@ class DateColumn:
         # the rows in sequence. Day against month gets no such help, as both often do.
         in_sequence = [order for order in possible if is_in_sequence(readings[order])]
         monthly = [order for order in possible if _is_monthly(readings[order])]
-        if len(monthly) == 1 and not any(_is_daily(readings[order]) for order in possible):
+        pauses = (np.diff(np.unique(days)).max(initial=0) for days in readings.values())
+        if len(monthly) == 1 and min(pauses) > _LONGEST_PAUSE:
             possible = monthly
         elif in_sequence == ["ymd"]:
             possible = in_sequence
@@ -101,8 +102,8 @@ class DateColumn:
             if (differs := readings[one] != readings[other]).any():
                 first = differs.argmax()
                 raise ValueError(
-                    f"the order of day, month and year cannot be told: {self._place(first)} may "
-                    f"be {readings[one][first]} or {readings[other][first]}, and no other date "
+                    f"the order of day, month and year cannot be told: {self._place(first)} may be "
+                    f"{readings[one][first]} or {readings[other][first]}, and no other date "
                     f"settles it. Pass {' or '.join(f'--date-order {o}' for o in possible)}."
                 )
         return one, readings[one]
@@ -139,8 +140,8 @@ class DateColumn:
         steps = np.abs(np.diff(12 * years + months))
         if rows.size and not (steps.any() and np.median(steps[steps > 0]) <= 6):
             raise ValueError(
-                f"the date {self._place(rows[0])} may be a day without its year. "
-                "Write the year in full, as in 2024-01-31 or Jan 2024."
+                f"the date {self._place(rows[0])} may be a day without its year. Write the year in "
+                "full, as in 2024-01-31 or Jan 2024."
             )
 
     def _explain_faults(
@@ -207,10 +208,6 @@ def _is_monthly(days: Dates) -> bool:
     """Whether no month has two of the days, and most lie a month, or most a quarter, apart."""
     steps = np.diff(np.unique(days).astype("datetime64[M]").astype(np.int64))
     return bool(steps.size > 1 and steps.all() and np.median(steps) in (1, 3))
-
-
-def _is_daily(days: Dates) -> bool:
-    return bool((np.diff(np.unique(days)) <= _LONGEST_PAUSE).all())
 
 
 def is_in_sequence(days: NDArray[Any]) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gym_realoption.prices.reader._dates import DAY, HOUR, Form, Stamp, parse_time, plain
-from gym_realoption.prices.reader._names import END_NAME, HOUR_NAME, PERIOD_NAME, TIME_NAME
+from gym_realoption.prices.reader._names import says
 from gym_realoption.prices.reader._table import Row
 
 Dates = NDArray[np.datetime64]
@@ -23,8 +23,6 @@ CLOCK = re.compile(r"\d\d?:\d\d")
 # A letter or a star marks the repeated hour: 3B, 02X, 2*. H3Q2 is an hour and its quarter.
 _COUNT = re.compile(r"(?:he?|hour)? ?(\d{1,3})(?:[.,:]0+)* ?(?:[ah]|([bx*]|dst)|q([1-4]))?")
 _HOUR_RANGE = re.compile(r"(\d\d?)[abh]? ?(?:-|to|bis) ?\d\d?[abh]?")
-_SUB_HOUR = re.compile(r"(?:.* )?(?:delivery|opr)?(?:interval|quarter(?: hour)?|period|minute)")
-_FLAG = re.compile(r"(?:repeated ?hour|dst) ?(?:flag)?")
 _PERIOD_LENGTHS = (HOUR, 1800, 900, 300)
 #: Clocks change on a Sunday of these months, by this time of the night.
 _CHANGE_MONTHS, _LATEST_CHANGE = (3, 4, 9, 10, 11), 4 * HOUR
@@ -72,9 +70,7 @@ class Clock:
         distinct, day = np.unique(days, return_inverse=True)
         lasts = np.zeros(distinct.size, dtype=np.int32)
         np.maximum.at(lasts, day, values + (values.min() == 0))
-        fits = np.select(
-            [lasts * one <= DAY + HOUR for one in _PERIOD_LENGTHS], _PERIOD_LENGTHS, 300
-        )
+        fits = np.select([lasts * n <= DAY + HOUR for n in _PERIOD_LENGTHS], _PERIOD_LENGTHS, 300)
         # A lone day of fewer periods was cut short.
         beside = np.maximum(np.r_[fits[0], fits[:-1]], np.r_[fits[1:], 0])
         return np.asarray(values * np.minimum(fits, beside)[day], dtype=np.int32)
@@ -89,13 +85,11 @@ def find_clock(
     """
     repeats = 2 * len(set(days)) <= len(days) or any(a == b for a, b in pairwise(days[:3]))
     # A named column comes before any other, and a start before an end.
-    ranked = sorted(
-        names, key=lambda c: (not TIME_NAME.fullmatch(names[c]), bool(END_NAME.search(names[c])))
-    )
+    ranked = sorted(names, key=lambda c: (not says(names[c], "time"), says(names[c], "end")))
     cells = {c: [plain(row.cell(c)) for row in rows] for c in ranked if repeats and counts}
     numbers = {c: found for c, column in cells.items() if (found := _numbers(column))}
-    for hour in (c for c in numbers if HOUR_NAME.search(names[c])):
-        for part in (c for c in numbers if c != hour and _SUB_HOUR.fullmatch(names[c])):
+    for hour in (c for c in numbers if says(names[c], "hour")):
+        for part in (c for c in numbers if c != hour and says(names[c], "part of an hour")):
             # Minutes are the clock's own. Numbered parts count up to 2, 4 or 12 in an hour.
             first, last = min(numbers[part]), max(numbers[part])
             length = 60 if names[part].endswith("minute") else HOUR // (last - first + 1)
@@ -104,7 +98,7 @@ def find_clock(
                 return Clock([hour, part], True, length, -HOUR * from_one)
     for column in ranked:
         first_cell = rows[0].cell(column)
-        is_named = TIME_NAME.fullmatch(names[column]) and not CLOCK.search(days[0])
+        is_named = says(names[column], "time") and not CLOCK.search(days[0])
         if CLOCK.match(first_cell) and (is_named or (cells and parse_time(first_cell))):
             return Clock([column])
     for column in (c for c in cells if len(set(cells[c])) > 1):
@@ -117,11 +111,6 @@ def find_clock(
     return None
 
 
-def find_flag(names: dict[int, str]) -> int | None:
-    """Return the column that tells the two passes of a repeated hour apart."""
-    return next((column for column, name in names.items() if _FLAG.fullmatch(name)), None)
-
-
 def _numbers(cells: list[str]) -> list[int]:
     counts = [int(count[1]) for cell in cells if (count := _COUNT.fullmatch(cell))]
     return counts if 2 * len(counts) > len(cells) else []
@@ -130,9 +119,9 @@ def _numbers(cells: list[str]) -> list[int]:
 def _fill_a_day(name: str, last: int) -> bool:
     """Whether a column numbers a day's periods. Only hours have a known length in part of one."""
     is_whole = any(abs(last * length - DAY) <= HOUR for length in _PERIOD_LENGTHS)
-    if HOUR_NAME.search(name):
+    if says(name, "hour"):
         return is_whole or last * HOUR < DAY
-    return is_whole and PERIOD_NAME.fullmatch(name) is not None
+    return is_whole and says(name, "period")
 
 
 def _is_change_day(days: Dates) -> NDArray[np.bool_]:

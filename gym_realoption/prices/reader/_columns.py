@@ -6,30 +6,23 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from gym_realoption.prices.reader._blocks import (
-    Block,
     Samples,
     find_blocks,
     holds_numbers,
     is_plainly_own,
     rival_dates,
 )
-from gym_realoption.prices.reader._clock import CLOCK, Clock, find_clock, find_flag
+from gym_realoption.prices.reader._clock import CLOCK, Clock, find_clock
 from gym_realoption.prices.reader._dates import Stamp, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import (
+    CURVE_PRICE_NAMES,
     DATE_NAMES,
-    END_NAME,
-    NOT_A_PRICE,
-    OTHER_DATE,
     PRICE_NAMES,
-    SIDE_PRICE,
-    START_NAME,
-    Headings,
     best_named,
-    part_named,
-    words,
+    says,
 )
-from gym_realoption.prices.reader._numbers import is_missing
+from gym_realoption.prices.reader._numbers import count_up, is_missing
 from gym_realoption.prices.reader._source import Source
 from gym_realoption.prices.reader._table import Row, head, quote
 
@@ -78,9 +71,7 @@ def _day(row: Row, parts: Parts) -> str:
     cells = [(parts[c], cell.removesuffix(".0")) for c in others if (cell := row.cell(c))]
     cells = [(form, cell) for form, cell in cells if form == "{}"] or cells[:1]
     finer = [form.format(cell) if cell.isdecimal() else cell for form, cell in cells]
-    return (
-        " ".join([row.cell(first).removesuffix(".0"), *finer]).strip() if finer else row.cell(first)
-    )
+    return " ".join([row.cell(first).removesuffix(".0"), *finer]) if finer else row.cell(first)
 
 
 def choose_columns(
@@ -90,7 +81,6 @@ def choose_columns(
     beside: Collection[int],
     *,
     counts_hours: bool = True,
-    price_names: Headings = PRICE_NAMES,
 ) -> Columns:
     """Choose the price, and the dates of its own block. Those `beside` it are in other use.
 
@@ -98,11 +88,11 @@ def choose_columns(
     """
     layout, samples = source.layout, _samples(source)
     blocks = find_blocks(layout, samples)
-    all_dates = [index for block in blocks for index in block.dates]
+    all_dates = [index for dates in blocks.values() for index in dates]
     given = None if date_column is None else _given_date(layout, samples, date_column)
 
-    def block_of(index: int) -> Block:
-        return next(block for block in blocks if index in block.columns)
+    def block_of(index: int) -> range:
+        return next(block for block in blocks if index in block)
 
     def dated_by(first: int) -> tuple[Parts, Clock | None]:
         block = block_of(first)
@@ -115,41 +105,42 @@ def choose_columns(
     if given is not None:
         date, clock = dated_by(given)
     elif len(blocks) == 1:
-        date, clock = dated_by(_date_column(layout, samples, blocks[0].dates))
+        date, clock = dated_by(_date_column(layout, samples, all_dates))
     notes: list[str] = []
     if column is not None:
         price = layout.find(column, "--column")
     else:
         own = given is not None and is_plainly_own(layout, samples, blocks, given)
-        span = block_of(min(date)).columns if own else range(len(layout.names))
+        span = block_of(min(date)) if own else range(len(layout.names))
         taken = {*source.keys, *beside, *(date or all_dates)}
         taken.update(clock.columns if clock else ())
-        price, notes = _price_column(layout, samples, span, taken, price_names)
+        price, notes = _price_column(source, samples, span, taken)
     block = block_of(price)
     if not date:
         if not is_plainly_own(layout, samples, blocks, price):
             raise _several_dates(layout, all_dates)
-        date, clock = dated_by(_date_column(layout, samples, block.dates))
-    flag = find_flag({index: layout.stems[index] for index in block.columns})
-    columns = Columns(date, clock, flag, price, block.columns, samples, notes)
+        date, clock = dated_by(_date_column(layout, samples, blocks[block]))
+    flag = next((c for c in block if layout.says(c, "repeat flag")), None)
+    columns = Columns(date, clock, flag, price, block, samples, notes)
     used = columns.time_parts
     if price in used:
         raise ValueError(
-            f"column {quote(layout.labels[price])} holds the dates. "
-            "Pass --column with the column of prices."
+            f"column {quote(layout.labels[price])} holds the dates. Pass --column with the column "
+            "of prices."
         )
     if given is None and (rivals := rival_dates(layout, samples, used, price)):
         raise _several_dates(layout, [used[0], *rivals])
-    if used[0] not in block.columns:
-        notes.insert(0, f"the prices stand beside other dates, in {layout.choices(block.dates)}")
+    if used[0] not in block:
+        notes.insert(0, f"the prices stand beside other dates, in {layout.choices(blocks[block])}")
     if len(used) > 1 or len(layout.date_columns) > 1 or len(blocks) > 1:
         notes.insert(0, f"dates are from {layout.choices(used)}")
     return columns
 
 
 def _price_column(
-    layout: Layout, samples: Samples, span: range, taken: set[int], known: Headings
+    source: Source, samples: Samples, span: range, taken: set[int]
 ) -> tuple[int, list[str]]:
+    layout, known = source.layout, CURVE_PRICE_NAMES if source.is_curve else PRICE_NAMES
     others = [index for index in span if index not in taken]
     numeric = [index for index in others if holds_numbers(samples[index])]
     # A column named as the price is taken whatever it holds, so that a fault in it is reported
@@ -157,29 +148,27 @@ def _price_column(
     names = [re.sub(r"\.\d+$", "", name) for name in layout.names]
     undated = [index for index in others if index in numeric or index not in layout.date_columns]
     found = best_named(undated, names, known) or _likely(layout, numeric, samples)
+    rest = [index for index in numeric if index not in found]
     if len(found) > 1:
-        rest = [index for index in numeric if index not in found]
         raise ValueError(
-            f"several columns could be the price: {layout.choices(found)}. "
-            "Pass --column with the name or number of one."
+            f"several columns could be the price: {layout.choices(found)}. Pass --column with the "
+            "name or number of one."
             + (f" The other columns of figures are {layout.choices(rest)}." if rest else "")
         )
     if not found:
         raise ValueError(
-            f"no column of prices found among {layout.choices(list(span))}. "
-            "Add one, or name it with --column."
+            f"no column of prices found among {layout.choices(list(span))}. Add one, or name it "
+            "with --column."
         )
-    if passed_over := [index for index in numeric if index not in found]:
-        return found[0], [f"passed over {layout.choices(passed_over)} (see --column)"]
-    return found[0], []
+    return found[0], [f"passed over {layout.choices(rest)} (see --column)"] if rest else []
 
 
 def _given_date(layout: Layout, samples: Samples, wanted: str) -> int:
     column = layout.find(wanted, "--date-column")
     if not any(is_date(cell, bare=True) for cell in samples[column]):
         raise ValueError(
-            f"column {quote(layout.labels[column])} holds no dates. "
-            f"Pass --date-column with one of {layout.choices(layout.date_columns)}."
+            f"column {quote(layout.labels[column])} holds no dates. Pass --date-column with one of "
+            f"{layout.choices(layout.date_columns)}."
         )
     return column
 
@@ -188,9 +177,9 @@ def _date_column(layout: Layout, samples: Samples, columns: list[int]) -> int:
     # Dates written out beat a helper column of years or day numbers.
     found = [column for column in columns if any(map(is_date, samples[column]))] or columns
     # Times beat the days that they lie in.
-    own = [column for column in found if not OTHER_DATE.search(layout.stems[column])]
+    own = [column for column in found if not layout.says(column, "other date")]
     timed = [column for column in own if are_within_days(samples[column])]
-    starts = [column for column in timed if START_NAME.search(layout.stems[column])]
+    starts = [column for column in timed if layout.says(column, "start")]
     found = starts or best_named(found, layout.stems, DATE_NAMES[:1]) or timed or found
     if len(found) == 2:
         found = [a for a, b in (found, found[::-1]) if are_ends(layout, a, b)] or found
@@ -210,9 +199,8 @@ def are_ends(layout: Layout, start: int, end: int) -> bool:
     starts, ends = layout.column(start), layout.column(end)
     if len(set(starts)) < min(len(set(ends)), 2):
         return False
-    names = [words(layout.names[column]) for column in (start, end)]
-    if START_NAME.search(names[0]) or END_NAME.search(names[1]):
-        return not END_NAME.search(names[0]) and not START_NAME.search(names[1])
+    if layout.says(start, "start") or layout.says(end, "end"):
+        return not layout.says(start, "end") and not layout.says(end, "start")
     # Unnamed, the start stands on the left. Rows may run either way in time.
     links = [a[1] == b[0] or a[0] == b[1] for a, b in pairwise(zip(starts, ends, strict=True))]
     return start < end and 2 * sum(links) > len(links) and any(map(CLOCK.search, starts))
@@ -220,34 +208,27 @@ def are_ends(layout: Layout, start: int, end: int) -> bool:
 
 def _several_dates(layout: Layout, columns: list[int]) -> ValueError:
     return ValueError(
-        f"several columns could be the date: {layout.choices(columns)}. "
-        "Pass --date-column with the name or number of one."
+        f"several columns could be the date: {layout.choices(columns)}. Pass --date-column with "
+        "the name or number of one."
     )
 
 
-def _date_parts(layout: Layout, block: Block, date: int) -> Parts:
+def _date_parts(layout: Layout, block: range, date: int) -> Parts:
     """Add the columns that complete a year: a month and a day, a quarter, a half or a season."""
-    named = {part_named(layout.names[column]): column for column in block.columns}
-    if named.get("year") != date:
+    named = {part: c for c in block for part in _PART_FORMS if layout.says(c, part)}
+    if not layout.says(date, "year"):
         return {date: "{}"}
-    for column in (c for c in block.columns if layout.stems[c] in ("period", "contract")):
-        if (
-            is_date(f"2000 {(cell := layout.body[0].cell(column))}", bare=True)
-            and cell[:1].isalpha()
-        ):
-            named.setdefault("season", column)
-    if "month" not in named:
-        named.pop("day", None)
-    return {date: "{}"} | {named[part]: form for part, form in _PART_FORMS.items() if part in named}
+    finer = ["month", "day"] if {"month", "day"} <= {*named} else _PART_FORMS.keys() - {"day"}
+    return {date: "{}"} | {named[p]: f for p, f in _PART_FORMS.items() if p in named and p in finer}
 
 
-def _clock(source: Source, block: Block, date: Parts, counts: bool) -> Clock | None:
+def _clock(source: Source, block: range, date: Parts, counts: bool) -> Clock | None:
     days = [(row, _day(row, date)) for row in head(source.data())]
     dated = [(row, day, stamp) for row, day in days if (stamp := parse_date(day, bare=True))]
     # A workbook gives midnight to a plain day. Any other time is the row's own.
     if not dated or any(stamp.seconds or stamp.form.months for _, _, stamp in dated):
         return None
-    names = {c: source.layout.stems[c] for c in block.columns if c not in date}
+    names = {c: source.layout.stems[c] for c in block if c not in date}
     return find_clock(names, [one[0] for one in dated], [one[1] for one in dated], counts=counts)
 
 
@@ -271,23 +252,8 @@ def _samples(source: Source) -> Samples:
 
 def _likely(layout: Layout, numeric: list[int], samples: Samples) -> list[int]:
     """Set aside the numeric columns that are plainly something else."""
-    keys = {column: words(layout.names[column]) for column in numeric}
-    prices = [
-        column
-        for column in numeric
-        if column not in layout.date_columns and not NOT_A_PRICE.search(keys[column])
-    ]
-    main = [
-        column
-        for column in prices
-        if not SIDE_PRICE.search(keys[column])
-        and not _counts_rows(samples[column])
-        and not all(map(_SHORT_CODE.fullmatch, samples[column]))
-    ]
-    return main or prices
-
-
-def _counts_rows(cells: list[str]) -> bool:
-    return len(cells) > 2 and any(
-        all(cell == str(number) for number, cell in enumerate(cells, start)) for start in (0, 1)
-    )
+    others = {*layout.date_columns, *(c for c in numeric if says(layout.names[c], "no price"))}
+    labels = {c for c in numeric if len(samples[c]) > 2 and count_up(samples[c])}
+    labels |= {c for c in numeric if all(map(_SHORT_CODE.fullmatch, samples[c]))}
+    prices = [column for column in numeric if column not in others]
+    return [c for c in prices if not layout.says(c, "side price") and c not in labels] or prices

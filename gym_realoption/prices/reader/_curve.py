@@ -12,14 +12,7 @@ from gym_realoption.prices.reader._clock import Dates
 from gym_realoption.prices.reader._columns import Columns, are_ends, are_within_days, choose_columns
 from gym_realoption.prices.reader._contracts import COMING_CENTURY, Contract
 from gym_realoption.prices.reader._dates import parse_date, range_end
-from gym_realoption.prices.reader._names import (
-    CURVE_PRICE_NAMES,
-    DELIVERY_NAME,
-    ENDING_NAME,
-    MARKET_NAME,
-    START_NAME,
-    part_named,
-)
+from gym_realoption.prices.reader._names import says
 from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import Records, collect_records, one_price_a_date
 from gym_realoption.prices.reader._source import Options, Source, opened
@@ -60,8 +53,8 @@ class PriceCurve:
     def describe(self) -> str:
         """Say what was read and what was inferred."""
         summary = (
-            f"Read a curve of {count(len(self.prices), 'period')} from {self.span} "
-            f"in column {self.column!r}"
+            f"Read a curve of {count(len(self.prices), 'period')} from {self.span} in column "
+            f"{self.column!r}"
         )
         return "; ".join([summary, *self.notes]) + "."
 
@@ -79,9 +72,7 @@ def read_curve(
     with opened(path, options, is_curve=True) as source:
         (start, end), rule = _delivery_columns(source), options.get("duplicates")
         beside = [] if end is None else [end]
-        columns = choose_columns(
-            source, column, start, beside, counts_hours=not rule, price_names=CURVE_PRICE_NAMES
-        )
+        columns = choose_columns(source, column, start, beside, counts_hours=not rule)
         if not rule and (columns.clock or are_within_days(columns.samples[min(columns.date)])):
             rows = rows_in(source, columns, every_row=True)
             if rows.step < _DAY:
@@ -101,13 +92,10 @@ def _require_one_product(source: Source, columns: Columns, contracts: list[str])
     """Refuse contracts of several markets or loads, which need not share a period to clash."""
     layout = source.layout
     products = {c.product: c.written for c in contracts if isinstance(c, Contract) and c.product}
-    found = {min(columns.date): list(products.values())} | {
-        column: cells
-        for column, cells in columns.samples.items()
-        if column in columns.block
-        and column not in columns.date
-        and (MARKET_NAME.fullmatch(layout.stems[column]) or {*map(str.lower, cells)} & _PEAK)
-    }
+    found = {min(columns.date): list(products.values())}
+    for column in {*columns.block} - {*columns.date}:
+        if layout.says(column, "market") or {*map(str.lower, columns.samples[column])} & _PEAK:
+            found[column] = columns.samples[column]
     for column, cells in found.items():
         if len({*map(str.lower, cells)}) > 1 and column not in source.keys:
             raise ValueError(
@@ -122,7 +110,7 @@ def _within_days(rows: PriceRows, names: list[str]) -> PriceCurve:
 
     A row is as long as the shortest step of its day. A repeated hour has the mean of its prices.
     """
-    is_named_so = any(map(ENDING_NAME.fullmatch, names)) and not any(map(START_NAME.search, names))
+    is_named_so = any(says(n, "ending") for n in names) and not says(" ".join(names), "start")
     is_end = is_named_so or bool((rows.times == rows.days + _DAY).any())
     gaps, day = np.diff(rows.times), np.unique(rows.days, return_inverse=True)[1]
     steps, within = np.full(day.max() + 1, _DAY, gaps.dtype), (np.diff(day) == 0) & (gaps > _SECOND)
@@ -156,8 +144,8 @@ def _delivery_columns(source: Source) -> tuple[str | None, int | None]:
         stamps = (parse_date(cell, bare=True) for cell in cells)
         return (
             any(stamp and (stamp.form.months or stamp.is_range) for stamp in stamps),
-            len(cells) > 1 or len(layout.body) == 1 or part_named(layout.names[column]) == "year",
-            DELIVERY_NAME.search(layout.stems[column]) is not None,
+            len(cells) > 1 or len(layout.body) == 1 or layout.says(column, "year"),
+            layout.says(column, "delivery"),
             not all(isinstance(cell, Contract) for cell in cells),
         )
 
@@ -175,9 +163,7 @@ def _periods(records: Records, order: str | None) -> tuple[Dates, Dates, list[st
             dates.append(lines[row], cell, stamp)
             closed.append(row)
         elif records.beside and cell:
-            raise ValueError(
-                f"the date {quote(cell)} on line {lines[row]} cannot be read. Correct it."
-            )
+            raise ValueError(f"the end {quote(cell)} on line {lines[row]} is no date. Correct it.")
     readings = dates.readings(order, COMING_CENTURY)
     # Contracts start on the first of a month, so 01/02/2027 is not the second of January.
     firsts = {name: days for name, days in readings.items() if _is_first(days[:size]).all()}

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import datetime, timedelta
+from datetime import date, timedelta
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -118,8 +118,8 @@ _CONTRACTS = (
     re.compile(rf"{_YEAR}[-/ ._]*{_PART}(?P<second>)"),
 )
 _SERIAL = re.compile(r"[1-6]\d{4}(?:[.,]\d+)?")
-_SERIAL_EPOCH, _DAYS_TO_1904 = datetime(1899, 12, 30), 1462
-_UNIX_EPOCH = datetime(1970, 1, 1)
+#: A spreadsheet's numbers for the first days of 1970 and 1904.
+_UNIX_EPOCH, _DAYS_TO_1904 = 25_569, 1462
 
 
 def is_date(cell: str, *, bare: bool = False) -> bool:
@@ -265,17 +265,14 @@ def _from_number(text: str) -> Stamp | None:
     if month := re.fullmatch(r"(\d\d)\.((?:1[89]|20)\d\d)", text):
         return Stamp(Form.MONTH_YEAR, int(month[2]), int(month[1]))
     if _SERIAL.fullmatch(text):
-        seconds = round(float(text.replace(",", ".")) * DAY)
-        return _from_moment(Form.SERIAL, _SERIAL_EPOCH + timedelta(seconds=seconds))
+        form, seconds = Form.SERIAL, round((float(text.replace(",", ".")) - _UNIX_EPOCH) * DAY)
     # Seconds, or milliseconds with three more digits.
-    if unix := re.fullmatch(r"(\d{9,10})(?:\d{3}|\.\d+)?", text):
-        return _from_moment(Form.UNIX, _UNIX_EPOCH + timedelta(seconds=int(unix[1])))
-    return None
-
-
-def _from_moment(form: Form, moment: datetime) -> Stamp:
-    seconds = 3600 * moment.hour + 60 * moment.minute + moment.second
-    return Stamp(form, moment.year, moment.month, moment.day, seconds)
+    elif unix := re.fullmatch(r"(\d{9,10})(?:\d{3}|\.\d+)?", text):
+        form, seconds = Form.UNIX, int(unix[1])
+    else:
+        return None
+    day = date(1970, 1, 1) + timedelta(days=seconds // DAY)
+    return Stamp(form, day.year, day.month, day.day, seconds % DAY)
 
 
 def _with_time(stamp: Stamp, time: re.Match[str]) -> Stamp:

@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -12,7 +12,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._table import UNSAVED, Row, StoredNumber, quote
 
 DECIMAL_MARKS = ("point", "comma")
-LONGEST_NUMBER = 64
+LONGEST_NUMBER, _FEW_ROWS = 64, 7
 _MISSING = re.compile(
     r"[-\u2012-\u2015\u2212\uff0d.…⋯‥·?:*_ ]*|x|\[[xz]\]"
     r"|#?n[./]?[ad]\.?|n/e|#n/a n/a|[<(\[]n[./]?a\.?[>)\]]|k\. ?a\."
@@ -81,6 +81,13 @@ def plain_number(cell: str) -> float:
     return value if math.isfinite(value) and "_" not in cell else math.nan
 
 
+def count_up(cells: Sequence[str]) -> bool:
+    """Whether the cells number their rows: from 0 or 1, or from anywhere if there are many."""
+    numbers = np.array([*map(plain_number, cells)])
+    starts_well = numbers[0] in (0, 1) or (len(cells) > _FEW_ROWS and numbers[0] % 1 == 0)
+    return bool(starts_well and (np.diff(numbers) == 1).all())
+
+
 def read_numbers(
     rows: Callable[[], Iterator[Row]], noun: str, advice: str, decimal: str | None, trusted: str
 ) -> tuple[Floats, list[str]]:
@@ -89,19 +96,18 @@ def read_numbers(
     If both fit and differ, as in 1.234, the cells' own mark is decimal only if it is among the
     `trusted`. Messages call a cell a `noun`, and give the `advice` for one that is no number.
     """
-    readings, misfits, units = {}, {}, dict[str, str]()
-    has_comma = any("," in "".join(cells) for _, cells in rows())
-    is_trusted = ("," if has_comma else ".") in trusted
-    for mark in [decimal] if decimal else DECIMAL_MARKS[:: -1 if has_comma else 1]:
-        values, found, misfits[mark] = _under(mark, rows(), noun, advice)
+    readings, misfits, units, has_comma = {}, {}, dict[str, str](), False
+    for mark in [decimal] if decimal else DECIMAL_MARKS:
+        values, found, misfits[mark], commas = _under(mark, rows(), noun, advice)
         if not misfits[mark]:
-            readings[mark], units = values, found
-            if is_trusted:
+            readings[mark], units, has_comma = values, found, commas
+            if (mark == "comma") == commas and ("," if commas else ".") in trusted:
+                readings = {mark: values}
                 break
     if not readings and decimal:
         raise ValueError(
-            f"the {noun} {misfits[decimal]} does not fit --decimal {decimal}. "
-            "Correct it, or change the flag."
+            f"the {noun} {misfits[decimal]} does not fit --decimal {decimal}. Correct it, or "
+            "change the flag."
         )
     if not readings:
         raise ValueError(
@@ -133,11 +139,12 @@ def read_numbers(
 
 def _under(
     mark: str, rows: Iterable[Row], noun: str, advice: str
-) -> tuple[Floats, dict[str, str], str]:
-    """Return the values under one mark, the first cell with each unit, and any that misfits."""
-    values, units = array("d"), dict[str, str]()
+) -> tuple[Floats, dict[str, str], str, bool]:
+    """Return the values, each unit's first cell, any misfit, and whether a cell has a comma."""
+    values, units, has_comma = array("d"), dict[str, str](), False
     for line, cells in rows:
         text = "\t".join(cells) + "\t"
+        has_comma |= "," in text
         if "" in units and text.count("\t") == len(cells) and _PLAIN_CELLS[mark].fullmatch(text):
             values.extend(map(float, text.replace(",", ".").split()))
             continue
@@ -152,8 +159,8 @@ def _under(
                 raise ValueError(
                     f"the {noun} {_place(cell, line)} is not a finite number. {advice}"
                 )
-            return np.array(values), units, _place(cell, line)
-    return np.array(values), units, ""
+            return np.array(values), units, _place(cell, line), has_comma
+    return np.array(values), units, "", has_comma
 
 
 def _place(cell: str, line: int) -> str:

@@ -18,10 +18,9 @@ from gym_realoption.prices.reader._records import (
     prices_in,
     require_enough,
 )
-from gym_realoption.prices.reader._source import Options, Source, opened
+from gym_realoption.prices.reader._source import Options, Source, Where, opened
 from gym_realoption.prices.reader._splices import require_one_series
 from gym_realoption.prices.reader._table import quote
-from gym_realoption.prices.reader._where import Where
 from gym_realoption.prices.series import MIN_PRICES, PriceSeries
 
 logger = logging.getLogger(__name__)
@@ -142,12 +141,13 @@ def rows_in(
     if forecast is not None and forecast not in {*columns.block} - {*columns.time_parts}:
         raise ValueError(
             f"the forecast {quote(labels[forecast])} is not a column of prices with the dates of "
-            f"{quote(labels[columns.price])}. Pass --forecast with one, and --column with the price."
+            f"{quote(labels[columns.price])}. Pass --forecast with one, or name the --column."
         )
     records = collect_records(source, columns, forecast, MIN_PRICES, keeps_missing=every_row)
     calendar = records.dates.resolve(source.options.get("date_order"), columns.clock)
     lines, (dates, clock_notes) = records.lines, with_repeats_apart(calendar.dates, calendar.flags)
-    are_copies = _repeats_agree(calendar.dates, records.prices) and not calendar.flags.any()
+    _, first, group = np.unique(calendar.dates, return_index=True, return_inverse=True)
+    are_copies = (records.prices == records.prices[first[group]]).all() and not calendar.flags.any()
     if not every_row and (rule or are_copies):
         dates, clock_notes = calendar.dates, []
     require_one_series(source, columns, forecast, records, dates)
@@ -157,9 +157,8 @@ def rows_in(
     notes += calendar.notes + clock_notes
     second, is_empty = None, ~priced
     if forecast is not None:
-        second = one_price_a_date(dates, prices_in(source, records.beside, lines)[0], lines, rule)[
-            1
-        ]
+        second, _ = prices_in(source, records.beside, lines)
+        _, second, _ = one_price_a_date(dates, second, lines, rule)
         is_empty &= np.isnan(second)
         notes.append(f"the forecast is {quote(labels[forecast])}")
     found = dates[kept][priced], prices[priced], lines[kept][priced], labels[columns.price]
@@ -171,9 +170,3 @@ def rows_in(
         real[rows] = False
     second, kept = None if second is None else second[real], kept[real]
     return PriceRows(times[real], calendar.days[kept], prices[real], second, lines[kept], series)
-
-
-def _repeats_agree(dates: Dates, prices: Floats) -> bool:
-    """Whether each repeated date is a copied row, with the price of the first."""
-    _, first, group = np.unique(dates, return_index=True, return_inverse=True)
-    return bool((prices == prices[first[group]]).all())

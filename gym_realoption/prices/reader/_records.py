@@ -129,9 +129,9 @@ def require_enough(number: int, needed: int, label: str, reasons: list[str]) -> 
     if number < needed:
         why = f" ({'; '.join(reasons)})" if reasons else ""
         raise ValueError(
-            f"too few rows: column {quote(label)} has {count(number, 'dated price')}{why}, and "
-            f"at least {needed} {'are' if needed > 1 else 'is'} needed. Use a longer history, or "
-            "pass --column or --date-column if the wrong column was taken."
+            f"too few rows: column {quote(label)} has {count(number, 'dated price')}{why}, and at "
+            f"least {needed} {'are' if needed > 1 else 'is'} needed. Use a longer history, or pass "
+            "--column or --date-column if the wrong column was taken."
         )
 
 

@@ -62,7 +62,8 @@ class Steps:
 
 def are_dates(times: Floats, dates: Floats) -> bool:
     """A label may be rounded, but must lie far nearer to its date than to the next."""
-    return bool(np.abs(times - dates).max() <= 0.1 * np.diff(dates).min(initial=1.0))
+    slack = 0.1 * np.diff(dates).min(initial=1.0)
+    return times.size == dates.size and bool(np.abs(times - dates).max() <= slack)
 
 
 def keep_pace(years: Floats, dates: Floats) -> bool:
@@ -102,7 +103,7 @@ def read_steps(
 ) -> Steps:
     """Read the labels as calendar dates, as times or counts, or by the numbers within them."""
     numbers = np.array([*map(plain_number, labels)])
-    if np.isnan(numbers).any() or not _are_times(numbers, dates):
+    if not are_dates(np.unique(numbers), dates):
         cells = [_STATUS.sub("", label) if _STATUS.search(label) else label for label in labels]
         for _ in range(_MOST_WORDS + 1):
             if steps := _on_the_calendar(cells, lines, dates, order):
@@ -118,10 +119,6 @@ def read_steps(
         return _by_their_numbers(labels, dates)
     span = f"{quote(labels[0])} to {quote(labels[-1])}, in the file's order"
     return Steps(np.arange(len(labels)), span, [], is_told=False)
-
-
-def _are_times(numbers: Floats, dates: Floats) -> bool:
-    return (times := np.unique(numbers)).size == dates.size and are_dates(times, dates)
 
 
 def _ordered(labels: Sequence[str], keys: Floats, years: Floats | None, dates: Floats) -> Steps:
@@ -154,8 +151,8 @@ def _by_value(labels: Sequence[str], numbers: Floats, unit: str | None, dates: F
         return _ordered(labels, numbers, times, dates)
     place = int(np.abs(times - dates).argmax())
     raise ValueError(
-        f"the file has the time {times[place]:g} where the problem has the date "
-        f"{dates[place]:g}. Give the problem the file's dates."
+        f"the file has the time {times[place]:g} where the problem has the date {dates[place]:g}. "
+        "Give the problem the file's dates."
     )
 
 
@@ -202,7 +199,9 @@ def _on_the_calendar(
     distinct = np.unique(years)
     # "Jan 31, Feb 28, Mar 31" are days without a year, and not months of 2031, 2028 and 2031.
     if all(map(_MONTH_AND_NUMBER.fullmatch, labels)) and not (
-        _rises(years) or keep_pace(distinct, dates) or _are_even(distinct)
+        _rises(years)
+        or keep_pace(distinct, dates)
+        or in_proportion(distinct, np.arange(1.0 * distinct.size))
     ):
         return None
     steps = _ordered(labels, years, distinct, dates)
@@ -213,10 +212,6 @@ def _on_the_calendar(
 
 def _rises(values: Floats) -> bool:
     return bool((np.diff(values) >= 0).all())
-
-
-def _are_even(years: Floats) -> bool:
-    return in_proportion(years, np.arange(years.size, dtype=np.float64))
 
 
 def _by_their_numbers(labels: Sequence[str], dates: Floats) -> Steps:

@@ -10,16 +10,9 @@ from typing import Self
 from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._dates import is_date
 from gym_realoption.prices.reader._layout import Layout, header_among
-from gym_realoption.prices.reader._names import is_remark
-from gym_realoption.prices.reader._numbers import is_missing, read_numbers, unit_of
-from gym_realoption.prices.reader._scenario_names import (
-    PATH_HEADING,
-    WEIGHT,
-    count_up,
-    is_heading,
-    key_of,
-    lean,
-)
+from gym_realoption.prices.reader._names import says
+from gym_realoption.prices.reader._numbers import count_up, is_missing, read_numbers, unit_of
+from gym_realoption.prices.reader._scenario_names import is_label, lean
 from gym_realoption.prices.reader._table import Row, Table, head, quote
 from gym_realoption.prices.series import listing
 
@@ -27,7 +20,8 @@ from gym_realoption.prices.series import listing
 _EXTRA_ROWS = 8
 #: What a column holds is judged from this many rows.
 _JUDGED_ROWS = 40
-_NUMBERED = re.compile(r"#\d+")
+# Paths may be named #1, #2 and so on.
+_COMMENT = re.compile(r"#(?!\d+$)|```")
 _NO_NUMBERS = "there are no rows of numbers. Give a row or a column for each path."
 _EVERY_VALUE = "Every path needs a number at every date."
 
@@ -73,7 +67,9 @@ class Grid(Layout):
         rows = [self._aligned(row) for row in above]
         rows = [row for row in rows if len(row.cells) > max(self.figures, default=0)]
         widest = max(self.width, *(len(row.cells) for row in self.body))
-        rows = [row for row in rows if len(row.cells) <= widest or _has_heading(row)]
+        # A wider row is a title with commas in it, unless it names an empty last column.
+        named = [row for row in rows if _worth(row.cells[0]) or says(row.cells[-1], "remark")]
+        rows = [row for row in rows if len(row.cells) <= widest or row in named]
         grid = replace(self, above=rows, header=header_among(rows, _worth))
         return replace(grid, body=[*islice(grid.data(), len(self.body))] or self.body)
 
@@ -84,9 +80,9 @@ class Grid(Layout):
         """Return a note on columns that were not read, if there are any."""
         return [f"passed over {listing(map(self.label, columns), len(columns))}"] * bool(columns)
 
-    def named(self, pattern: re.Pattern[str]) -> list[int]:
+    def named(self, *kinds: str) -> list[int]:
         names = self.header.cells if self.header else []
-        return [column for column, name in enumerate(names) if pattern.fullmatch(key_of(name))]
+        return [column for column, name in enumerate(names) if is_label(name, *kinds)]
 
     @property
     def texts(self) -> list[int]:
@@ -122,14 +118,16 @@ class Grid(Layout):
 
     def require_filled(self) -> None:
         """Refuse weights that differ, and a column that has a name but no values."""
-        for column in self.named(WEIGHT):
+        for column in self.named("weight"):
             if len({row.cell(column) for row in self.data()}) > 1:
                 raise ValueError(
                     f"the column {self.label(column)} looks like weights, but scenarios are "
                     "equally likely. Resample the paths by it, and delete it."
                 )
-        for column in sorted({*self.named(re.compile(".+"))} - {*self.figures, *self.texts}):
-            if not is_remark(self.name(column)) and all(map(is_missing, self.column(column))):
+        for column in sorted({*self.named("any")} - {*self.figures, *self.texts}):
+            if not says(self.name(column), "remark", "calendar") and all(
+                map(is_missing, self.column(column))
+            ):
                 raise ValueError(
                     f"the column {self.label(column)} has no values. Fill it, or delete it."
                 )
@@ -137,7 +135,7 @@ class Grid(Layout):
     def numbers(self, columns: Sequence[int], decimal: str | None) -> tuple[Floats, list[str]]:
         """Return these columns' values, as a row for each row of data, and notes."""
         # A cell that has slipped, as when 1,234.5 is not quoted, ends up right of the figures.
-        last, labels = max(self.figures), set(self.named(PATH_HEADING))
+        last, labels = max(self.figures), set(self.named("path"))
 
         def rows() -> Iterator[Row]:
             for line, cells in self.data():
@@ -159,10 +157,7 @@ class Grid(Layout):
     def _judged(self) -> Self:
         def holds_values(column: int) -> bool:
             cells = [row.cell(column) for row in self.body[:_JUDGED_ROWS]]
-            values = sum(map(self.is_value, cells))
-            return (
-                2 * values > len(cells) or 2 * values >= sum(not is_missing(c) for c in cells) > 0
-            )
+            return 2 * sum(map(self.is_value, cells)) >= sum(not is_missing(c) for c in cells) > 0
 
         return replace(self, figures=list(filter(holds_values, range(self.width))))
 
@@ -171,14 +166,9 @@ class Grid(Layout):
         if self.is_value(row.cells[0]):
             return len(row.cells) > 1 or self.width == 1
         # Above a column of prices, an empty cell is a missing one, and no corner.
-        last = self.body[-1].cells[0]
-        is_hole = (
-            not row.cells[0]
-            and self.is_value(last)
-            and not count_up(self.column(0))
-            and not last.isdecimal()
-        )
-        if is_heading(row.cells[0]) and row.cells[0] != last and not is_hole:
+        first, firsts = row.cells[0], self.column(0)
+        are_keys = 0 not in self.figures or count_up(firsts) or firsts[-1].isdecimal()
+        if is_label(first, "path", "date") and first != firsts[-1] and (first or are_keys):
             return False
         values = sum(self.is_value(row.cell(column)) for column in self.figures)
         is_whole = len(row.cells) > max(self.figures, default=0)
@@ -187,7 +177,7 @@ class Grid(Layout):
     def _aligned(self, row: Row) -> Row:
         """R writes no name above its column of row names."""
         if len(row.cells) + 1 == self.width > 2 and self.width - 1 in self.figures:
-            is_named = 0 not in self.figures and not PATH_HEADING.fullmatch(key_of(row.cells[0]))
+            is_named = 0 not in self.figures and not is_label(row.cells[0], "path")
             if is_named or count_up(self.column(0)):
                 return Row(row.line, ["", *row.cells])
         return row
@@ -195,33 +185,18 @@ class Grid(Layout):
 
 def _worth(name: str) -> int:
     """A date tells more in a header than a step's number or a heading does."""
-    return (
-        2
-        if is_date(name, bare=True)
-        else unit_of(name) is not None or bool(lean([name])) or is_heading(name)
-    )
-
-
-def _has_heading(row: Row) -> bool:
-    """Tell a header that names an empty last column from a title with commas in it."""
-    first = row.cells[0]
-    return is_heading(first) or is_date(first, bare=True) or is_remark(row.cells[-1])
+    is_named = lean([name]) != 0 or is_label(name, "path", "date")
+    return 2 if is_date(name, bare=True) else is_named or unit_of(name) is not None
 
 
 def _without_comments(table: Table) -> tuple[Table, list[Row]]:
     """Also return the last comment above the data, as numpy.savetxt writes its header there."""
-    top = head(table.rows())
-    # Paths may be named #1, #2 and so on.
-    numbered = sum(bool(_NUMBERED.fullmatch(row.cells[0])) for row in top)
-    are_names = 2 * numbered > len(top) or any(_NUMBERED.fullmatch(row.cell(1)) for row in top)
 
     def is_comment(row: Row) -> bool:
-        cell = row.cells[0]
-        is_name = are_names and _NUMBERED.fullmatch(cell)
-        return cell.startswith(("#", "```")) and not (is_missing(cell) or is_name)
+        return _COMMENT.match(row.cells[0]) is not None and not is_missing(row.cells[0])
 
     comments = []
-    for row in [row for row in takewhile(is_comment, top) if row.cells[0][0] == "#"][-1:]:
+    for row in [row for row in takewhile(is_comment, table.rows()) if row.cells[0][0] == "#"][-1:]:
         first, *others = _trimmed(row)
         names = [first.lstrip("# ")] * bool(first.lstrip("# ") or table.separator != " ")
         comments.append(Row(row.line, names + others))

@@ -8,7 +8,7 @@ import numpy as np
 
 from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._dates import Form, parse_date
-from gym_realoption.prices.reader._numbers import plain_number
+from gym_realoption.prices.reader._numbers import count_up, plain_number
 from gym_realoption.prices.reader._scenario_dates import (
     are_dates,
     in_proportion,
@@ -18,13 +18,8 @@ from gym_realoption.prices.reader._scenario_dates import (
 )
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_names import (
-    DATE_HEADING,
-    DEFLATOR,
-    PATH_HEADING,
-    SUMMARY,
-    WEIGHT,
-    count_up,
     form_of,
+    is_label,
     key_of,
     require_paths_alone,
 )
@@ -68,23 +63,18 @@ class ScenarioTable:
 
 def date_columns(grid: Grid, size: int) -> list[int]:
     """Return the columns of values, without those that number the paths or sum them up."""
-    labels = {c for kind in (PATH_HEADING, SUMMARY, DEFLATOR, WEIGHT) for c in grid.named(kind)}
+    labels = grid.named("path", "summary", "deflator", "weight")
     columns = [column for column in grid.figures if column not in labels]
     if len(columns) > 1 and not any(column < columns[0] for column in labels):
         # The first row may be a header of numbers.
         cells = grid.column(columns[0])
         are_numbered = count_up(cells) or (len(cells) > 3 and count_up(cells[1:]))
-        if are_numbered or (len(columns) == size + 1 and _are_codes(grid, columns[0])):
+        # A column too many may give each row a whole number of its own.
+        codes = {*filter(str.isdecimal, cells)} if len(columns) == size + 1 else set()
+        is_key = grid.name(columns[0]).replace(" ", "").isalpha() or cells == sorted(codes, key=int)
+        if are_numbered or (is_key and len(codes) == len(cells) >= _FEWEST_TO_COMPARE):
             return columns[1:]
     return columns
-
-
-def _are_codes(grid: Grid, column: int) -> bool:
-    """Whether a column gives each row a whole number of its own."""
-    cells = grid.column(column)
-    if len(set(cells)) < max(len(cells), _FEWEST_TO_COMPARE) or not all(map(str.isdecimal, cells)):
-        return False
-    return cells == sorted(cells, key=int) or grid.name(column).replace(" ", "").isalpha()
 
 
 def read_wide(grid: Grid, dates: Floats, options: Options) -> ScenarioTable:
@@ -115,23 +105,20 @@ def read_wide(grid: Grid, dates: Floats, options: Options) -> ScenarioTable:
     if grid.header:
         names, lines = [*map(grid.name, columns)], [grid.header.line] * len(columns)
         heading = grid.name(0) if 0 not in columns else ""
-        parts = {k: r for r in grid.above if DATE_HEADING.fullmatch(k := key_of(r.cells[0]))}
+        parts = {key_of(r.cells[0]): r for r in grid.above if is_label(r.cells[0], "date")}
         if len(parts) > 1 and len(set(names)) < len(names):
             names = [joined({key: row.cell(c) for key, row in parts.items()}) for c in columns]
         steps = read_steps(names, lines, heading, dates, options.get("date_order"))
         if steps.size < dates.size:
             twice = names[int(np.argmax(np.bincount(steps.places)[steps.places]))]
             doubts.append(f"the date {quote(twice)} stands twice, and was read as two dates")
-        values, said = (
-            values[:, np.argsort(steps.places, kind="stable")],
-            f"the dates are {steps.span}",
-        )
-        doubts += steps.doubts
+        values = values[:, np.argsort(steps.places, kind="stable")]
+        said, doubts = f"the dates are {steps.span}", doubts + steps.doubts
     return ScenarioTable(values[..., None], "a row for each path", (said, *notes), (*doubts,))
 
 
 def _path_column(grid: Grid, others: list[int]) -> int | None:
-    named = [column for column in grid.named(PATH_HEADING) if column in others]
+    named = [column for column in grid.named("path") if column in others]
     if named and grid.name(named[-1]):
         return named[-1]
     leading = [column for column in others if column <= grid.figures[0] or column in named]
@@ -149,15 +136,18 @@ def _with_header_of_numbers(
         return grid, []
     cells = [first.cell(column) for column in columns]
     rows = np.array([[plain_number(row.cell(c)) for c in columns] for row in (first, *others)])
-    is_calendar, row = all(map(_is_calendar_number, cells)), unwrapped(rows[0])
+    row, stamps = unwrapped(rows[0]), (parse_date(cell, bare=True) for cell in cells)
+    # A price of 45000.12 would pass for a spreadsheet's day and time.
+    is_calendar = all(s and not (s.form == Form.SERIAL and s.seconds) for s in stamps)
+    is_monotone = {*np.sign(np.diff(row[int(np.isnan(row[0])) :]))} in ({1}, {-1}, set())
     # A first cell may be a word, as "Today" is.
     if np.isnan(row[0]) and not grid.is_value(cells[0]) and grid.header is None and row.size > 2:
-        is_header = cells[0].isalpha() and _is_monotone(row[1:]) and (row[1:] % 1 == 0).all()
-    elif not rest or not (_is_monotone(row) or (is_calendar and row[0] % 1)):
+        is_header = cells[0].isalpha() and is_monotone and (row[1:] % 1 == 0).all()
+    elif not rest or np.isnan(row[0]) or not (is_monotone or (is_calendar and row[0] % 1)):
         return grid, []
     else:
         is_header = _stands_apart(row, rows[1:], dates, is_calendar=is_calendar)
-    if is_header and not SUMMARY.fullmatch(key_of(first.cells[0])):
+    if is_header and not is_label(first.cells[0], "summary"):
         return replace(grid, body=rest).under([*grid.above, first]), []
     if is_calendar and grid.header is None and (row % 1 == 0).all():
         doubt = f"{', '.join(cells[:3])} on line {first.line} may be dates, but were read as a path"
@@ -175,16 +165,6 @@ def _ungrouped(rows: list[Row], columns: list[int]) -> list[Row]:
     return [Row(line, [cell.replace(mark, "") for cell in cells]) for line, cells in rows]
 
 
-def _is_calendar_number(cell: str) -> bool:
-    """A price of 45000.12 would pass for a spreadsheet's day and time."""
-    stamp = parse_date(cell, bare=True)
-    return stamp is not None and not (stamp.form == Form.SERIAL and stamp.seconds)
-
-
-def _is_monotone(row: Floats) -> bool:
-    return bool((np.diff(row) > 0).all() or (np.diff(row) < 0).all())
-
-
 def _stands_apart(row: Floats, others: Floats, dates: Floats, *, is_calendar: bool) -> bool:
     """Tell a row of times, step numbers or calendar numbers from a path that only rises."""
 
@@ -198,22 +178,18 @@ def _stands_apart(row: Floats, others: Floats, dates: Floats, *, is_calendar: bo
     if counts_steps(row) and not counts_steps(others[0]):
         return True
     is_telling = len(others) >= _FEWEST_TO_COMPARE
+    alone_whole = is_telling and bool((row % 1 == 0).all() and (others % 1 != 0).any(axis=1).all())
     for end in (0, -1) if is_telling and row.size > 1 else ():
         if np.ptp(others[:, end]) == 0.0:
             # Every path starts at one value, so this row is a path if it does so too.
             start = others[0, end]
-            return bool(row[end] != start or (start == 0 and _alone_whole(row, others)))
+            return bool(row[end] != start or (start == 0 and alone_whole))
     if is_even(row) and not is_even(others[0]):
         return True
     # Values with a currency or a separator of thousands are NaN here, and so unlike the row.
     sizes = np.abs(others)
     is_among = (sizes.min(axis=0) <= _APART * abs(row)) & (abs(row) <= _APART * sizes.max(axis=0))
     lies_outside = is_telling and not is_among.all()
-    alone_whole = is_telling and _alone_whole(row, others)
     if is_calendar:
         return lies_outside or alone_whole or (row.size > 3 and in_proportion(np.sort(row), dates))
     return lies_outside and alone_whole and row.size > 1
-
-
-def _alone_whole(row: Floats, others: Floats) -> bool:
-    return bool((row % 1 == 0).all() and not (others % 1 == 0).all(axis=1).any())

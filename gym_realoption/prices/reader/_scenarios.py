@@ -21,7 +21,7 @@ from gym_realoption.prices.reader._layout import MAX_HEADER_ROWS
 from gym_realoption.prices.reader._numbers import is_number
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_long import find_keys, read_long
-from gym_realoption.prices.reader._scenario_names import DATE_HEADING, JUDGED, key_of, lean
+from gym_realoption.prices.reader._scenario_names import JUDGED, is_label, lean
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns, read_wide
 from gym_realoption.prices.reader._source import Options, check_options
 from gym_realoption.prices.reader._table import HEAD_ROWS, Content, Row, Table, swapped
@@ -125,7 +125,7 @@ def _turned(grid: Grid, size: int) -> tuple[Table | None, list[str]]:
 def _swapped(grid: Grid, body: list[Row]) -> Table:
     """Make each column a row. Those of dates come first, and later ones of words are dropped."""
     grid.require_filled()
-    dated = {*grid.named(DATE_HEADING), *(c for c in grid.texts if lean(grid.column(c)) > 0)}
+    dated = {*grid.named("date"), *(c for c in grid.texts if lean(grid.column(c)) > 0)}
     rows = swapped(row.cells for row in [*grid.above, *body])
     words = [line - 1 for line, cells in rows if not any(map(grid.is_value, cells))]
     remarks = [column for column in words if column > grid.figures[0] and column not in dated]
@@ -142,7 +142,7 @@ def _evidence_of_columns(grid: Grid, *, fits_rows: bool) -> int:
     return (
         lean(grid.column(0))
         - top
-        + bool(DATE_HEADING.fullmatch(key_of(grid.name(0))) and top <= 0 and not fits_rows)
+        + bool(is_label(grid.name(0), "date") and top <= 0 and not fits_rows)
         # Paths often share their first value.
         + any(_is_constant([*map(row.cell, grid.figures)]) for row in grid.body[:2])
         - any(_is_constant(grid.column(column)) for column in grid.figures[:2])

@@ -1,35 +1,40 @@
-"""What every reading of dated prices starts with: the options, the table, and its numbers."""
+"""What every reading of dated prices starts with: the options, and the rows that they keep."""
 
 import os
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TypedDict
 
-from gym_realoption.prices.reader._across import find_dates_across, transpose
 from gym_realoption.prices.reader._calendar import DATE_ORDERS
 from gym_realoption.prices.reader._clock import CLOCK
 from gym_realoption.prices.reader._contracts import names_period, spelled_out
 from gym_realoption.prices.reader._dates import is_contract, is_date
 from gym_realoption.prices.reader._files import naming, read_table
-from gym_realoption.prices.reader._layout import Layout, dated_rows, find_layout
-from gym_realoption.prices.reader._names import (
-    DATE_NAMES,
-    DELIVERY_HEADING,
-    HOUR_NAME,
-    PERIOD_NAME,
-    part_named,
+from gym_realoption.prices.reader._layout import (
+    Layout,
+    dated_rows,
+    find_dates_across,
+    find_layout,
+    has_figures,
+    transpose,
 )
-from gym_realoption.prices.reader._numbers import DECIMAL_MARKS, is_number
-from gym_realoption.prices.reader._table import Content, Row, Table, head
-from gym_realoption.prices.reader._where import Where, keep_rows
+from gym_realoption.prices.reader._names import folded
+from gym_realoption.prices.reader._numbers import DECIMAL_MARKS
+from gym_realoption.prices.reader._table import Content, Row, Table, head, quote, quote_values
+from gym_realoption.prices.series import count, listing
 
+Where = str | Iterable[str] | Mapping[str, str]
+_NESTED = (("year", "quarter"), ("year", "month"), ("month", "day"))
 _CHOICES = {
     "date_order": tuple(DATE_ORDERS),
     "decimal": DECIMAL_MARKS,
     "duplicates": ("first", "last", "mean"),
 }
+ANY = "*"
 
 
 class Options(TypedDict, total=False):
@@ -52,13 +57,10 @@ def check_options(options: Options) -> None:
 
 
 def _holds_prices(rows: list[Row]) -> bool:
-    def are_priced(places: list[int], column: int | None = None) -> bool:
-        cells = ([c for i, c in enumerate(rows[place].cells) if i != column] for place in places)
-        # A cover sheet often has one such row: the latest date beside the number of series.
-        return sum(any(map(is_number, row)) for row in cells) > 1
-
+    # A cover sheet often has one priced row: the latest date beside the number of series.
     return find_dates_across(rows, None) is not None or any(
-        are_priced(places, column) for column, places in dated_rows(rows, None).items()
+        sum(has_figures(rows[place], column) for place in places) > 1
+        for column, places in dated_rows(rows, None).items()
     )
 
 
@@ -85,6 +87,7 @@ class Source:
     layout: Layout
     keys: set[int]
     options: Options
+    is_curve: bool
 
     def data(self) -> Iterator[Row]:
         """Pass over the rows from the first of data."""
@@ -99,23 +102,23 @@ def opened(
     """Find the table in a file. A refusal, here or in the caller's block, names the file."""
     check_options(options)
     where, date_column = options.get("where"), options.get("date_column")
-    content, headings = (_CURVE, (DELIVERY_HEADING,)) if is_curve else (_PRICES, ())
+    content, headings = (_CURVE, ("delivery date",)) if is_curve else (_PRICES, ())
     with naming(path):
         table = read_table(Path(path), content, options.get("sheet"), options.get("encoding"))
         spell = spelled_out if is_curve else _with_parts_named
         rows = head(spell(table).rows())
         if across := find_dates_across(rows, date_column):
-            table = transpose(keep_rows(spell(table), across, where)[0], across)
+            table = transpose(_keep_rows(spell(table), across, where)[0], across)
             try:
-                yield Source(table, find_layout(head(table.rows()), "1"), set(), options)
+                yield Source(table, find_layout(head(table.rows()), "1"), set(), options, is_curve)
             except ValueError as error:
                 raise ValueError(f"{error} Note that {table.notes[-1]}.") from None
         else:
-            layout = find_layout(rows, date_column, DATE_NAMES + headings)
-            table, keys = keep_rows(_filled_down(table, layout), layout, where)
+            layout = find_layout(rows, date_column, *headings)
+            table, keys = _keep_rows(_filled_down(table, layout), layout, where)
             if (first := layout.body[0].line) > 2:
                 table.notes.append(f"the data start on line {first}")
-            yield Source(spell(table), layout, keys, options)
+            yield Source(spell(table), layout, keys, options, is_curve)
 
 
 def _with_parts_named(table: Table) -> Table:
@@ -130,11 +133,12 @@ def _filled_down(table: Table, layout: Layout) -> Table:
     """Repeat a date that is written only where it changes, beside its months or hours."""
 
     def is_sparse(column: int) -> bool:
-        finer, cells = layout.stems[column + 1], layout.column(column)
-        is_finer = part_named(finer) or HOUR_NAME.search(finer) or PERIOD_NAME.fullmatch(finer)
-        is_date = column in layout.date_columns or part_named(layout.names[column])
-        has_finer = is_finer or CLOCK.match(layout.body[0].cell(column + 1))
-        return bool(is_date and has_finer and cells[0] and 2 * cells.count("") >= len(cells))
+        cells, finer = layout.column(column), column + 1
+        is_part = any(layout.says(column, a) and layout.says(finer, b) for a, b in _NESTED)
+        is_day = column in layout.date_columns or layout.says(column, "day")
+        is_hour = layout.says(finer, "hour", "period") or CLOCK.match(layout.body[0].cell(finer))
+        is_mostly_empty = cells[0] and 2 * cells.count("") >= len(cells)
+        return bool(is_mostly_empty and (is_part or (is_day and is_hour)))
 
     def filled(row: Row) -> list[str]:
         cells = row.cells.copy()
@@ -145,3 +149,53 @@ def _filled_down(table: Table, layout: Layout) -> Table:
     above = dict.fromkeys(filter(is_sparse, reversed(range(len(layout.names) - 1))), "")
     note = f"an empty cell of {layout.choices([*above])} was read as the one above"
     return table.mapped(filled, note) if above else table
+
+
+def _conditions(where: Where | None) -> Iterator[tuple[str, str]]:
+    if isinstance(where, Mapping):
+        yield from ((str(column), str(value)) for column, value in where.items())
+    elif where is not None:
+        for text in [where] if isinstance(where, str) or not isinstance(where, Iterable) else where:
+            # A value may hold the sign too, as the ticker CL=F does.
+            column, sign, value = str(text).partition("=")
+            if not sign or not column.strip():
+                raise ValueError(f"--where must be COLUMN=VALUE, such as ticker=AAA, not {text!r}.")
+            yield column, value
+
+
+def _keep_rows(table: Table, layout: Layout, where: Where | None) -> tuple[Table, set[int]]:
+    """Return the table without the data rows that fail a condition, and the columns named.
+
+    A row must match every column that is named, and any of the values given for one column.
+    """
+    wanted: dict[int, dict[str, str]] = {}
+    for name, value in _conditions(where):
+        wanted.setdefault(layout.find(name, "--where"), {})[folded(value)] = value
+    for column, values in wanted.items():
+        if ANY not in values:
+            table = _matching(table, layout, column, values)
+    return table, set(wanted)
+
+
+def _matching(table: Table, layout: Layout, column: int, values: dict[str, str]) -> Table:
+    first_line, label = layout.body[0].line, quote(layout.labels[column])
+    cells = Counter(row.cell(column) for row in table.rows() if row.line >= first_line)
+    kept: set[str] = set()
+    for key, value in values.items():
+        # Letter case counts only where it tells two series apart, as with GBP and GBp.
+        found = {value} if value in cells else {cell for cell in cells if folded(cell) == key}
+        if not found and ANY in key:
+            found = {cell for cell in cells if fnmatchcase(folded(cell), key)}
+        if not found:
+            raise ValueError(
+                f"--where leaves no row with {quote(value)} in column {label}. Give one of "
+                f"{quote_values(cells)}."
+            )
+        kept |= found
+
+    note = f"kept the rows where {label} is {' or '.join(map(quote, sorted(kept)))}"
+    # Named, so that a misspelling of the value that was wanted shows.
+    if others := [cell for cell in cells if cell not in kept]:
+        number = count(sum(cells[cell] for cell in others), "row")
+        note += f", and left out {number} with {listing(map(quote, others), len(others))}"
+    return table.mapped(lambda r: r.cells * (r.line < first_line or r.cell(column) in kept), note)

@@ -13,15 +13,7 @@ from gym_realoption.prices.reader._clock import Dates
 from gym_realoption.prices.reader._columns import Columns
 from gym_realoption.prices.reader._dates import is_calendar_word, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout
-from gym_realoption.prices.reader._names import (
-    CALENDAR_NAME,
-    DATE_NAMES,
-    SERIES_NAME,
-    folded,
-    is_remark,
-    rank,
-    words,
-)
+from gym_realoption.prices.reader._names import folded, says, words
 from gym_realoption.prices.reader._numbers import is_missing, is_number
 from gym_realoption.prices.reader._records import Records
 from gym_realoption.prices.reader._source import Source
@@ -48,11 +40,7 @@ def require_one_series(
 ) -> None:
     """Refuse if a column of labels, or a row of words among the prices, shows several series."""
     layout, priced = source.layout, ~np.isnan(records.prices)
-    lines, dates, prices = (
-        set(records.lines[priced].tolist()),
-        dates[priced],
-        records.prices[priced],
-    )
+    lines, dates, prices = {*records.lines[priced].tolist()}, dates[priced], records.prices[priced]
     others = {*columns.block} - {*source.keys, *columns.time_parts, columns.price, beside}
     kinds = [(k, c) for c in others if (k := _kind(layout, c, columns.samples[c])) is not None]
     labels = [(*pair, dict[str, int](), array("i")) for pair in sorted(kinds)[:MAX_LABEL_COLUMNS]]
@@ -72,13 +60,12 @@ def require_one_series(
             name, first = layout.labels[column], next(filter(None, values))
             raise ValueError(
                 f"the file holds several series: column {quote(name)} has "
-                f"{quote_values([*filter(None, values)])}{' and blanks' * ('' in values)}. "
-                f"Choose one, as with --where {shlex.quote(f'{name}={first}')}. If they are "
-                f"parts of one series, pass --where {shlex.quote(f'{name}=*')}."
+                f"{quote_values([*filter(None, values)])}{' and blanks' * ('' in values)}. Choose "
+                f"one, as with --where {shlex.quote(f'{name}={first}')}. If they are parts of one "
+                f"series, pass --where {shlex.quote(f'{name}=*')}."
             )
-    titles = {
-        at: row for at, rows in interruptions.items() for row in rows if at and _is_title(row)
-    }
+    rests = ((at, r, c) for at, rows in interruptions.items() for r in rows for c in r.cells)
+    titles = {at: row for at, row, cell in rests if at and _letters(cell) and not is_missing(cell)}
     starts = np.array([*titles], dtype=np.intp)
     if _breaks_at(starts, dates, prices):
         start = int(starts[_moves(prices)[starts - 1].argmax()])
@@ -90,11 +77,11 @@ def require_one_series(
 
 
 def _kind(layout: Layout, column: int, cells: list[str]) -> _Kind | None:
-    key = words(layout.names[column])
-    if not cells or CALENDAR_NAME.search(key):
+    key = layout.names[column]
+    if not cells or says(key, "calendar"):
         return None
-    if not (is_remark(key) or all(map(_REVISION.fullmatch, cells))):
-        if SERIES_NAME.search(key):
+    if not (says(key, "remark") or all(map(_REVISION.fullmatch, cells))):
+        if says(key, "series"):
             return _Kind.NAMED
         if not any(is_number(c) or is_date(c) or is_calendar_word(c) for c in cells):
             return _Kind.TEXT
@@ -176,19 +163,15 @@ def _require_same_heading(layout: Layout, columns: Columns, rows: list[Row]) -> 
     for row in rows:
         if (said := _declaration(row)) and said[1] != declared.get(said[0], said[1]):
             raise _second_table(said[1], row, declared[said[0]])
-    date = columns.time_parts[0]
-    for first, again in zip(layout.above[:-3:-1], rows[::-1], strict=False):
+    date, opening = columns.time_parts[0], layout.above[:-3:-1] if layout.header else []
+    for first, again in zip(opening, rows[::-1], strict=False):
         if first is layout.header:
             name, place = again.cell(date), columns.price
-            is_alike = (
-                folded(name) == folded(first.cell(date)) or rank(name, DATE_NAMES) is not None
-            )
+            is_alike = folded(name) == folded(first.cell(date)) or says(name, "date")
         else:
             # A title is a row's only cell.
-            (place, *others), filled = (
-                [i for i, c in enumerate(r.cells) if c] for r in (first, again)
-            )
-            is_alike = bool(layout.header) and not others and filled == [place]
+            place = next(i for i, cell in enumerate(first.cells) if cell)
+            is_alike = all("".join(r.cells) == r.cell(place) for r in (first, again))
         old, new = first.cell(place), again.cell(place)
         if not is_alike or is_missing(new) or is_number(new):
             return
@@ -203,14 +186,10 @@ def _second_table(new: str, row: Row, old: str) -> ValueError:
     )
 
 
-def _is_title(row: Row) -> bool:
-    return any(_letters(cell) and not is_missing(cell) for cell in row.cells)
-
-
 def _declaration(row: Row) -> tuple[str, str] | None:
     """Return what a row such as "Ticker: AAA" or "Ticker,AAA" sets, and its value."""
     key, _, value = ": ".join(filter(None, row.cells)).partition(":")
-    if value.strip(": ") and SERIES_NAME.search(words(key)):
+    if value.strip(": ") and says(key, "series"):
         return words(key), value.strip(": ")
     return None
 

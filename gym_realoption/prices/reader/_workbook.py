@@ -36,25 +36,16 @@ _DATE_MODE = re.compile(rb"\x22\0\x02\0([\0\x01])\0")
 #: A time of day that is filled down past midnight is stored as a date before this year.
 _FIRST_YEAR = 1915
 
-
-class _Cells(NamedTuple):
-    """A sheet's values. Rows and columns count from 1.
-
-    Attributes:
-        merged: The last row of each merged range, by its first row and column.
-        unsaved: The address of each formula with no saved value, by its row and column.
-    """
-
-    values: Iterable[Sequence[object]]
-    merged: dict[tuple[int, int], int]
-    unsaved: dict[tuple[int, int], str]
-    is_1904: bool
+Values = Iterable[Sequence[object]]
+#: By row and column, from 1.
+Place = tuple[int, int]
 
 
 class _Sheet(NamedTuple):
     title: str
     is_visible: bool
-    cells: Callable[[], _Cells]
+    is_1904: bool
+    values: Callable[[], Values]
 
 
 class _RefusalError(ValueError):
@@ -84,15 +75,15 @@ def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
     import openpyxl
     from openpyxl.utils.cell import coordinate_to_tuple as place_of
 
-    def cells(sheet: Any) -> _Cells:
+    def values(sheet: Any) -> Values:
         with sheet._get_source() as source:
             xml = source.read()
         ranges = (found.decode().split(":") for found in _MERGED.findall(xml))
         merged = {place_of(first): place_of(last)[0] for first, last in ranges}
-        unsaved = {place_of(name): name for name in map(bytes.decode, _UNSAVED.findall(xml))}
+        unsaved = {place_of(at): UNSAVED + at for at in map(bytes.decode, _UNSAVED.findall(xml))}
         # Some programs declare a wrong size, and openpyxl would cut or pad every row to it.
         sheet.reset_dimensions()
-        return _Cells(sheet.iter_rows(values_only=True), merged, unsaved, book.epoch.year == 1904)
+        return _completed(sheet.iter_rows(values_only=True), merged, unsaved)
 
     _check_archive(data)
     # openpyxl warns about styles and extensions, which have no bearing on the values.
@@ -100,9 +91,10 @@ def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
         file = io.BytesIO(data)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
+            is_1904, sheets = book.epoch.year == 1904, book.worksheets
             yield [
-                _Sheet(sheet.title, sheet.sheet_state == "visible", partial(cells, sheet))
-                for sheet in book.worksheets
+                _Sheet(s.title, s.sheet_state == "visible", is_1904, partial(values, s))
+                for s in sheets
             ]
 
 
@@ -110,17 +102,29 @@ def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
 def _xls_sheets(data: bytes) -> Iterator[list[_Sheet]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    def cells(name: str) -> _Cells:
-        sheet, mode = book.get_sheet_by_name(name), _DATE_MODE.search(data)
+    def values(name: str) -> Values:
+        sheet = book.get_sheet_by_name(name)
         merged = {(a + 1, c + 1): b + 1 for (a, c), (b, _) in sheet.merged_cell_ranges or ()}
-        return _Cells(sheet.to_python(skip_empty_area=False), merged, {}, bool(mode and mode[1][0]))
+        return _completed(sheet.to_python(skip_empty_area=False), merged, {})
 
+    is_1904 = _DATE_MODE.findall(data)[:1] == [b"\x01"]
     with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
         yield [
-            _Sheet(one.name, one.visible == SheetVisibleEnum.Visible, partial(cells, one.name))
-            for one in book.sheets_metadata
-            if one.typ == SheetTypeEnum.WorkSheet
+            _Sheet(s.name, s.visible == SheetVisibleEnum.Visible, is_1904, partial(values, s.name))
+            for s in book.sheets_metadata
+            if s.typ == SheetTypeEnum.WorkSheet
         ]
+
+
+def _completed(rows: Values, merged: dict[Place, int], unsaved: dict[Place, str]) -> Values:
+    """Repeat each `merged` cell down to its last row, and mark each formula that is `unsaved`."""
+    below: dict[Place, object] = {**unsaved}
+    for line, row in enumerate(rows, 1):
+        values = [below.pop((line, column), value) for column, value in enumerate(row, 1)]
+        for column, value in enumerate(values if merged else (), 1):
+            if (last := merged.pop((line, column), line)) > line:
+                below[line + 1, column], merged[line + 1, column] = value, last
+        yield values
 
 
 def _check_archive(data: bytes) -> None:
@@ -128,8 +132,8 @@ def _check_archive(data: bytes) -> None:
         members = archive.infolist()
     if not any(member.filename == "xl/workbook.xml" for member in members):
         raise _RefusalError(
-            "this is a zip archive or a document, not an .xlsx workbook. "
-            "Unpack it, or save the table as .csv or .xlsx."
+            "this is a zip archive or a document, not an .xlsx workbook. Unpack it, or save the "
+            "table as .csv or .xlsx."
         )
     # zipfile never returns more of a member than the size that is declared here.
     if sum(member.file_size for member in members) > MAX_UNPACKED_MEGABYTES * 10**6:
@@ -157,29 +161,17 @@ def _choose_sheet(sheets: list[_Sheet], content: Content, wanted: str | None) ->
 
 
 def _rows(sheet: _Sheet, content: Content) -> Iterator[Row]:
-    found, area = sheet.cells(), 0
-    number = Stored1904 if found.is_1904 else StoredNumber
-    # By column: the last row and the text of a merged range, and the first time of day.
-    merging: dict[int, tuple[int, str]] = {}
-    clocks: dict[int, time] = {}
+    number, area, first_times = Stored1904 if sheet.is_1904 else StoredNumber, 0, dict[int, time]()
 
-    def text(line: int, column: int, value: object) -> str:
-        if value is None or value == "":
-            last, above = merging.get(column, (0, ""))
-            address = found.unsaved.get((line, column))
-            return UNSAVED + address if address else above * (line <= last)
+    def text(column: int, value: object) -> str:
+        if type(value) in (int, float):
+            # An .xls file stores the year 2026 as 2026.0.
+            return number(str(value).removesuffix(".0"))
         if isinstance(value, time):
-            clocks.setdefault(column, value)
-        # An .xls file stores the year 2026 as 2026.0.
-        is_number = type(value) in (int, float)
-        cell = (
-            number(str(value).removesuffix(".0")) if is_number else _text(value, clocks.get(column))
-        )
-        if (line, column) in found.merged:
-            merging[column] = found.merged[line, column], cell
-        return cell
+            first_times.setdefault(column, value)
+        return "" if value is None else _text(value, first_times.get(column))
 
-    for line, values in enumerate(found.values, 1):
+    for line, values in enumerate(sheet.values(), 1):
         # Gaps are filled in, so a small file with far-flung cells can be a vast table.
         area += len(values)
         if line > MAX_ROWS or area > MAX_CELLS:
@@ -187,8 +179,7 @@ def _rows(sheet: _Sheet, content: Content) -> Iterator[Row]:
                 f"sheet {quote(sheet.title)} spans over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
                 f"{content.too_large}"
             )
-        cells = [text(line, column, value) for column, value in enumerate(values, 1)]
-        if any(cells):
+        if any(cells := [text(*cell) for cell in enumerate(values)]):
             yield Row(line, cells)
 
 
