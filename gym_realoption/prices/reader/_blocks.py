@@ -7,7 +7,7 @@ from itertools import pairwise
 from gym_realoption.prices.reader._dates import Form, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout
 from gym_realoption.prices.reader._names import says, words
-from gym_realoption.prices.reader._numbers import LONGEST_NUMBER, is_number
+from gym_realoption.prices.reader._numbers import holds_numbers
 from gym_realoption.prices.series import MIN_PRICES
 
 Samples = dict[int, list[str]]
@@ -15,14 +15,6 @@ Samples = dict[int, list[str]]
 Blocks = dict[range, list[int]]
 _CALENDAR_PART = re.compile(r"year|month|day|week|quarter|hour")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
-_FOOTNOTE = re.compile(r"(?<=\d) ?(?:[*†‡]+|[(\[]\w{1,3}[)\]])$")
-
-
-def holds_numbers(cells: list[str]) -> bool:
-    """Tell a column of figures, even with footnote marks, or among many marks for "no price"."""
-    numbers = sum(is_number(_FOOTNOTE.sub("", cell[:LONGEST_NUMBER])) for cell in cells)
-    with_digits = sum(any(map(str.isdigit, cell)) for cell in cells)
-    return 2 * numbers >= len(cells) > 0 or numbers == with_digits >= MIN_PRICES
 
 
 def find_blocks(layout: Layout, samples: Samples) -> Blocks:

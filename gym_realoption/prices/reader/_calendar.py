@@ -52,7 +52,7 @@ class DateColumn:
     @property
     def months(self) -> NDArray[np.int64]:
         """The months in the period that each date names, or 0 for a day."""
-        return np.take([form.months for form in Form], self._fields[0])
+        return np.asarray(np.take([form.months for form in Form], self._fields[0]))
 
     def resolve(self, order: str | None, source: Clock | None) -> Calendar:
         """Read the dates of a history, which are all of one precision, and their times of day."""

@@ -40,7 +40,7 @@ class Clock:
         columns: One of times or of numbers, and after one of hours perhaps one of their parts.
         is_numbered: Whether they hold numbers. From 1 those give ends, and from 0 starts.
         part: The seconds that 1 stands for in the second column.
-        origin: The seconds to add to an hour and its part, as either may count from 0 or 1.
+        origin: Less an hour if the hours before those parts count from 1.
     """
 
     columns: list[int]
@@ -101,27 +101,24 @@ def find_clock(
         is_named = says(names[column], "time") and not CLOCK.search(days[0])
         if CLOCK.match(first_cell) and (is_named or (cells and parse_time(first_cell))):
             return Clock([column])
-    for column in (c for c in cells if len(set(cells[c])) > 1):
-        if all(map(_HOUR_RANGE.fullmatch, cells[column])):
+    # Of hours and a day's quarters, the finer is taken.
+    for column in sorted(cells, key=lambda c: -max(numbers.get(c, [0]))):
+        if all(map(_HOUR_RANGE.fullmatch, cells[column][:2])) and len(set(cells[column])) > 1:
             return Clock([column])
-        if column in numbers and "q" in cells[column][0]:
-            return Clock([column], True, HOUR // 4, -HOUR)
-        if column in numbers and _fill_a_day(names[column], max(numbers[column])):
-            return Clock([column], True)
+        if len({*numbers.get(column, ())}) > 1:
+            if "q" in cells[column][0]:
+                return Clock([column], True, HOUR // 4, -HOUR)
+            # Only hours have a known length in part of a day.
+            last, is_hours = max(numbers[column]), says(names[column], "hour")
+            is_whole = any(abs(last * length - DAY) <= HOUR for length in _PERIOD_LENGTHS)
+            if says(names[column], "hour", "period") and (is_whole or (is_hours and last < 24)):
+                return Clock([column], True)
     return None
 
 
 def _numbers(cells: list[str]) -> list[int]:
     counts = [int(count[1]) for cell in cells if (count := _COUNT.fullmatch(cell))]
     return counts if 2 * len(counts) > len(cells) else []
-
-
-def _fill_a_day(name: str, last: int) -> bool:
-    """Whether a column numbers a day's periods. Only hours have a known length in part of one."""
-    is_whole = any(abs(last * length - DAY) <= HOUR for length in _PERIOD_LENGTHS)
-    if says(name, "hour"):
-        return is_whole or last * HOUR < DAY
-    return is_whole and says(name, "period")
 
 
 def _is_change_day(days: Dates) -> NDArray[np.bool_]:
@@ -171,11 +168,7 @@ def changing_hours(times: Dates, among: NDArray[np.bool_]) -> list[NDArray[np.in
     rows = rows[np.argsort(days[rows], kind="stable")]
     nights = np.split(rows, np.unique(days[rows], return_index=True)[1])[1:]
     seconds = (times - days) // _SECOND
-    return [
-        night
-        for night in nights
-        if np.ptp(seconds[night]) < HOUR and seconds[night].max() <= _LATEST_CHANGE
-    ]
+    return [n for n in nights if np.ptp(seconds[n]) < HOUR and seconds[n].max() <= _LATEST_CHANGE]
 
 
 def with_repeats_apart(times: Dates, flags: NDArray[np.bool_]) -> tuple[Dates, list[str]]:

@@ -5,24 +5,12 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
-from gym_realoption.prices.reader._blocks import (
-    Samples,
-    find_blocks,
-    holds_numbers,
-    is_plainly_own,
-    rival_dates,
-)
+from gym_realoption.prices.reader._blocks import Samples, find_blocks, is_plainly_own, rival_dates
 from gym_realoption.prices.reader._clock import CLOCK, Clock, find_clock
 from gym_realoption.prices.reader._dates import Stamp, is_date, parse_date
-from gym_realoption.prices.reader._layout import Layout
-from gym_realoption.prices.reader._names import (
-    CURVE_PRICE_NAMES,
-    DATE_NAMES,
-    PRICE_NAMES,
-    best_named,
-    says,
-)
-from gym_realoption.prices.reader._numbers import count_up, is_missing
+from gym_realoption.prices.reader._layout import Layout, is_faulty_date
+from gym_realoption.prices.reader._names import CURVE_PRICE_NAMES, PRICE_NAMES, best_named, says
+from gym_realoption.prices.reader._numbers import count_up, holds_numbers, is_missing
 from gym_realoption.prices.reader._source import Source
 from gym_realoption.prices.reader._table import Row, head, quote
 
@@ -30,10 +18,10 @@ SAMPLE_SIZE = 20
 _YES = ("y", "yes", "true", "1")
 # A tenor or a zone, such as 10Y or 1A, which would pass for a number and its unit.
 _SHORT_CODE = re.compile(r"\d{1,2}[A-Z]{1,2}")
-#: The columns that complete a year, and how a date writes a number in each.
-_PART_FORMS = {"month": "{}", "day": "{}", "quarter": "Q{}", "half": "H{}", "season": "S{}"}
+#: The columns that complete a year, and the letter that a date puts before a number in each.
+_PART_MARKS = {"month": "", "day": "", "week": "W", "quarter": "Q", "half": "H", "season": "S"}
 
-#: The columns of a date, with the form of each.
+#: The columns of a date, with the letter of each.
 Parts = dict[int, str]
 
 
@@ -59,7 +47,9 @@ class Columns:
         stamp = parse_date(day, bare=True)
         if self.clock and (cell := " ".join(map(row.cell, self.clock.columns)).strip()):
             time = self.clock.time(row)
-            day, stamp = f"{day} {cell}".strip(), stamp and time and stamp.at(time)
+            # A word such as "Baseload" labels a row that is no hour's.
+            day = f"{day} {cell}".strip() if is_faulty_date(cell) else cell
+            stamp = stamp and time and Stamp(*stamp[:4], *time[4:])
         if stamp and self.flag is not None and row.cell(self.flag).lower() in _YES:
             stamp = stamp._replace(is_flagged=True)
         return day, stamp
@@ -69,8 +59,8 @@ def _day(row: Row, parts: Parts) -> str:
     """Join a date's parts. A row may name a month, or else a quarter, or else only its year."""
     first, *others = parts
     cells = [(parts[c], cell.removesuffix(".0")) for c in others if (cell := row.cell(c))]
-    cells = [(form, cell) for form, cell in cells if form == "{}"] or cells[:1]
-    finer = [form.format(cell) if cell.isdecimal() else cell for form, cell in cells]
+    cells = [(mark, cell) for mark, cell in cells if not mark] or cells[:1]
+    finer = [mark * cell.isdecimal() + cell for mark, cell in cells]
     return " ".join([row.cell(first).removesuffix(".0"), *finer]) if finer else row.cell(first)
 
 
@@ -96,7 +86,7 @@ def choose_columns(
 
     def dated_by(first: int) -> tuple[Parts, Clock | None]:
         block = block_of(first)
-        parts = _date_parts(layout, block, first)
+        parts = _date_parts(source, block, first)
         return parts, _clock(source, block, parts, counts_hours)
 
     # With several blocks and no --date-column, the date has to wait for the price.
@@ -118,7 +108,7 @@ def choose_columns(
     block = block_of(price)
     if not date:
         if not is_plainly_own(layout, samples, blocks, price):
-            raise _several_dates(layout, all_dates)
+            raise several_dates(layout, all_dates)
         date, clock = dated_by(_date_column(layout, samples, blocks[block]))
     flag = next((c for c in block if layout.says(c, "repeat flag")), None)
     columns = Columns(date, clock, flag, price, block, samples, notes)
@@ -129,7 +119,7 @@ def choose_columns(
             "of prices."
         )
     if given is None and (rivals := rival_dates(layout, samples, used, price)):
-        raise _several_dates(layout, [used[0], *rivals])
+        raise several_dates(layout, [used[0], *rivals])
     if used[0] not in block:
         notes.insert(0, f"the prices stand beside other dates, in {layout.choices(blocks[block])}")
     if len(used) > 1 or len(layout.date_columns) > 1 or len(blocks) > 1:
@@ -180,11 +170,11 @@ def _date_column(layout: Layout, samples: Samples, columns: list[int]) -> int:
     own = [column for column in found if not layout.says(column, "other date")]
     timed = [column for column in own if are_within_days(samples[column])]
     starts = [column for column in timed if layout.says(column, "start")]
-    found = starts or best_named(found, layout.stems, DATE_NAMES[:1]) or timed or found
+    found = starts or [c for c in found if layout.says(c, "plain date")] or timed or found
     if len(found) == 2:
         found = [a for a, b in (found, found[::-1]) if are_ends(layout, a, b)] or found
     if len(found) > 1:
-        raise _several_dates(layout, found)
+        raise several_dates(layout, found)
     return found[0]
 
 
@@ -206,20 +196,21 @@ def are_ends(layout: Layout, start: int, end: int) -> bool:
     return start < end and 2 * sum(links) > len(links) and any(map(CLOCK.search, starts))
 
 
-def _several_dates(layout: Layout, columns: list[int]) -> ValueError:
+def several_dates(layout: Layout, columns: list[int]) -> ValueError:
     return ValueError(
         f"several columns could be the date: {layout.choices(columns)}. Pass --date-column with "
         "the name or number of one."
     )
 
 
-def _date_parts(layout: Layout, block: range, date: int) -> Parts:
-    """Add the columns that complete a year: a month and a day, a quarter, a half or a season."""
-    named = {part: c for c in block for part in _PART_FORMS if layout.says(c, part)}
-    if not layout.says(date, "year"):
-        return {date: "{}"}
-    finer = ["month", "day"] if {"month", "day"} <= {*named} else _PART_FORMS.keys() - {"day"}
-    return {date: "{}"} | {named[p]: f for p, f in _PART_FORMS.items() if p in named and p in finer}
+def _date_parts(source: Source, block: range, date: int) -> Parts:
+    """Add the columns that complete a year. A week is among them so that a curve refuses it."""
+    layout = source.layout
+    named = {part: c for part in _PART_MARKS for c in block if layout.says(c, part)}
+    finer = {*named} - {"day", "" if source.is_curve else "week"}
+    finer = {"month", "day"} if {"month", "day"} <= {*named} else finer
+    parts = {column: _PART_MARKS[part] for part, column in named.items() if part in finer}
+    return {date: ""} | (parts if layout.says(date, "year") else {})
 
 
 def _clock(source: Source, block: range, date: Parts, counts: bool) -> Clock | None:

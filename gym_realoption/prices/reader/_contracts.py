@@ -112,7 +112,8 @@ def _period(text: str) -> str:
         # One end may lack its year, as in "Apr-Sep 27", or have nothing else, as in "Cal 27-29".
         last = _months(right) or (_months(f"cal {right}") if left.startswith("cal") else None)
         first = last and (_months(left) or _months(f"{left} {last[0] // 12}"))
-        if first and last and first[0] < last[0]:
+        # Neighbours with a stroke between them, as in "Mar27/Apr27", are a spread.
+        if first and last and first[0] < last[0] and (mark[0].strip(), first[1]) != ("/", last[0]):
             return _written(first[0], last[1])
     return ""
 

@@ -1,6 +1,7 @@
 """Read a forward curve: a price file whose rows are contracts, each for a period of delivery."""
 
 import os
+import re
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -9,18 +10,28 @@ from numpy.typing import NDArray
 
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader._clock import Dates
-from gym_realoption.prices.reader._columns import Columns, are_ends, are_within_days, choose_columns
+from gym_realoption.prices.reader._columns import (
+    Columns,
+    are_ends,
+    are_within_days,
+    choose_columns,
+    several_dates,
+)
 from gym_realoption.prices.reader._contracts import COMING_CENTURY, Contract
 from gym_realoption.prices.reader._dates import parse_date, range_end
+from gym_realoption.prices.reader._files import Options
 from gym_realoption.prices.reader._names import says
 from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import Records, collect_records, one_price_a_date
-from gym_realoption.prices.reader._source import Options, Source, opened
+from gym_realoption.prices.reader._source import Source, opened
 from gym_realoption.prices.reader._table import quote, quote_values
 from gym_realoption.prices.series import count, listing
 
 _DAY, _HOUR, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "h"), np.timedelta64(1, "s")
 _MONTH = np.timedelta64(1, "M")
+#: A contract's length in words, or at the end of one of EEX's products, such as DEBQ.
+_TENOR = re.compile(r"(?i:(month|quarter|season|year)(?:ly)?)|[A-Z]\w[BP]([MQSY])")
+_TENORS = {"m": 1, "q": 3, "s": 6, "y": 12}
 _PEAK = {"peak", "peakload", "peak load", "off-peak", "offpeak"}
 _SHORTEST_MONTH, _MEAN_MONTH = 28, 365.25 / 12
 _GAPS = "the price before holds where there is no contract, from"
@@ -128,48 +139,62 @@ def _within_days(rows: PriceRows, names: list[str]) -> PriceCurve:
 
 
 def _delivery_columns(source: Source) -> tuple[str | None, int | None]:
-    """Tell the delivery, and any column of its end, from the day of the quotes."""
+    """Tell the delivery, and any column of its end or its length, from the day of the quotes."""
     layout, found = source.layout, source.layout.date_columns
-    if (wanted := source.options.get("date_column")) is not None:
-        given = layout.find(wanted, "--date-column")
-        ends = [end for end in found if end != given and are_ends(layout, given, end)]
-        return wanted, ends[0] if len(ends) == 1 else None
-    if pairs := [(a, b) for a in found for b in found if a != b and are_ends(layout, a, b)]:
-        start, end = min(pairs, key=lambda pair: abs(pair[1] - pair[0] - 1))
-        if len({*layout.column(start)} - {""}) > 1 or len(layout.body) == 1:
-            return str(start + 1), end
+
+    def varies(column: int) -> bool:
+        return len({*layout.column(column)} - {""}) > 1 or len(layout.body) == 1
+
+    given = source.options.get("date_column")
+    starts = found if given is None else [layout.find(given, "--date-column")]
+    pairs = [(a, b) for a in starts for b in found if a != b]
+    # A month, a quarter and a year may all start on one day, but so may the day of the quotes.
+    ends = [(a, b) for a, b in pairs if layout.says(a, "start") and layout.says(b, "end")]
+    ends = ends or [(a, b) for a, b in pairs if are_ends(layout, a, b) and (given or varies(a))]
+    if ends:
+        start, end = min(ends, key=lambda pair: abs(pair[1] - pair[0] - 1))
+        return str(start + 1), end
 
     def merit(column: int) -> tuple[bool, ...]:
-        cells = {*layout.column(column)} - {""}
-        stamps = (parse_date(cell, bare=True) for cell in cells)
+        stamps = (parse_date(cell, bare=True) for cell in layout.column(column))
         return (
             any(stamp and (stamp.form.months or stamp.is_range) for stamp in stamps),
-            len(cells) > 1 or len(layout.body) == 1 or layout.says(column, "year"),
+            varies(column) or layout.says(column, "year"),
             layout.says(column, "delivery"),
-            not all(isinstance(cell, Contract) for cell in cells),
+            "expir" not in layout.stems[column],
+            not all(isinstance(cell, Contract) for cell in layout.column(column)),
         )
 
-    best = max(map(merit, found))
-    found = [column for column in found if merit(column) == best]
-    return str(found[0] + 1) if len(found) == 1 else None, None
+    most = max(map(merit, starts))
+    best = [column for column in starts if merit(column) == most]
+    if best[1:] and any(layout.says(column, "plain date") for column in {*found} - {*best}):
+        raise several_dates(layout, best)
+    tenors = (c for c in range(len(layout.names)) if all(map(_TENOR.fullmatch, layout.column(c))))
+    return None if best[1:] else str(best[0] + 1), next(tenors, None)
 
 
 def _periods(records: Records, order: str | None) -> tuple[Dates, Dates, list[str]]:
     """Return each contract's first day and the day after its last, and notes."""
     dates, lines, size, closed = records.dates, records.lines, records.lines.size, []
-    for row, cell in enumerate(records.beside or dates.cells[:size]):
-        if stamp := parse_date(cell, bare=True) if records.beside else range_end(cell):
+    tenors = [_TENOR.fullmatch(cell) for cell in records.beside]
+    end_cells = [] if any(tenors) else records.beside
+    for row, cell in enumerate(end_cells or dates.cells[:size]):
+        if stamp := parse_date(cell, bare=True) if end_cells else range_end(cell):
             # The ends join the starts, so that one order of day and month reads both.
             dates.append(lines[row], cell, stamp)
             closed.append(row)
-        elif records.beside and cell:
+        elif end_cells and cell:
             raise ValueError(f"the end {quote(cell)} on line {lines[row]} is no date. Correct it.")
     readings = dates.readings(order, COMING_CENTURY)
     # Contracts start on the first of a month, so 01/02/2027 is not the second of January.
     firsts = {name: days for name, days in readings.items() if _is_first(days[:size]).all()}
     order, days = dates.settle(firsts or readings)
     name, notes = dates.described(order, COMING_CENTURY)
-    afters = np.where(dates.months > 0, _months_on(days, dates.months), np.datetime64("NaT", "D"))
+    lengths = dates.months
+    for row, tenor in enumerate(tenors):
+        if tenor and lengths[row] <= 1 and _is_first(days[row]):
+            lengths[row] = _TENORS[(tenor[1] or tenor[2])[0].lower()]
+    afters = np.where(lengths > 0, _months_on(days, lengths), np.datetime64("NaT", "D"))
     starts, ends = days[:size], afters[:size]
     ends[closed] = afters[size:]
     if (by_day := np.isnat(afters[size:])).any():

@@ -7,7 +7,7 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple, Self
 
-from gym_realoption.prices.reader._table import Stored1904
+from gym_realoption.prices.reader._numbers import Stored1904
 
 LONGEST_DATE = 80
 NO_OFFSET = 10**6
@@ -57,10 +57,6 @@ class Stamp(NamedTuple):
     utc_offset: int = NO_OFFSET
     is_range: bool = False
     is_flagged: bool = False
-
-    def at(self, time: "Stamp") -> "Stamp":
-        """Return this day, at another's time of day."""
-        return Stamp(*self[:4], *time[4:])
 
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.

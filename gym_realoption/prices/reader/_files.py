@@ -4,20 +4,25 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import TypedDict
 
 from gym_realoption.core.encodings import BYTE_ORDER_MARKS, FALLBACK_ENCODING
-from gym_realoption.prices.reader._table import UNSAVED, Content, Row, Table, head
+from gym_realoption.prices.reader._calendar import DATE_ORDERS
+from gym_realoption.prices.reader._numbers import DECIMAL_MARKS, UNSAVED
+from gym_realoption.prices.reader._table import Content, Row, Table, head
 from gym_realoption.prices.reader._workbook import SIGNATURES, read_workbook
 
-OTHER_SIGNATURES = {
-    b"\x1f\x8b": "a gzip archive",
-    b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
+Where = str | Iterable[str] | Mapping[str, str]
+_CHOICES = {
+    "date_order": tuple(DATE_ORDERS),
+    "decimal": DECIMAL_MARKS,
+    "duplicates": ("first", "last", "mean"),
 }
+OTHER_SIGNATURES = {b"\x1f\x8b": "a gzip archive", b"%PDF": "a PDF", b"PAR1": "a Parquet file"}
 # The comma is last because it loses ties: it also occurs inside numbers and dates.
 SEPARATORS = "\t;|,"
 #: A line may have this many characters, or enough to fill every column with a number in full.
@@ -27,11 +32,33 @@ CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 MARKUP = re.compile(r'\s*+(?:<(?:!doctype|html|\?xml|table)|\[?\s*\{\s*"|\[\s*\[)', re.IGNORECASE)
 
 
+class Options(TypedDict, total=False):
+    """The keywords of `read_prices`."""
+
+    date_column: str | None
+    date_order: str | None
+    decimal: str | None
+    duplicates: str | None
+    sheet: str | None
+    encoding: str | None
+    where: Where | None
+
+
 @contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Name the file in any refusal, and the true cause if that is a formula with no value."""
+def table_in(path: str | os.PathLike[str], content: Content, options: Options) -> Iterator[Table]:
+    """Read a file's rows. A refusal, here or in the caller's block, names the file."""
+    for key, allowed in _CHOICES.items():
+        if (value := options.get(key)) is not None and value not in allowed:
+            flag = f"--{key.replace('_', '-')}"
+            raise ValueError(f"{flag} must be one of {', '.join(allowed)}, not {value!r}.")
     try:
-        yield
+        data, sheet = _read_bytes(Path(path), content), options.get("sheet")
+        if data.startswith(SIGNATURES):
+            yield read_workbook(data, content, sheet)
+        elif sheet is not None:
+            raise ValueError("this is not a workbook, so it has no sheets. Leave out --sheet.")
+        else:
+            yield _text_table(data, content, options.get("encoding"))
     except ValueError as error:
         message = str(error)
         if unsaved := re.search(rf"{UNSAVED}(\w+)", message):
@@ -40,18 +67,6 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
                 "spreadsheet program and save it again, or write values in place of formulas."
             )
         raise ValueError(f"{path}: {message}") from error.__cause__
-
-
-def read_table(path: Path, content: Content, sheet: str | None, encoding: str | None) -> Table:
-    data = _read_bytes(path, content)
-    if data.startswith(SIGNATURES):
-        return read_workbook(data, content, sheet)
-    for signature, kind in OTHER_SIGNATURES.items():
-        if data.startswith(signature):
-            raise ValueError(f"this is {kind}. Save the {content.noun} as plain .csv or .xlsx.")
-    if sheet is not None:
-        raise ValueError("this is not a workbook, so it has no sheets. Leave out --sheet.")
-    return _text_table(data, content, encoding)
 
 
 def _read_bytes(path: Path, content: Content) -> bytes:
@@ -74,6 +89,9 @@ def _read_bytes(path: Path, content: Content) -> bytes:
 
 
 def _text_table(data: bytes, content: Content, encoding: str | None) -> Table:
+    for signature, kind in OTHER_SIGNATURES.items():
+        if data.startswith(signature):
+            raise ValueError(f"this is {kind}. Save the {content.noun} as plain .csv or .xlsx.")
     text, notes = _decode(data, encoding)
     # Joined files have a byte-order mark in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\r\n")

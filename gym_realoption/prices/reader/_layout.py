@@ -16,8 +16,8 @@ from gym_realoption.prices.series import MIN_PRICES, MOST_LISTED
 MAX_HEADER_ROWS, _JUDGED_CELLS = 20, 200
 _YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 _SUMMARY = re.compile(r"total|sum|average|avg|mean|median|min|max|high|low|rows", re.IGNORECASE)
-MAX_SERIES = 1_000
-MAX_CELLS = 5_000_000
+#: A table that is turned is held in memory.
+MAX_SERIES, MAX_CELLS = 1_000, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,8 @@ class Layout:
         labels, place = self.names, self.above.index(self.header) if self.header else -2
         # Several tickers side by side repeat each name, and a neighbouring row tells them apart.
         for near in (i for i in (place + 1, place - 1) if 0 <= i < len(self.above)):
-            uses = Counter(labels)
-            labels = [
-                f"{label} {self.above[near].cell(c)}".strip()
-                if label and uses[label] > 1
-                else label
-                for c, label in enumerate(labels)
-            ]
+            uses, cell = Counter(filter(None, labels)), self.above[near].cell
+            labels = [f"{a} {cell(c)}".strip() if uses[a] > 1 else a for c, a in enumerate(labels)]
         uses = Counter(labels)
         return [
             label if label and uses[label] == 1 else f"{label or 'column'} {column + 1}"

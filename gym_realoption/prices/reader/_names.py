@@ -29,6 +29,7 @@ _PARTS = {
     "half": "half(?: year)?",
     "season": "season|period",
     "month": "month|monat|mes|mês|mese|mois",
+    "week": "week|wk|kw",
     "day": "day|tag|d[ií]a|giorno|jour",
 }
 _FLAG = r"(?:repeated ?hour|dst) ?(?:flag)?"
@@ -41,7 +42,8 @@ _KINDS = {
     r"|realtime|ex",
     "time": r"^(?:time|zeit|uhrzeit|heure|hora|hours?|interval|时间)$",
     "hour": r"(?:delivery)?hour(?:s|ending)?|hr|he|stunde|heure|hora|ora|uur|time|godzina",
-    "period": r"^(?:(?:settlement|trading|delivery)? ?(?:per[ií]od[eo]?|interval)|sp|tp)$",
+    "period": r"^(?:(?:settlement|trading|delivery)? ?(?:per[ií]od[eo]?(?: ?id)?|interval)|sp|tp"
+    r"|mtu|ptu|isp|quarter(?: hour)?|時刻コード)$",
     "part of an hour": r"(?:delivery|opr)?(?:interval|quarter(?: hour)?|period|minute)$",
     "repeat flag": f"^{_FLAG}$",
     "calendar": f"weekday|day|week|month|quarter|year|period|season|time ?zone|{_FLAG}",

@@ -9,10 +9,14 @@ from itertools import islice
 import numpy as np
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.prices.reader._table import UNSAVED, Row, StoredNumber, quote
+from gym_realoption.prices.reader._table import Row, quote
+from gym_realoption.prices.series import MIN_PRICES
 
 DECIMAL_MARKS = ("point", "comma")
 LONGEST_NUMBER, _FEW_ROWS = 64, 7
+#: With its cell's address, this stands for a formula with no saved value.
+UNSAVED = "#UNSAVED:"
+_FOOTNOTE = re.compile(r"(?<=\d) ?(?:[*†‡]+|[(\[]\w{1,3}[)\]])$")
 _MISSING = re.compile(
     r"[-\u2012-\u2015\u2212\uff0d.…⋯‥·?:*_ ]*|x|\[[xz]\]"
     r"|#?n[./]?[ad]\.?|n/e|#n/a n/a|[<(\[]n[./]?a\.?[>)\]]|k\. ?a\."
@@ -54,6 +58,18 @@ _PLAIN_CELLS = {
 }
 
 
+class StoredNumber(str):
+    """A cell that a workbook stores as a number, so that its decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
+class Stored1904(StoredNumber):
+    """The same in a workbook that counts its days from 1904."""
+
+    __slots__ = ()
+
+
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
@@ -70,6 +86,13 @@ def unit_of(cell: str) -> str | None:
     if parts is None or all(math.isnan(_value(parts[0], mark)) for mark in DECIMAL_MARKS):
         return None
     return parts[1]
+
+
+def holds_numbers(cells: list[str]) -> bool:
+    """Tell a column of figures, even with footnote marks, or among many marks for "no price"."""
+    numbers = sum(is_number(_FOOTNOTE.sub("", cell[:LONGEST_NUMBER])) for cell in cells)
+    with_digits = sum(any(map(str.isdigit, cell)) for cell in cells)
+    return 2 * numbers >= len(cells) > 0 or numbers == with_digits >= MIN_PRICES
 
 
 def plain_number(cell: str) -> float:

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._clock import Dates, changing_hours, with_repeats_apart
 from gym_realoption.prices.reader._columns import Columns, choose_columns
+from gym_realoption.prices.reader._files import Options, Where
 from gym_realoption.prices.reader._records import (
     collect_records,
     one_price_a_date,
     prices_in,
     require_enough,
 )
-from gym_realoption.prices.reader._source import Options, Source, Where, opened
+from gym_realoption.prices.reader._source import Source, opened
 from gym_realoption.prices.reader._splices import require_one_series
 from gym_realoption.prices.reader._table import quote
 from gym_realoption.prices.series import MIN_PRICES, PriceSeries

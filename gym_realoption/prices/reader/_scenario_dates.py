@@ -236,10 +236,6 @@ def _by_their_numbers(labels: Sequence[str], dates: Floats) -> Steps:
     orders = (np.lexsort([*numbers.T[::-1], numbers[:, lead]]) for lead in leads)
     ranks = [np.argsort(order).astype(np.float64) for order in orders]
     told = [rank for rank in ranks if len(leads) == 1 or is_in_sequence(rank)]
-    steps = _ordered(labels, (told or ranks)[0], None, dates)
     if not told and any((rank != ranks[0]).any() for rank in ranks):
-        steps.doubts.append(
-            f"dates such as {quote(labels[0])} were sorted by their first number. If that is "
-            "wrong, write them as 2026-01-31"
-        )
-    return steps
+        raise ValueError(f"dates such as {quote(labels[0])} have no clear order. Sort them first.")
+    return _ordered(labels, (told or ranks)[0], None, dates)

@@ -7,21 +7,34 @@ from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from typing import Self
 
+import numpy as np
+
 from gym_realoption.core.checks import Floats
-from gym_realoption.prices.reader._dates import is_date
+from gym_realoption.prices.reader._dates import Form, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout, header_among
 from gym_realoption.prices.reader._names import says
-from gym_realoption.prices.reader._numbers import count_up, is_missing, read_numbers, unit_of
-from gym_realoption.prices.reader._scenario_names import is_label, lean
+from gym_realoption.prices.reader._numbers import (
+    count_up,
+    is_missing,
+    plain_number,
+    read_numbers,
+    unit_of,
+)
+from gym_realoption.prices.reader._scenario_dates import are_dates, in_proportion, unwrapped
+from gym_realoption.prices.reader._scenario_names import form_of, is_label, lean
 from gym_realoption.prices.reader._table import Row, Table, head, quote
 from gym_realoption.prices.series import listing
 
-#: However wide the rows are, the sample has this many more than a `head`.
-_EXTRA_ROWS = 8
 #: What a column holds is judged from this many rows.
 _JUDGED_ROWS = 40
 # Paths may be named #1, #2 and so on.
 _COMMENT = re.compile(r"#(?!\d+$)|```")
+#: With fewer rows, one that differs from the rest shows nothing.
+FEWEST_ROWS = 5
+#: A number that is this many times above or below all the others of its column is no path's.
+_APART = 1.5
+#: A year or a day's number in a format that separates thousands.
+_GROUPED = re.compile(r"\d\d?(\W)\d{3}")
 _NO_NUMBERS = "there are no rows of numbers. Give a row or a column for each path."
 _EVERY_VALUE = "Every path needs a number at every date."
 
@@ -44,8 +57,7 @@ class Grid(Layout):
     @classmethod
     def of(cls, table: Table) -> Self:
         table, comment = _without_comments(table)
-        rows = table.rows()
-        top = [*head(rows), *islice(rows, _EXTRA_ROWS)]
+        top = head(table.rows())
         numeric = [row for row in top if any(unit_of(cell) is not None for cell in row.cells)]
         if not numeric:
             raise ValueError(_NO_NUMBERS)
@@ -206,3 +218,71 @@ def _without_comments(table: Table) -> tuple[Table, list[Row]]:
 def _trimmed(row: Row) -> list[str]:
     last = next(i for i in reversed(range(len(row.cells))) if row.cells[i])
     return row.cells[: last + 1]
+
+
+def with_header_of_numbers(grid: Grid, columns: list[int], dates: Floats) -> tuple[Grid, list[str]]:
+    """Take the first row for the dates if it stands apart from the paths, or say that it may be."""
+    first, *others = _ungrouped(grid.body, columns)
+    rest, names = grid.body[1:], {form_of(row.cells[0]) for row in grid.body}
+    if len(names) == 1 and 0 in grid.texts and first.cells[0] != grid.body[-1].cells[0]:
+        # The first row is named as the other paths are.
+        return grid, []
+    cells = [first.cell(column) for column in columns]
+    rows = np.array([[plain_number(row.cell(c)) for c in columns] for row in (first, *others)])
+    row, stamps = unwrapped(rows[0]), (parse_date(cell, bare=True) for cell in cells)
+    # A price of 45000.12 would pass for a spreadsheet's day and time.
+    is_calendar = all(s and not (s.form == Form.SERIAL and s.seconds) for s in stamps)
+    is_monotone = {*np.sign(np.diff(row[int(np.isnan(row[0])) :]))} in ({1}, {-1}, set())
+    # A first cell may be a word, as "Today" is.
+    if np.isnan(row[0]) and not grid.is_value(cells[0]) and grid.header is None and row.size > 2:
+        is_header = cells[0].isalpha() and is_monotone and (row[1:] % 1 == 0).all()
+    elif not rest or np.isnan(row[0]) or not (is_monotone or (is_calendar and row[0] % 1)):
+        return grid, []
+    else:
+        is_header = _stands_apart(row, rows[1:], dates, is_calendar=is_calendar)
+    if is_header and not is_label(first.cells[0], "summary"):
+        return replace(grid, body=rest).under([*grid.above, first]), []
+    if is_calendar and grid.header is None and (row % 1 == 0).all():
+        doubt = f"{', '.join(cells[:3])} on line {first.line} may be dates, but were read as a path"
+        return grid, [f"{doubt}. To settle it, add a header such as t0, t1, t2"]
+    return grid, []
+
+
+def _ungrouped(rows: list[Row], columns: list[int]) -> list[Row]:
+    """Drop the separator of thousands, if the whole first row has one, as "2 026" does."""
+    found = [_GROUPED.fullmatch(rows[0].cell(column)) for column in columns]
+    mark = found[0][1] if found[0] and all(found) else ""
+    decimal = {",": ".", ".": ","}.get(mark, "")
+    if not mark or not any(decimal in row.cell(c) for row in rows for c in columns):
+        return rows
+    return [Row(line, [cell.replace(mark, "") for cell in cells]) for line, cells in rows]
+
+
+def _stands_apart(row: Floats, others: Floats, dates: Floats, *, is_calendar: bool) -> bool:
+    """Tell a row of times, step numbers or calendar numbers from a path that only rises."""
+
+    def counts_steps(one: Floats) -> bool:
+        return are_dates(one, dates) or (one[0] in (0, 1) and (np.diff(one) == 1).all())
+
+    def is_even(one: Floats) -> bool:
+        gaps = np.diff(one)
+        return bool(gaps.size > 1 and gaps[0] > 0.0 and np.allclose(gaps, gaps[0], 1e-6, 0.0))
+
+    if counts_steps(row) and not counts_steps(others[0]):
+        return True
+    is_telling = len(others) >= FEWEST_ROWS
+    alone_whole = is_telling and bool((row % 1 == 0).all() and (others % 1 != 0).any(axis=1).all())
+    for end in (0, -1) if is_telling and row.size > 1 else ():
+        if np.ptp(others[:, end]) == 0.0:
+            # Every path starts at one value, so this row is a path if it does so too.
+            start = others[0, end]
+            return bool(row[end] != start or (start == 0 and alone_whole))
+    if is_even(row) and not is_even(others[0]):
+        return True
+    # Values with a currency or a separator of thousands are NaN here, and so unlike the row.
+    sizes = np.abs(others)
+    is_among = (sizes.min(axis=0) <= _APART * abs(row)) & (abs(row) <= _APART * sizes.max(axis=0))
+    lies_outside = is_telling and not is_among.all()
+    if is_calendar:
+        return lies_outside or alone_whole or (row.size > 3 and in_proportion(np.sort(row), dates))
+    return lies_outside and alone_whole and row.size > 1

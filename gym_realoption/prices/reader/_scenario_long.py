@@ -9,19 +9,18 @@ import numpy as np
 
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader._dates import is_date
+from gym_realoption.prices.reader._files import Options
 from gym_realoption.prices.reader._names import says, words
 from gym_realoption.prices.reader._numbers import count_up
 from gym_realoption.prices.reader._scenario_dates import PARTS, Steps, joined, read_steps
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_names import key_of, lean, require_paths_alone
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns
-from gym_realoption.prices.reader._source import Options
 from gym_realoption.prices.reader._table import Row, quote
 from gym_realoption.prices.series import count, listing
 
 #: With this many more labels than the problem has dates, they are not worth reading.
 _SURPLUS_DATES = 10_000
-_LAYOUT = "a row for each path and date"
 _CHOOSE = "To choose the state, pass --column for each entry"
 
 
@@ -133,7 +132,8 @@ def read_long(
         f"the dates in {' and '.join(map(grid.label, used))} are {steps.span}",
         f"the state is {entries}, in that order" if columns[1:] else f"the price is {entries}",
     ]
-    return ScenarioTable(states, _LAYOUT, (*read, *notes), (*doubts, *steps.doubts))
+    layout = "a row for each path and date"
+    return ScenarioTable(states, layout, (*read, *notes), (*doubts, *steps.doubts))
 
 
 def _steps(

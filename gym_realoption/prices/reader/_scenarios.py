@@ -16,14 +16,13 @@ from typing import Unpack
 import numpy as np
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.prices.reader._files import naming, read_table
+from gym_realoption.prices.reader._files import Options, table_in
 from gym_realoption.prices.reader._layout import MAX_HEADER_ROWS
 from gym_realoption.prices.reader._numbers import is_number
 from gym_realoption.prices.reader._scenario_grid import Grid
 from gym_realoption.prices.reader._scenario_long import find_keys, read_long
 from gym_realoption.prices.reader._scenario_names import JUDGED, is_label, lean
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns, read_wide
-from gym_realoption.prices.reader._source import Options, check_options
 from gym_realoption.prices.reader._table import HEAD_ROWS, Content, Row, Table, swapped
 from gym_realoption.prices.series import count
 from gym_realoption.processes.scenarios import MIN_SCENARIOS
@@ -50,7 +49,6 @@ def read_scenario_table(
         columns: The entries of the state in a long table, by name or by number from 1.
         options: `date_order`, `decimal`, `sheet` and `encoding`, as `read_prices` takes them.
     """
-    check_options(options)
     times = np.array(dates, dtype=np.float64)
     content = Content(
         noun="scenarios",
@@ -60,8 +58,7 @@ def read_scenario_table(
         is_row=_has_values,
         is_sheet=partial(_holds_paths, size=times.size),
     )
-    with naming(path):
-        table = read_table(Path(path), content, options.get("sheet"), options.get("encoding"))
+    with table_in(path, content, options) as table:
         found = _paths_in(Grid.of(table), times, columns, options)
     doubts = [*found.doubts]
     firsts, lasts = found.paths[:, 0], found.paths[:, -1]
@@ -138,16 +135,16 @@ def _swapped(grid: Grid, body: list[Row]) -> Table:
 
 def _evidence_of_columns(grid: Grid, *, fits_rows: bool) -> int:
     """Count the signs that paths run down the columns, less those that they run along the rows."""
+
+    def is_constant(cells: list[str]) -> bool:
+        return len(cells[JUDGED]) > 2 and len({*cells[JUDGED]}) == 1
+
     top = lean((grid.header or grid.body[0]).cells)
     return (
         lean(grid.column(0))
         - top
         + bool(is_label(grid.name(0), "date") and top <= 0 and not fits_rows)
         # Paths often share their first value.
-        + any(_is_constant([*map(row.cell, grid.figures)]) for row in grid.body[:2])
-        - any(_is_constant(grid.column(column)) for column in grid.figures[:2])
+        + any(is_constant([*map(row.cell, grid.figures)]) for row in grid.body[:2])
+        - any(is_constant(grid.column(column)) for column in grid.figures[:2])
     )
-
-
-def _is_constant(cells: list[str]) -> bool:
-    return len(cells[JUDGED]) > 2 and len({*cells[JUDGED]}) == 1

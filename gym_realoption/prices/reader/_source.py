@@ -1,4 +1,4 @@
-"""What every reading of dated prices starts with: the options, and the rows that they keep."""
+"""What every reading of dated prices starts with: the table, upright, and the rows to keep."""
 
 import os
 from collections import Counter
@@ -6,14 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from pathlib import Path
-from typing import TypedDict
 
-from gym_realoption.prices.reader._calendar import DATE_ORDERS
 from gym_realoption.prices.reader._clock import CLOCK
 from gym_realoption.prices.reader._contracts import names_period, spelled_out
 from gym_realoption.prices.reader._dates import is_contract, is_date
-from gym_realoption.prices.reader._files import naming, read_table
+from gym_realoption.prices.reader._files import Options, Where, table_in
 from gym_realoption.prices.reader._layout import (
     Layout,
     dated_rows,
@@ -23,37 +20,11 @@ from gym_realoption.prices.reader._layout import (
     transpose,
 )
 from gym_realoption.prices.reader._names import folded
-from gym_realoption.prices.reader._numbers import DECIMAL_MARKS
 from gym_realoption.prices.reader._table import Content, Row, Table, head, quote, quote_values
 from gym_realoption.prices.series import count, listing
 
-Where = str | Iterable[str] | Mapping[str, str]
 _NESTED = (("year", "quarter"), ("year", "month"), ("month", "day"))
-_CHOICES = {
-    "date_order": tuple(DATE_ORDERS),
-    "decimal": DECIMAL_MARKS,
-    "duplicates": ("first", "last", "mean"),
-}
 ANY = "*"
-
-
-class Options(TypedDict, total=False):
-    """The keywords of `read_prices`."""
-
-    date_column: str | None
-    date_order: str | None
-    decimal: str | None
-    duplicates: str | None
-    sheet: str | None
-    encoding: str | None
-    where: Where | None
-
-
-def check_options(options: Options) -> None:
-    for key, allowed in _CHOICES.items():
-        if (value := options.get(key)) is not None and value not in allowed:
-            flag = f"--{key.replace('_', '-')}"
-            raise ValueError(f"{flag} must be one of {', '.join(allowed)}, not {value!r}.")
 
 
 def _holds_prices(rows: list[Row]) -> bool:
@@ -99,20 +70,20 @@ class Source:
 def opened(
     path: str | os.PathLike[str], options: Options, *, is_curve: bool = False
 ) -> Iterator[Source]:
-    """Find the table in a file. A refusal, here or in the caller's block, names the file."""
-    check_options(options)
+    """Find the table of dated prices in a file, and keep the rows that are asked for."""
     where, date_column = options.get("where"), options.get("date_column")
     content, headings = (_CURVE, ("delivery date",)) if is_curve else (_PRICES, ())
-    with naming(path):
-        table = read_table(Path(path), content, options.get("sheet"), options.get("encoding"))
+    with table_in(path, content, options) as table:
         spell = spelled_out if is_curve else _with_parts_named
         rows = head(spell(table).rows())
         if across := find_dates_across(rows, date_column):
-            table = transpose(_keep_rows(spell(table), across, where)[0], across)
+            turned = transpose(_keep_rows(spell(table), across, where)[0], across)
             try:
-                yield Source(table, find_layout(head(table.rows()), "1"), set(), options, is_curve)
+                yield Source(
+                    turned, find_layout(head(turned.rows()), "1"), set(), options, is_curve
+                )
             except ValueError as error:
-                raise ValueError(f"{error} Note that {table.notes[-1]}.") from None
+                raise ValueError(f"{error} Note that {turned.notes[-1]}.") from None
         else:
             layout = find_layout(rows, date_column, *headings)
             table, keys = _keep_rows(_filled_down(table, layout), layout, where)
@@ -137,8 +108,8 @@ def _filled_down(table: Table, layout: Layout) -> Table:
         is_part = any(layout.says(column, a) and layout.says(finer, b) for a, b in _NESTED)
         is_day = column in layout.date_columns or layout.says(column, "day")
         is_hour = layout.says(finer, "hour", "period") or CLOCK.match(layout.body[0].cell(finer))
-        is_mostly_empty = cells[0] and 2 * cells.count("") >= len(cells)
-        return bool(is_mostly_empty and (is_part or (is_day and is_hour)))
+        is_rare = 2 * cells.count("") >= len(cells)
+        return bool(cells[0] and "" in cells and (is_part or (is_day and is_hour and is_rare)))
 
     def filled(row: Row) -> list[str]:
         cells = row.cells.copy()

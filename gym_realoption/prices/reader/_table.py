@@ -7,13 +7,10 @@ from typing import NamedTuple
 
 from gym_realoption.prices.series import listing
 
-HEAD_ROWS = 500
-HEAD_CELLS = 100_000
+HEAD_ROWS, HEAD_CELLS, _FEWEST_ROWS = 500, 100_000, 9
 LONGEST_QUOTE = 60
 LONGEST_NAME = 500
 MOST_VALUES = 300
-#: With its cell's address, this stands for a formula with no saved value.
-UNSAVED = "#UNSAVED:"
 
 
 class Row(NamedTuple):
@@ -22,18 +19,6 @@ class Row(NamedTuple):
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
-
-
-class StoredNumber(str):
-    """A cell that a workbook stores as a number, so that its decimal mark is not in doubt."""
-
-    __slots__ = ()
-
-
-class Stored1904(StoredNumber):
-    """The same in a workbook that counts its days from 1904."""
-
-    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -79,7 +64,7 @@ def head(rows: Iterable[Row]) -> list[Row]:
     for row in rows:
         taken.append(row)
         cells += len(row.cells)
-        if len(taken) == HEAD_ROWS or cells > HEAD_CELLS:
+        if len(taken) == HEAD_ROWS or (cells > HEAD_CELLS and len(taken) >= _FEWEST_ROWS):
             break
     return taken
 

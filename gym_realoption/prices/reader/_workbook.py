@@ -10,16 +10,8 @@ from datetime import datetime, time, timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
-from gym_realoption.prices.reader._table import (
-    UNSAVED,
-    Content,
-    Row,
-    Stored1904,
-    StoredNumber,
-    Table,
-    head,
-    quote,
-)
+from gym_realoption.prices.reader._numbers import UNSAVED, Stored1904, StoredNumber
+from gym_realoption.prices.reader._table import Content, Row, Table, head, quote
 
 _XLSX, _XLS = SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED_MEGABYTES = 200

@@ -89,7 +89,16 @@ def test_start_and_end_columns_bound_a_period(file_of):
         (["Base Cal-27,80", "Peak Q1-27,90"], "several curves"),
         *(
             (["Jan-27,80", f"{name},81"], f"'{name}' on line 3 cannot be read")
-            for name in ("NGG7", "Nov-Mar 28", "FY27", "W27", "GY27/29", "Win-27/29", "D1")
+            for name in (
+                "NGG7",
+                "Nov-Mar 28",
+                "FY27",
+                "W27",
+                "GY27/29",
+                "Win-27/29",
+                "D1",
+                "Feb27/Mar27",
+            )
         ),
         (["Jan-27,80", "Feb-27,81", "Q5-27,82"], "'Q5-27' on line 4"),
     ],
@@ -153,6 +162,15 @@ def test_one_market_is_chosen_from_several(file_of):
         ("Year,Quarter,Month", ["2027,4,12", "2028,1,"], "2027-12 2028-01 2028-04"),
         ("Delivery Year,Season", ["2027,Summer", "2027,Winter"], "2027-04 2027-10 2028-04"),
         ("Year,Period", ["2027,Mar", "2027,Q2"], "2027-03 2027-04 2027-07"),
+        ("Year,Month", ["2027,Dec", "2028,Jan", ",Feb"], "2027-12 2028-01 2028-02 2028-03"),
+        ("Type,Delivery", ["Month,2027-03", "Quarter,2027-04"], "2027-03 2027-04 2027-07"),
+        ("Product,Maturity", ["DEBQ,2027-10", "DEBY,2028-01"], "2027-10 2028-01 2029-01"),
+        ("Start,End", ["2027-01,2027-01", "2027-01,2027-03"], "2027-01 2027-02 2027-04"),
+        (
+            "Trade date,Strip,Expiration date",
+            ["12/18/2026,1/1/2027,12/30/2026", "12/18/2026,2/1/2027,1/28/2027"],
+            "2027-01 2027-02 2027-03",
+        ),
         ("Month", ["2027-09-30", "2027-10-31"], "2027-09 2027-10 2027-11"),
         ("Date", ["2027-09-30", "2027-10-29"], "2027-09 2027-10 2027-11"),
         ("Date", ["2027-09-30", "2027-12-31"], "2027-07 2027-10 2028-01"),
@@ -199,3 +217,8 @@ def test_periods_of_two_lengths_with_a_date_in_parts(file_of):
     curve = read_curve(file_of("Year,Month,Day,Hour,Price", *rows))
     assert curve.span == "2027-05-17 to 2027-05-18"
     assert ((curve.ends - curve.starts) // np.timedelta64(1, "m")).tolist() == [60] * 24 + [15] * 96
+
+
+def test_a_week_beside_its_year_is_not_read_as_the_year(file_of):
+    with pytest.raises(ValueError, match="'2027 W52' on line 2 cannot be read"):
+        read_curve(file_of("Year,Week,Price", "2027,52,3.5", "2028,1,4.5"))

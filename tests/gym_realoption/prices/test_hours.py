@@ -210,3 +210,15 @@ def test_a_date_that_is_written_once_a_day_is_filled_down(file_of):
     lines = [f"{'' if h else f'2021-03-{d}'},{h},{h}.5" for d in (15, 16) for h in range(24)]
     series = read_prices(file_of("Date,Hour,Price", *lines))
     np.testing.assert_array_equal(series.dates, MIDNIGHT + np.arange(48) * HOUR)
+
+
+def test_a_days_quarters_beat_its_hours(file_of):
+    lines = [f"2021-03-15,{i // 4 + 1},{i + 1},{i}.5" for i in range(96)]
+    series = read_prices(file_of("Data,Ora,Periodo,PUN", *lines))
+    assert (4 * (series.dates - MIDNIGHT) // HOUR).tolist() == [*range(1, 97)]
+
+
+def test_a_days_summary_among_its_hours_is_skipped(file_of):
+    hours = [*(f"{h:02} - {h + 1:02}" for h in range(24)), "Baseload"]
+    series = read_prices(file_of("Date,Hours,Price", *(f"2021-03-15,{h},1.5" for h in hours)))
+    assert (series.prices.size, series.skipped) == (24, 1)

@@ -125,6 +125,7 @@ def test_equal_weights_change_nothing(read):
         named("", range(5), "{}"),
         named("Year", range(2026, 2031), "{}"),
         named("name", range(2026, 2031), "Case {}"),
+        named("name", range(2026, 2031), "#{}"),
         named("Nr.", ["t0", "t1", "t2", "t3", "t4"], "10{:02}"),
         [["Step", *range(5)], *named("Year", range(2026, 2031))],
     ],
@@ -266,3 +267,8 @@ def test_a_table_that_cannot_fit_is_refused_from_its_first_rows(read):
     # The line at the end is unreadable, and would be refused first if it were reached.
     with pytest.raises(ValueError, match="a row has 1 value, and the problem 5 dates"):
         read([[55.5]] * 2000 + [["1" * 200_000]])
+
+
+def test_a_header_may_lack_the_corner_as_r_writes_it(read):
+    header, *rows = named("", [f"V{i}" for i in range(1, 6)], "{}")
+    assert_paths(read([header[1:], *rows]))
