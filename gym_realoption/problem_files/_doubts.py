@@ -43,7 +43,7 @@ def _about_the_curve(specification: Specification) -> Iterator[str]:
     if not twice.size and not (never.size and "periods" in form_of(specification).keys):
         return
     faults = [
-        f"{verb} {span_text(*times[found[0] : found[0] + 2], today)}"
+        f"{verb} {span_text(times[found[0]], times[found[0] + 1], today, by_months=True)}"
         + f" (from {time_text(times[found[0]], today)})" * bool(today)
         + f" and {found.size - 1:,} more" * (found.size > 1)
         for verb, found in {"never use": never, "use twice": twice}.items()

@@ -57,8 +57,8 @@ def moment(name: str, given: object) -> np.datetime64:
     return np.datetime64(given, "s")
 
 
-def years_from(today: np.datetime64, moments: Any) -> Floats:
-    return np.asarray((moments - today) / _YEAR)
+def years_from(start: Any, moments: Any) -> Floats:
+    return np.asarray((moments - start) / _YEAR)
 
 
 def moments_of(years: ArrayLike, today: str) -> Moments:
@@ -73,20 +73,21 @@ def text_of(when: np.datetime64) -> str:
 def time_text(years: float, today: str | None) -> str:
     """Name a time: by the calendar, if there is a `today`."""
     if today is not None:
-        return text_of(moments_of(years, today)[()]).replace("T", " ")[:16]
+        return text_of(moments_of([years], today)[0]).replace("T", " ")[:16]
     days = years * DAYS_IN_A_YEAR
     if days > 31.0:
         return f"year {years:.4g}"
     return f"day {days:.4g}" if days > 7.0 else f"hour {24.0 * days:.4g}" if days else "time 0"
 
 
-def span_text(start: float, end: float, today: str | None) -> str:
-    """Name the time from `start` until `end`: by its months or its days, where they are whole."""
+def span_text(start: float, end: float, today: str | None, by_months: bool = False) -> str:
+    """Name the time from `start` until `end`: by its days or `by_months`, where they are whole."""
     edges = moments_of([start, end], today or "2000-01-01")
     if today is None or start == end or (edges != edges.astype("datetime64[D]")).any():
         names = [time_text(start, today), time_text(end, today)]
     else:
-        form = "%b %Y" if (edges == edges.astype("datetime64[M]")).all() else "%Y-%m-%d"
+        is_months = by_months and (edges == edges.astype("datetime64[M]")).all()
+        form = "%b %Y" if is_months else "%Y-%m-%d"
         names = [f"{day.item():{form}}" for day in (edges[0], edges[1] - _DAY)]
     return " to ".join(dict.fromkeys(names))
 
@@ -103,7 +104,7 @@ def in_years(document: Description, today: np.datetime64 | None) -> Description:
         found = _range(rest["dates"], now := _required(today))
         starts = np.maximum(found.starts, now)
         rest["dates"], rest["every"] = years_from(now, starts).tolist(), found.every
-        rest["periods"] = ((found.ends - starts) / _YEAR).tolist()
+        rest["periods"] = years_from(starts, found.ends).tolist()
         if found.starts[0] < now and "elapsed" in keys:
             rest["elapsed"] = float((now - found.starts[0]) / _YEAR)
         if found.first < now:

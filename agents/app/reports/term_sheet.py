@@ -99,8 +99,8 @@ def _curve_text(curve: ForwardCurve, specification: Specification) -> str:
     edges = [*curve.times, dates[-1] + periods[-1] if periods else curve.times[-1]]
     today = specification.get("today")
     quotes = [
-        f"{span_text(*edges[j : j + 2], today)}{' on' * (edges[j] == edges[j + 1])} at "
-        + number(curve.prices[j], 6)
+        f"{span_text(edges[j], edges[j + 1], today, by_months=True)}"
+        f"{' on' * (edges[j] == edges[j + 1])} at {number(curve.prices[j], 6)}"
         for j in used
     ]
     if len(curve.prices) == 1:

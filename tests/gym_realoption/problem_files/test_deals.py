@@ -12,7 +12,7 @@ import pytest
 from known import ROOT
 from scipy.optimize import linprog
 
-from agents import BackwardRegression, certify, load
+from agents import BackwardRegression, Intrinsic, certify, load
 from gym_realoption import make_problem, reference
 from gym_realoption.problems import description
 
@@ -146,8 +146,12 @@ class RandomDeal:
 )
 def test_a_random_deal_without_volatility_is_worth_its_plain_sum(every, grain):
     drawn = RandomDeal(np.random.default_rng([*(every + grain).encode()]), every, grain)
-    for text, plain in (drawn.plant(), drawn.store()):
-        assert value(text) == pytest.approx(plain, rel=1e-3, abs=1e-6), text
+    text, plain = drawn.plant()
+    assert value(text) == pytest.approx(plain, rel=1e-6, abs=1e-6), text
+    text, plain = drawn.store()
+    assert Intrinsic(deal(text)).learn().value == pytest.approx(plain, rel=1e-6), text
+    if grain == "day":
+        assert value(text) == pytest.approx(plain, rel=2e-4), text
 
 
 @pytest.mark.parametrize(
@@ -249,9 +253,9 @@ def test_a_hedge_is_given_for_each_contract_in_futures_and_in_forwards(cli):
             + term("2027-06-10", "2027-07-20", "level = [5000, 9000]"),
             [
                 "deal (storage)",
-                "Apr 2027 to Sep 2027: 6 months",
+                "2027-04-01 to 2027-09-30: 6 months",
                 "up to 10 each hour. It takes 41.7 days to empty",
-                "2027-06-10 to 2027-07-20: a level of 5,000 to 9,000 after each move of 2027-07-01",
+                "2027-06-10 to 2027-07-20: a level of 5,000 to 9,000 after the move of 2027-07-01",
             ],
         ),
         (
@@ -259,7 +263,7 @@ def test_a_hedge_is_given_for_each_contract_in_futures_and_in_forwards(cli):
             [
                 "Of its 12 prices, these are used: Apr 2027 at 4; May",
                 "2027-05-01",
-                "-2,088,000 in 30 days (Apr 2027) at today's price of 1",
+                "-2,088,000 in 30 days at today's price of 1",
             ],
         ),
     ],
@@ -290,7 +294,7 @@ EVEN = "today = 2027-01-01\nrho = 0\ncapacity = 1\ninject = 1\nwithdraw = 1\n" +
             "table withdraw stops at",
         ),
         (STORE + term("2027-05-01", "2027-05-31", "inject = [[0, 5], [1, 1]]"), "inject of term 1"),
-        (STORE + term("2028-05-01", "2028-05-31", "inject = 1"), "May 2028, meets none"),
+        (STORE + term("2028-05-01", "2028-05-31", "inject = 1"), "2028-05-31, meets none"),
         (STORE + term("2027-05-05", "2027-05-06", "level = [0, 9990]"), "period from 2027-05-01"),
     ],
 )

@@ -1,17 +1,17 @@
 """What `realoption learn` adds to the certificate of a stopping or a switching problem."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from agents.app.certified_learning import MOST_NUMBERS, CertifiedRun, with_estimates
 from agents.app.estimates import Estimate, beside_known
-from agents.app.kinds.modes.decisions import events_of, sampled_decisions
-from agents.app.kinds.modes.labels import grouped_shares
+from agents.app.kinds.modes.decisions import sampled_decisions
 from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.simulated import simulated_report
 from agents.app.kinds.modes.solution import triggers_to_draw
+from agents.app.kinds.modes.views import view_of
 from agents.app.learning import Progress
 from agents.app.reports.by_date import REPORTING
 from agents.app.reports.clock import Clock
@@ -45,10 +45,8 @@ class ModesLearning(CertifiedRun):
         contract = self.problem.contract
         clock = Clock(contract.dates, self.specification.get("today"))
         shares, passive, added = self._beside_never_acting(certificate)
-        names = ("never switching", "switching adds")
-        if contract.is_stopping:
-            names = ("waiting to the last date", "stopping early adds")
-        report = with_estimates(report, certificate, {names[0]: passive, names[1]: added})
+        view = view_of(contract)
+        report = with_estimates(report, certificate, {view.parts[0]: passive, view.parts[1]: added})
         body = {
             "passive": passive[0],
             "passive_error": passive[1],
@@ -60,16 +58,12 @@ class ModesLearning(CertifiedRun):
         }
         seen = sampled_decisions(self.agent, self.problem, self.seed)._replace(shares=shares)
         tables = dict(report.tables)
-        if contract.is_stopping:
-            stopped = {"chance of having stopped": shares[:, 1]}
-            tables["Chance of having stopped"] = _by_date(contract, clock, "by", stopped)
-        else:
-            if made := {one.label: one.chances for one in events_of(contract, seen)}:
-                heading = f"Chance of each switch, on {seen.states.shape[1]:,} paths"
-                tables[heading] = _by_date(contract, clock, "made by", made)
-            modes, grouped = grouped_shares(contract, shares)
-            held = dict(zip(modes, grouped.T, strict=True))
-            tables["Chance of each mode"] = _by_date(contract, clock, "mode at", held)
+        for heading, corner, columns in view.chances(seen):
+            rows = [
+                [clock.label(k), *(f"{abs(line[k]):.1%}" for line in columns.values())]
+                for k in clock.rows(contract.first_decision)
+            ]
+            tables[heading] = Table([f"{corner} {clock.unit}", *columns], rows)
 
         def panels() -> list[Panel]:
             return decision_panels(self.problem, clock, seen, triggers_to_draw(self.problem))
@@ -96,13 +90,3 @@ class ModesLearning(CertifiedRun):
             counts.append(count)
             passive.append(played(never_acting(task), task, states)[0])
         return np.hstack(own), np.hstack(passive), np.sum(counts, axis=0) / sum(map(len, own))
-
-
-def _by_date(
-    contract: ModeContract, clock: Clock, corner: str, chances: Mapping[str, Floats]
-) -> Table:
-    rows = [
-        [clock.label(k), *(f"{abs(line[k]):.1%}" for line in chances.values())]
-        for k in clock.rows(contract.first_decision)
-    ]
-    return Table([f"{corner} {clock.unit}", *chances], rows)

@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from agents.app.kinds.modes.decisions import Decisions, Event, events_of
-from agents.app.kinds.modes.labels import grouped_shares
+from agents.app.kinds.modes.views import Decisions, SwitchingView, view_of
 from agents.app.reports import pictures
 from agents.app.reports.by_date import Regions
 from agents.app.reports.clock import Clock
@@ -17,7 +16,6 @@ from agents.app.reports.report import Panel
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.dated import DatedProblem
-from gym_realoption.problems.modes.contract import ModeContract
 from gym_realoption.processes.states import price_count
 
 #: More dots than this only hide each other.
@@ -32,10 +30,9 @@ _DASHES = ("-", "--", "-.", ":")
 Triggers = Mapping[tuple[str, str], Sequence[Regions]]
 
 
-def _summary(contract: ModeContract, states: Floats) -> tuple[str, Floats]:
+def _summary(view: SwitchingView, states: Floats) -> tuple[str, Floats]:
     """Return one number for each state: the price, the payoff, or the first money to vary."""
-    amounts = [contract.switches[0].money] if contract.is_stopping else contract.amounts
-    moving = [money for money in amounts if money.constant is None]
+    contract, moving = view.contract, [money for money in view.amounts if money.constant is None]
     if states.shape[2] == 1 or not moving:
         return "x" if states.shape[2] == 1 else "x[0]", states[..., 0]
     money, first = moving[0], contract.first_decision
@@ -94,26 +91,8 @@ def _draw_chances(axes: Axes, clock: Clock, chances: Mapping[str, Floats], title
     axes.set(ylim=(-0.02, 1.02), title=title)
     clock.dress(axes)
     axes.yaxis.set_major_formatter(PercentFormatter(1.0))
-    if any(chances):
+    if [*chances] != [title.lower()]:
         pictures.legend_below(axes)
-
-
-def _chance_panels(
-    contract: ModeContract, clock: Clock, seen: Decisions, events: list[Event]
-) -> list[Panel]:
-    if contract.is_stopping:
-        lines = {"Chance of having stopped": {"": seen.shares[:, 1]}}
-    else:
-        names, shares = grouped_shares(contract, seen.shares)
-        lines = {
-            "Chance that a switch has been made": {one.label: one.chances for one in events},
-            "Chance of each mode": dict(zip(names, shares.T, strict=True)),
-        }
-    return [
-        Panel(title, partial(_draw_chances, clock=clock, chances=chances, title=title))
-        for title, chances in lines.items()
-        if chances
-    ]
 
 
 class _Dots:
@@ -123,19 +102,16 @@ class _Dots:
         self, problem: DatedProblem, clock: Clock, seen: Decisions, exact: Triggers
     ) -> None:
         self._problem, self._states, self._exact = problem, seen.states, exact
-        self._contract = contract = problem.contract
-        self._clock = clock
-        self.events, self._acted = events_of(contract, seen), seen.before != seen.after
-        self._name, self._summary = _summary(contract, seen.states)
-        # Every path stops at the last date, which says nothing of the rule.
-        end = max(contract.last - contract.is_stopping, contract.first_decision)
-        self._shown = slice(contract.first_decision, end + 1)
+        self._view, self._clock = view_of(problem.contract), clock
+        self.events, self._acted = self._view.events(seen), seen.before != seen.after
+        self._name, self._summary = _summary(self._view, seen.states)
+        self._shown = self._view.dates
 
     def _scatter(self, axes: Axes, x: Floats, y: Floats, dates: slice, source: str | None) -> None:
         x, y = (one.reshape(self._acted[dates].shape) for one in (x, y))
         own = [(j, one) for j, one in enumerate(self.events) if source in (None, one.source)]
         quiet = ~self._acted & (own[0][1].open if source is not None else True)
-        groups = [(quiet, "go on" if self._contract.is_stopping else "stay", "0.75", _MOST_DOTS)]
+        groups = [(quiet, self._view.idle, "0.75", _MOST_DOTS)]
         groups += [(e.made, e.label, pictures.colour(j + 1), _MOST_DOTS // 2) for j, e in own]
         for chosen, label, colour, most in groups:
             _draw_dots(axes, x[chosen[dates]], y[chosen[dates]], label, colour, most)
@@ -158,7 +134,7 @@ class _Dots:
     def triggers(self, axes: Axes) -> None:
         """Draw the exact triggers together, each in the colour of its dots."""
         made, dates = [one.label for one in self.events], self._clock.places[self._shown]
-        labels = [" → ".join(ends) for ends in self._exact]
+        labels = [self._view.label(ends) for ends in self._exact]
         order = list(dict.fromkeys(made + labels))
         for label, regions in zip(labels, self._exact.values(), strict=True):
             j = order.index(label)
@@ -171,15 +147,10 @@ class _Dots:
         pictures.legend_below(axes)
 
     def by_state(self, axes: Axes) -> None:
-        """Draw the decisions against two statistics of the state.
-
-        Stopping is drawn at one late date. Few paths switch at any one date, so switches are drawn
-        at all of them.
-        """
-        shown, title, d = self._shown, "At any date", self._states.shape[2]
-        if self._contract.is_stopping:
-            k = (shown.start + 3 * (shown.stop - 1)) // 4
-            shown, title = slice(k, k + 1), f"At {self._clock.unit} {self._clock.label(k)}"
+        """Draw the decisions against two statistics of the state."""
+        shown, title, d = self._view.state_dates, "At any date", self._states.shape[2]
+        if shown.stop - shown.start == 1:
+            title = f"At {self._clock.unit} {self._clock.label(shown.start)}"
         x = self._states[shown].reshape(-1, d)
         across, up = ("x[0]", x[:, 0]), ("x[1]", x[:, 1])
         if d > 2:
@@ -195,8 +166,8 @@ def decision_panels(
     problem: DatedProblem, clock: Clock, seen: Decisions, exact: Triggers
 ) -> list[Panel]:
     """Return the decisions by date, those by state if it has several entries, and the chances."""
-    dots, contract = _Dots(problem, clock, seen, exact), problem.contract
-    whole = f"Where it {'stops' if contract.is_stopping else 'switches'}"
+    dots, view = _Dots(problem, clock, seen, exact), view_of(problem.contract)
+    whole = f"Where it {view.acts}"
     titles: dict[str, str | None] = {f"{whole} from {e.source}": e.source for e in dots.events}
     if not 1 < len(titles) <= _MOST_APART:
         titles = {whole: None}
@@ -204,7 +175,10 @@ def decision_panels(
         *(Panel(t, partial(dots.by_date, title=t, source=source)) for t, source in titles.items()),
         *[Panel("The exact triggers", dots.triggers)] * (len(exact) > 1),
         *[Panel(f"{whole}, by state", dots.by_state)] * (seen.states.shape[2] > 1),
-        *_chance_panels(contract, clock, seen, dots.events),
+        *(
+            Panel(title, partial(_draw_chances, clock=clock, chances=columns, title=title))
+            for title, _, columns in view.chances(seen)
+        ),
     ]
 
 
@@ -230,5 +204,5 @@ def black_box_panels(clock: Clock, states: Floats, levels: Floats, stopped: Floa
         pictures.legend_below(axes)
 
     title = "Chance of having stopped"
-    chances = partial(_draw_chances, clock=clock, chances={"": stopped}, title=title)
+    chances = partial(_draw_chances, clock=clock, chances={title.lower(): stopped}, title=title)
     return [Panel("Where it stops", draw), Panel(title, chances)]

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from agents.app.kinds.modes.labels import MOST_MODES
+from agents.app.kinds.modes.views import view_of
 from agents.app.reports.by_date import Regions, regions_text
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
@@ -22,8 +23,8 @@ _DRAWING_TOLERANCE = 5e-3
 
 def _shown_modes(contract: ModeContract) -> list[int]:
     """Return every mode, or if they are many, the start and the nearest that switches lead to."""
-    if len(contract.modes) <= MOST_MODES:
-        return list(range(len(contract.modes)))
+    if len(modes := view_of(contract).modes) <= MOST_MODES:
+        return modes
     modes = [contract.start]
     for mode in modes:
         modes += [m for m in dict.fromkeys(contract.targets[:, mode].tolist()) if m not in modes]
@@ -39,7 +40,7 @@ def _switches_from(contract: ModeContract, modes: Sequence[int]) -> list[tuple[s
 
 def triggers_to_draw(problem: DatedProblem) -> dict[tuple[str, str], list[Regions]]:
     """Return the exact regions of each switch by date, for one price and a few switches."""
-    contract = problem.contract
+    contract = view_of(problem.contract).contract
     if not has_one_price(problem) or problem.start_state.size > 1:
         return {}
     if len(contract.switches) > MOST_MODES:
@@ -56,11 +57,14 @@ class _Answers:
         self._specification, problem = specification, problem_of(specification)
         self._price, self._contract = require_one_price(problem), problem.contract
         contract, self._for_ever = self._contract, problem.dates is None
-        self._clock = Clock(contract.dates, specification.get("today"))
+        self._view, self._clock = (
+            view_of(contract),
+            Clock(contract.dates, specification.get("today")),
+        )
         kind = PerpetualSolution if self._for_ever else DatedSolution
         self._solved: Callable[..., DatedSolution | PerpetualSolution] = partial(kind, problem)
         solution, self._prices = self._solved(), list(prices or [self._price.start])
-        shown = [0] if contract.is_stopping else _shown_modes(contract)
+        shown = _shown_modes(contract)
         self._modes = [contract.names[mode] for mode in shown]
         self._values = self._values_of(solution, self._prices)
         self._value_at_start = float(solution.value())
@@ -81,15 +85,12 @@ class _Answers:
     def _price_name(self) -> str:
         return "price" if self._price.d == 1 else "geometric mean"
 
-    def _label(self, ends: tuple[str, str]) -> str:
-        return "stop" if self._contract.is_stopping else " → ".join(ends)
-
     def lead(self) -> str:
         return f"The optimal value is {figure(self._value_at_start, 6)}."
 
     def notes(self) -> list[str]:
         contract, lines = self._contract, []
-        if not contract.is_stopping and len(self._values) < len(contract.modes):
+        if len(self._values) < len(self._view.modes):
             lines.append(
                 f"Shown are {len(self._values)} of its {len(contract.modes)} modes: the start, and "
                 "those that its switches lead to. For others, set `start` in a problem file."
@@ -105,7 +106,7 @@ class _Answers:
         tables = {"Values": Table(head, rows)}
         if not self._regions:
             return tables
-        labels = [self._label(ends) for ends in self._regions]
+        labels = [self._view.label(ends) for ends in self._regions]
         # Triggers are held to 1e-4 for ever, and to 1e-3 on dates.
         digits = 5 if self._for_ever else 4
         texts = [
@@ -145,10 +146,10 @@ class _Answers:
         """Return the triggers, and the value of each mode against the price."""
         from agents.app.kinds.modes.solution_pictures import Plots
 
-        regions = {self._label(ends): by_date for ends, by_date in self._regions.items()}
+        regions = {self._view.label(ends): by_date for ends, by_date in self._regions.items()}
         marked = [*filter(None, self._prices), self._price.origin]
         rough = self._solved(tolerance=_DRAWING_TOLERANCE, search=1e3)
-        plots = Plots(self._contract, self._clock, self._price_name, regions, marked)
+        plots = Plots(self._view, self._clock, self._price_name, regions, marked)
         return [plots.triggers(), plots.values(partial(self._values_of, rough))]
 
 

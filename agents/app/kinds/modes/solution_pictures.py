@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from agents.app.kinds.modes.views import SwitchingView
 from agents.app.reports import pictures
 from agents.app.reports.by_date import Regions
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
-from gym_realoption.problems.modes.contract import ModeContract
 
 _PRICES_DRAWN = 121
 
@@ -19,7 +19,7 @@ class Plots:
     """Both plots span the usual triggers and the `marked` prices.
 
     Args:
-        contract: the problem's terms.
+        view: of the problem's contract.
         clock: names its dates.
         price: the name of the price.
         regions: of each switch, by its label and then by date. For ever counts as one date.
@@ -28,13 +28,13 @@ class Plots:
 
     def __init__(
         self,
-        contract: ModeContract,
+        view: SwitchingView,
         clock: Clock,
         price: str,
         regions: Mapping[str, list[Regions]],
         marked: Sequence[float],
     ) -> None:
-        self._contract, self._price, self._for_ever = contract, price, not contract.dates.size
+        self._view, self._price, self._for_ever = view, price, not view.contract.dates.size
         self._clock = clock
         self._regions = {pictures.literal(label): one for label, one in regions.items()}
         edges = np.array([e for one in regions.values() for r in one for e in np.ravel(r)])
@@ -45,7 +45,7 @@ class Plots:
         self._low, self._high = min(*usual, *marked, math.inf) / 1.5, max(*usual, *marked, 0) * 1.5
 
     def triggers(self) -> Panel:
-        title = f"Where to {'stop' if self._contract.is_stopping else 'switch'}"
+        title = f"Where to {self._view.act}"
 
         def draw(axes: Axes) -> None:
             (self._draw_for_ever if self._for_ever else self._draw_by_date)(axes)
@@ -61,7 +61,7 @@ class Plots:
         axes.set(xlabel=self._price, xlim=(0.0, self._high))
 
     def _draw_by_date(self, axes: Axes) -> None:
-        dates = self._clock.places[self._contract.first_decision :]
+        dates = self._clock.places[self._view.contract.first_decision :]
         for j, (label, by_date) in enumerate(self._regions.items()):
             # Switches can share a trigger, so each line is thinner than those under it.
             width, colour = 1.5 + 2.5 * (1.0 - (j + 1) / len(self._regions)), pictures.colour(j + 1)
@@ -83,7 +83,7 @@ class Plots:
             for j, (mode, values) in enumerate(by_mode.items()):
                 axes.plot(x, values, color=pictures.colour(j), label=pictures.literal(mode))
             axes.set(xlabel=self._price, title="Value" if self._for_ever else "Value at time 0")
-            if not self._contract.is_stopping:
+            if len(by_mode) > 1:
                 pictures.legend_below(axes)
 
         return Panel("the value against the price", draw)

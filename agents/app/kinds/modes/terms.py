@@ -15,7 +15,7 @@ from agents.app.reports.term_sheet import (
     market_rows,
     number,
 )
-from gym_realoption.problem_files.calendar import span_text, time_text
+from gym_realoption.problem_files.calendar import time_text
 from gym_realoption.problem_files.specification import Specification, problem_of
 
 
@@ -63,7 +63,5 @@ def _earnings(profit: Any, mode: int, problem: Any, specification: Specification
         return text
     state = problem.start_state
     earned = problem.contract.modes[mode].profit(dates[0], state[None])[0] * lengths[0]
-    period = duration(lengths[0])
-    if "periods" in specification:
-        period += f" ({span_text(dates[0], dates[0] + lengths[0], specification['today'])})"
-    return f"{text}: {number(earned, 6)} in {period} at today's price of {number(state[0], 6)}"
+    price = f"today's price of {number(state[0], 6)}"
+    return f"{text}, which is {number(earned, 6)} in {duration(lengths[0])} at {price}"

@@ -117,8 +117,8 @@ class Exposures:
             k[lasts],
             cut.starts[firsts] / SECONDS_IN["year"],
             (cut.starts + cut.lengths * (lengths[cut.periods] > 0.0))[lasts] / SECONDS_IN["year"],
-            np.bincount(rows, prices * cut.lengths / np.bincount(rows, cut.lengths)[rows]),
+            np.add.reduceat(prices * (cut.lengths / np.bincount(rows, cut.lengths)[rows]), firsts),
             sums.mean(axis=1),
             sums.std(axis=1, ddof=1) / np.sqrt(sums.shape[1]),
-            np.bincount(rows, cut.shares * self._by_date.mean(axis=1)[k]),
+            np.add.reduceat(cut.shares * self._by_date.mean(axis=1)[k], firsts),
         )

@@ -110,7 +110,7 @@ class Findings:
     def _by_period(self, deltas: Deltas) -> Table:
         rows = [
             [
-                span_text(start, end, self._clock.today)
+                span_text(start, end, self._clock.today, by_months=True)
                 if self._periods
                 else self._clock.span(first, last),
                 figure(forward),

@@ -57,7 +57,12 @@ def _limit_text(name: str, limit: Any, specification: Specification) -> str:
     if not table[:, 1].any():
         return "nothing"
     unit = specification.get("per") or specification.get("every", "date")
-    volumes = [f"{number(v)} at the level {number(level)}" for level, v in table]
+    volumes = [
+        f"a step to {number(volume)} there"
+        if rise == 0.0
+        else f"{number(volume)} at the level {number(level)}"
+        for (level, volume), rise in zip(table, np.diff(table[:, 0], prepend=-1.0), strict=True)
+    ]
     text = f"up to {number(table[0, 1])} each {unit}"
     if len(table) > 1:
         text = f"each {unit}, up to {listed(volumes, ', ')}, and linear between"
@@ -86,7 +91,7 @@ def _pace(name: str, table: Any, specification: Specification) -> str:
     return f"It takes over {duration(MAX_DATES * period)} to {goal}"
 
 
-def _term_text(term: Mapping[str, Any], specification: Specification) -> str:
+def _term_text(term: dict[str, Any], specification: Specification) -> str:
     today, dates = specification.get("today"), specification["dates"]
     span, under = span_text(term["from"], term["to"], today), dates_under(term, specification)
     if not under.size:
@@ -94,5 +99,6 @@ def _term_text(term: Mapping[str, Any], specification: Specification) -> str:
     parts = [f"{n} {_limit_text(n, term[n], specification)}" for n in LIMITS if n in term]
     if "level" in term:
         moves = " to ".join(dict.fromkeys(time_text(dates[k], today) for k in under[[0, -1]]))
-        parts.append(f"a level of {_range_text(term['level'])} after each move of {moves}")
+        which = "each move from" if under.size > 1 else "the move of"
+        parts.append(f"a level of {_range_text(term['level'])} after {which} {moves}")
     return f"{span}: {'; '.join(parts)}"

@@ -10,6 +10,7 @@ from agents.app.kinds.storage.triggers import regions_at
 from agents.app.reports.by_date import REPORTING, Regions
 from agents.model_based.intrinsic import Intrinsic, curve_of
 from agents.scoring.dated_play import dated_task_of, play
+from agents.scoring.estimates import ROUNDING
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.problems.storage.problem import StorageProblem
@@ -54,7 +55,9 @@ class Trading:
 
         fixed = Intrinsic(problem, seed).learn()
         self.schedule = fixed.levels
-        self.intrinsic, self.extrinsic = (fixed.value, 0.0), (value[0] - fixed.value, value[1])
+        rest = value[0] - fixed.value
+        self.intrinsic = fixed.value, 0.0
+        self.extrinsic = rest if abs(rest) > ROUNDING * abs(value[0]) else 0.0, value[1]
         if fixed.calls:
             returns = play(fixed, task, states).returns
             self.intrinsic, self.extrinsic = beside_known(returns, episodes.returns, value)
@@ -71,7 +74,7 @@ class Trading:
 
     def _volumes(self, k: int, x: Floats, levels: Floats) -> Floats:
         shares = self._policy.predict(self._task.observer.encode(k, x, levels))[0].ravel()
-        return self.contract.moved(k, levels, shares) - levels
+        return np.asarray(self.contract.moved(k, levels, shares) - levels)
 
 
 def _spread(values: Floats) -> tuple[Floats, Floats]:
