@@ -7,6 +7,7 @@ into groups, and each group has a fit of its own.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from agents.fitting._features import Frame, States
 from agents.fitting._fit import Fit
 from agents.fitting._fitter import FEWEST_STATES, Fitter, root_weights
 from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.layout import rows_of
 
 #: A flag's values, and the groups of all flags: more would leave a group too few states to fit.
 _MOST_LEVELS, _MOST_GROUPS = 4, 8
@@ -45,7 +47,8 @@ def _groups(flags: Flags, x: Floats) -> Indices:
     groups = np.zeros(len(x), dtype=np.intp)
     for column, levels in flags:
         groups *= len(levels)
-        groups += np.searchsorted(np.convolve(levels, [0.5, 0.5], "valid"), x[:, column])
+        for low, high in pairwise(levels):
+            groups += x[:, column] > (low + high) / 2.0
     return groups
 
 
@@ -68,7 +71,7 @@ class Continuation:
             for group, fit in enumerate(self.fits):
                 rows = np.flatnonzero(groups == group)
                 if fit.features:
-                    values[:, rows] = fit(x.take(rows, axis=0), cash.take(rows, axis=1))
+                    values[:, rows] = fit(rows_of(x, rows), cash.take(rows, axis=1))
                 else:
                     values[:, rows] = fit.offset[:, None]
         else:

@@ -19,7 +19,7 @@ from gym_realoption.processes.states import is_ours
 #: and any other policy may be a large network or a Python loop.
 _OUR_PLAY, _ANY_PLAY = 3, 256
 #: What evaluating a fit costs at one state, in numbers handled, beside its entries and nodes.
-_FIT_WORK = 12
+_FIT_WORK = 20
 
 
 class DualPaths(NamedTuple):

@@ -20,10 +20,12 @@ _GROWTH = 64
 #: The most numbers in a date's states. Late dates are drawn for rows that end before them, and
 #: beyond this size that waste costs more than the calls that it saves.
 _MOST_NUMBERS = 2**14
-#: The most paths: a call of 100 µs is then a tenth of a microsecond for each.
-_MOST_PATHS = 1024
-#: The most memory that a block takes, unless it has only one path.
-_MOST_BYTES = 16 * 2**20
+#: The most paths, at which a call of 100 µs is a tenth of a microsecond for each; and the most
+#: states in all, so that a short run does not pay for many long episodes.
+_MOST_PATHS, _MOST_STATES = 1024, 2**16
+#: A block is sized to take the first amount of memory if it reaches the date that the last one did.
+#: If it would pass the second, its unused paths are dropped.
+_USUAL_BYTES, _MOST_BYTES = 12 * 2**20, 24 * 2**20
 
 
 class Stage(NamedTuple):
@@ -63,9 +65,8 @@ class PathsAhead:
         #: Where paths are read and not drawn, the one behind each row.
         self._picks = np.zeros(0, np.intp)
         d, contract = task.paths.dimension, task.contract
-        per_date = 8 * (d + contract.quote_count) + 4 * task.observer.width
-        fitting = _MOST_BYTES // (per_date * (contract.last + 2))
-        self._largest = max(min(_MOST_PATHS, _MOST_NUMBERS // d, fitting), 1)
+        self._state_bytes = 8 * (d + contract.quote_count) + 4 * task.observer.width
+        self._most_paths = min(_MOST_PATHS, _MOST_NUMBERS // d)
 
     def start(self, x0: list[float] | None, rng: np.random.Generator) -> None:
         """Take up a fresh path, from the state x0 or else from the problem's own start."""
@@ -76,7 +77,8 @@ class PathsAhead:
             if 0 <= skipped <= self.row:
                 self.row -= skipped
                 return
-        self._size = n = min(self._size * _GROWTH, self._largest) or 1
+        fitting = min(_MOST_STATES, _USUAL_BYTES // self._state_bytes) // max(len(self.stages), 1)
+        self._size = n = min(self._size * _GROWTH, self._most_paths, fitting) or 1
         if self._given is None:
             states = np.tile(self._task.paths.x0 if x0 is None else x0, (n, 1))
         else:
@@ -97,6 +99,8 @@ class PathsAhead:
     def draw(self, rng: np.random.Generator) -> Stage:
         """Add the next stage, and return it. After the last date the states stay as they are."""
         paths, contract, k = self._task.paths, self._task.contract, len(self.stages) - 1
+        if self.row and (k + 2) * self._size * self._state_bytes > _MOST_BYTES:
+            self.forget(k)
         x = following = self.stages[k].states[: self.row + 1]
         if k < contract.last and self._given is not None:
             following = self._given[k + 1, self._picks[: len(x)]]

@@ -159,7 +159,8 @@ class Observer:
         observations = np.zeros((len(x), self.width), dtype=np.float32)
         observations[:, : self.dimension] = x
         columns, numbers = self._form.entry(status)
-        observations[np.arange(len(x)) if np.ndim(columns) else slice(None), columns] = numbers
+        rows = np.arange(len(x)) if isinstance(columns, np.ndarray) else slice(None)
+        observations[rows, columns] = numbers
         observations[:, -1] = self._times[k]
         return observations
 

@@ -16,6 +16,7 @@ class Arithmetic(NamedTuple):
     """Operations on each episode's own numbers.
 
     Attributes:
+        clip: between two numbers. On arrays it is faster than `maximum` with one.
         at: `at(table, index)` reads a table that all episodes share.
         pick: `pick(quotes, rows)` reads each episode's own column.
         each: `each(flag, status)` gives a flag to each episode.
@@ -23,6 +24,7 @@ class Arithmetic(NamedTuple):
 
     minimum: Callable[[Any, Any], Any]
     maximum: Callable[[Any, Any], Any]
+    clip: Callable[[Any, float, float], Any]
     log: Callable[[Any], Any]
     at: Callable[[Any, Any], Any]
     pick: Callable[[Any, Any], Any]
@@ -33,6 +35,7 @@ SCALARS = Arithmetic(
     # These take a third of the time of `min` and `max`.
     lambda a, b: b if b < a else a,
     lambda a, b: b if b > a else a,
+    lambda a, low, high: low if a < low else high if a > high else a,
     math.log,
     np.ndarray.item,
     operator.getitem,
@@ -41,6 +44,7 @@ SCALARS = Arithmetic(
 ARRAYS = Arithmetic(
     np.minimum,
     np.maximum,
+    lambda a, low, high: a.clip(low, high),
     np.log,
     operator.getitem,
     lambda quotes, rows: quotes[rows, np.arange(len(rows))],

@@ -25,7 +25,7 @@ from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.named import NAMED
 
 #: Blocks of paths are drawn now and then, so all turns are added up, from the first episode on.
-TURNS, STEPS = 4, 4000
+TURNS, STEPS = 16, 2000
 
 
 class _Reverting:
@@ -110,8 +110,9 @@ def ppo(name: str) -> Row:
         PPO("MlpPolicy", DummyVecEnv([make] * 8), n_steps=512, batch_size=512, seed=0, device="cpu")
         for make in makers
     ]
-    seconds = _seconds(*(partial(model.learn, 4096, reset_num_timesteps=False) for model in models))
-    ours, theirs = TURNS * 4096 / np.array(seconds)
+    works = (partial(model.learn, 4096, reset_num_timesteps=False) for model in models)
+    seconds = _seconds(*works, turns=3)
+    ours, theirs = 3 * 4096 / np.array(seconds)
     return Row(what, f"{ours:,.0f} steps a second, and {theirs:,.0f} on CartPole")
 
 

@@ -216,9 +216,11 @@ class ModeContract(Contract):
 
     def _income(self, k: Any, profit: Money, now: Floats, following: Floats) -> Floats:
         """Return what a profit, which is `now` at date k, brings until the next date."""
-        w0, w1 = self._step_weights[0, k], self._step_weights[1, k]
-        t = self.dates[min(_latest(k) + 1, self.last)]
-        return np.asarray(w0 * now + w1 * profit(t, following) if w1.any() else w0 * now)
+        income: Floats = self._step_weights[0, k] * now
+        if not self.periods:
+            t = self.dates[min(_latest(k) + 1, self.last)]
+            income += self._step_weights[1, k] * profit(t, following)
+        return income
 
     @cached_property
     def _holds(self) -> tuple[Indices, Indices]:

@@ -201,10 +201,14 @@ class StorageContract(Contract):
                 moved[k == date] = self.moved(date, levels[k == date], shares[k == date])
             return moved
         out, into, after = self.withdraw(k, levels), self.inject(k, levels), self.allowed[k + 1]
-        ins = on.maximum(shares, 0.0)
-        wanted = self._on_steps(k + 1, ins * into + (shares - ins) * out + levels)
+        ins = on.clip(shares, 0.0, 1.0)
+        wanted = shares - ins
+        wanted *= out
+        wanted += ins * into
+        wanted += levels
+        wanted = self._on_steps(k + 1, wanted)
         if len(after.edges) == 2:
-            return on.minimum(on.maximum(wanted, after.edges[0]), after.edges[1])
+            return on.clip(wanted, after.edges[0], after.edges[1])
         # Across a gap, the nearest allowed level may be out of reach.
         low, high = self.reach(k, (levels - out, levels + into))
         moved = self._on_steps(k + 1, np.clip(after.nearest(np.asarray(wanted)), low, high))

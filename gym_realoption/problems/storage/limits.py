@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -170,15 +169,13 @@ class _Table:
             return self._volumes[max(row, 0)]
         if levels.size < _MANY_LEVELS or not self._has_ramps:
             return np.interp(levels, self._levels, self._volumes)
-        offset, ramps = self._volumes[0], []
-        for (low, high), slope in zip(pairwise(self._levels), self._slopes, strict=True):
-            ramps.append(levels.clip(low, high))
-            ramps[-1] *= slope
-            offset -= slope * low
-        volumes = ramps.pop()
-        for term in (*ramps, offset):
-            volumes += term
-        return volumes
+        offset, ramps = self._volumes[0], np.empty((len(self._slopes), levels.size))
+        for row, slope in enumerate(self._slopes):
+            levels.ravel().clip(self._levels[row], self._levels[row + 1], out=ramps[row])
+            offset -= slope * self._levels[row]
+        volumes = np.dot(self._slopes, ramps)
+        volumes += offset
+        return volumes.reshape(levels.shape)
 
     def profile(self, capacity: float, hair: float) -> Profile:
         levels = np.array(self._levels)

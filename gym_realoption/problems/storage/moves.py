@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def money_of(volumes: Any, prices: Any, on: Arithmetic = ARRAYS) -> Floats:
     """Return what moving these volumes into the store brings, at the unit prices."""
-    added = on.maximum(volumes, 0.0)
+    added = on.clip(volumes, 0.0, np.inf)
     money: Floats = (added - volumes) * prices[1] - added * prices[0]
     return money
 

@@ -124,18 +124,18 @@ def test_a_seed_for_each_episode_draws_no_state_that_is_not_played():
 
 
 def test_what_is_held_ahead_stays_under_50_megabytes():
+    """Short episodes make the blocks large. Then a long one would draw 300 MB for the others."""
     problem = StoppingProblem(GBM(), Put(1), [1.0] * 20, np.arange(1500) / 1500, 0)
     env = gym.make(DISCRETE_ID, problem=problem)
     env.reset(seed=0)
-    # Past the small first blocks, to the first path of a full one.
-    while len(env._dynamics._ahead.stages[0].states) != env._dynamics._ahead._largest:
-        env.reset()
+    for _ in range(70):
+        env.step(1), env.reset()
     gc.collect(), tracemalloc.start()
     while not env.step(0)[2]:
         pass
-    held, _ = tracemalloc.get_traced_memory()
+    _, held = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 5e6 < held < 25e6
+    assert 5e6 < held < 50e6
 
 
 def test_writing_to_what_a_step_gave_changes_no_later_one():
