@@ -168,7 +168,8 @@ def _date_column(layout: Layout, samples: Samples, columns: list[int]) -> int:
     found = [column for column in columns if any(map(is_date, samples[column]))] or columns
     # Times beat the days that they lie in.
     own = [column for column in found if not layout.says(column, "other date")]
-    timed = [column for column in own if are_within_days(samples[column])]
+    repeats = any(2 * len({*layout.column(column)}) <= len(layout.body) for column in own)
+    timed = [column for column in own if repeats and are_within_days(samples[column])]
     starts = [column for column in timed if layout.says(column, "start")]
     found = starts or [c for c in found if layout.says(c, "plain date")] or timed or found
     if len(found) == 2:
@@ -189,7 +190,7 @@ def are_ends(layout: Layout, start: int, end: int) -> bool:
     starts, ends = layout.column(start), layout.column(end)
     if len(set(starts)) < min(len(set(ends)), 2):
         return False
-    if layout.says(start, "start") or layout.says(end, "end"):
+    if layout.says(start, "start", "end") or layout.says(end, "start", "end"):
         return not layout.says(start, "end") and not layout.says(end, "start")
     # Unnamed, the start stands on the left. Rows may run either way in time.
     links = [a[1] == b[0] or a[0] == b[1] for a, b in pairwise(zip(starts, ends, strict=True))]
@@ -207,6 +208,9 @@ def _date_parts(source: Source, block: range, date: int) -> Parts:
     """Add the columns that complete a year. A week is among them so that a curve refuses it."""
     layout = source.layout
     named = {part: c for part in _PART_MARKS for c in block if layout.says(c, part)}
+    # A season or a period may be a remark, such as "wet" or "Annual".
+    if "season" in named and not is_date(f"2000 {layout.body[0].cell(named['season'])}", bare=True):
+        del named["season"]
     finer = {*named} - {"day", "" if source.is_curve else "week"}
     finer = {"month", "day"} if {"month", "day"} <= {*named} else finer
     parts = {column: _PART_MARKS[part] for part, column in named.items() if part in finer}

@@ -187,8 +187,10 @@ def test_numbered_hours_turn_into_quarters(file_of):
 
 
 def test_quarters_repeat_in_a_file_of_mostly_hours(file_of):
-    times = [t for day in range(20, 30) for t in local_starts("CET", f"2025-09-{day}", 60)]
-    times += local_starts("CET", "2025-10-26", 15)
+    times = [
+        t for day in range(20, 30) for t in local_starts("Europe/Berlin", f"2025-09-{day}", 60)
+    ]
+    times += local_starts("Europe/Berlin", "2025-10-26", 15)
     rows = read_rows(file_of("Start,Price", *(f"{t},{i}.5" for i, t in enumerate(times))))
     assert rows.times.tolist() == times
 
@@ -222,3 +224,9 @@ def test_a_days_summary_among_its_hours_is_skipped(file_of):
     hours = [*(f"{h:02} - {h + 1:02}" for h in range(24)), "Baseload"]
     series = read_prices(file_of("Date,Hours,Price", *(f"2021-03-15,{h},1.5" for h in hours)))
     assert (series.prices.size, series.skipped) == (24, 1)
+
+
+def test_a_named_start_may_stand_after_its_end(file_of):
+    times = MIDNIGHT + np.arange(5) * HOUR
+    lines = [f"{time + HOUR},{time},{i}.5" for i, time in enumerate(times)]
+    np.testing.assert_array_equal(read_prices(file_of("To,From,Price", *lines)).dates, times)

@@ -73,6 +73,7 @@ def test_a_clean_file_is_described_and_logged(read, caplog, capsys):
         ("Date,Open,Close (USD)", "{},1,{}", "Close (USD)"),
         ("Date,X.Open,X.Close,X.Volume", "{},1,{},2", "X.Close"),
         ("Year,Date,Name,WTI", "2023,{},oil,{}", "WTI"),
+        ("Date,Start of load,WTI", "{0},2024-06-20 10:{0[8]}{0[9]},{1}", "WTI"),
         ("Expiry,Date,Settle", "2024-06-20,{},{}", "Settle"),
     ],
 )
@@ -159,6 +160,8 @@ def test_periods_numbers_and_short_years(read, cells, expected):
 
 def test_a_date_in_several_columns(read):
     assert_clean(read(table([d.replace("-", ";") for d in DAYS], header="Year;Month;Day;WTI")))
+    years = table([2021, 2022, 2023], header="Year;Period;WTI", row="{};Annual;{}")
+    assert dates_of(read(years)) == ["2021-01-01", "2022-01-01", "2023-01-01"]
     times = ["12:30 AM", "12:30 PM", "1:30 PM"]
     series = read(table(times, header="Date;Time;WTI", row="2023-01-03;{};{}"))
     assert dates_of(series) == [f"2023-01-03T{hour}:30:00" for hour in ("00", "12", "13")]
