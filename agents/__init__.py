@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from agents.path_based.lsm import LSM
     from agents.path_based.regression import BackwardRegression
     from agents.path_based.rlsm import RLSM
+    from agents.regret.optimal import Optimal
+    from agents.regret.recorders import RecordRegret, VectorRecordRegret
     from agents.scoring.certificate import Certificate, certify
     from agents.scoring.evaluation import evaluate
     from agents.scoring.result import Evaluation
@@ -33,8 +35,11 @@ __all__ = [
     "Evaluation",
     "FittedQ",
     "InitialValueLearner",
+    "Optimal",
     "PolicyIteration",
+    "RecordRegret",
     "ThresholdSearch",
+    "VectorRecordRegret",
     "certify",
     "evaluate",
     "initial_boundaries",
@@ -47,6 +52,9 @@ _HOMES = {
     "certify": "scoring.certificate",
     "Evaluation": "scoring.result",
     "InitialValueLearner": "model_free.initial_value",
+    "Optimal": "regret.optimal",
+    "RecordRegret": "regret.recorders",
+    "VectorRecordRegret": "regret.recorders",
     "evaluate": "scoring.evaluation",
     "initial_boundaries": "model_based",
     "load": "loading",

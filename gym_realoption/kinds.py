@@ -47,6 +47,7 @@ class Kind:
         is_solvable: `is_solvable(problem)` tells whether there is an exact solution.
         solver: `solver(problem, dt)` is that solution.
         scorer: its `Scorer`, which gives a policy its regret.
+        losses: `losses(task, solution)` gives each decision's loss quickly, for `RecordRegret`.
         bounds: with dates, `bounds(actor, task, seed)` is its `Bounds`, which `certify` samples.
         learner: the agent of `realoption learn`, if none is named.
         learning: its `LearningRun`: the scores, tables and pictures of `realoption learn`.
@@ -69,6 +70,7 @@ class Kind:
     is_solvable: Part
     solver: Part
     scorer: Part
+    losses: Part
     bounds: Part | None
     learner: str
     learning: Part
@@ -111,6 +113,7 @@ _EXIT = Kind(
     is_solvable=_world("reference.exit.solution:is_solvable"),
     solver=_world("reference.exit.solution:Solution"),
     scorer=_agents("scoring.exit_scoring:ExitScorer"),
+    losses=_agents("regret.exit_losses:ExitLosses"),
     bounds=None,
     learner="spi",
     learning=_agents("app.kinds.exit.learning:ExitLearning"),
@@ -133,6 +136,7 @@ _STOPPING = Kind(
     is_solvable=_world("reference.modes.one_price:has_one_price"),
     solver=_world("reference.modes.solution:solve"),
     scorer=_agents("scoring.dated_scoring:DatedScorer"),
+    losses=_agents("regret.dated_losses:stopping_losses"),
     bounds=_agents("scoring.mode_bounds:StoppingBounds"),
     learner="regression",
     learning=_agents("app.kinds.modes.learning:ModesLearning"),
@@ -151,6 +155,7 @@ _SWITCHING = replace(
     environment=_environment("RealOptionSwitching-v0", "RealOptionSwitching"),
     discrete_environment=None,
     simulator=None,
+    losses=_agents("regret.dated_losses:SwitchingLosses"),
     bounds=_agents("scoring.mode_bounds:SwitchingBounds"),
     terms=_agents("app.kinds.modes.terms:switching_rows"),
 )
@@ -164,6 +169,7 @@ _STORAGE = replace(
     environment=_environment("RealOptionStorage-v0", "RealOptionStorage"),
     is_solvable=_world("reference.storage.solution:is_solvable"),
     solver=_world("reference.storage.solution:solve"),
+    losses=_agents("regret.dated_losses:StorageLosses"),
     bounds=_agents("scoring.storage:StorageBounds"),
     learning=_agents("app.kinds.storage.learning:StorageLearning"),
     solution=_agents("app.kinds.storage.solution:report"),

@@ -21,6 +21,7 @@ SECTIONS = (
     "dynamics",
     "normalizing",
     "scoring",
+    "recording",
     "certificates",
     "coverage",
     "checks",

@@ -31,11 +31,13 @@ def _wrappers_of(env: Batch) -> Iterator[Batch]:
         env = env.env
 
 
-def _final_observations(info: dict[str, Any] | list[dict[str, Any]]) -> Any:
-    """Return what same-step autoreset keeps by lane, or None. `DictInfoToList` gives a list."""
+def _by_lane(info: dict[str, Any] | list[dict[str, Any]], key: str) -> Any:
+    """Return an entry of the info, by lane, or None. `DictInfoToList` gives a list."""
     if isinstance(info, dict):
-        return info.get("final_obs")
-    return {lane: one["final_obs"] for lane, one in enumerate(info) if "final_obs" in one} or None
+        # Same-step autoreset moves a separate lane's last info aside.
+        return info.get(key, info.get("final_info", {}).get(key))
+    infos = (one | one.get("final_info", {}) for one in info)
+    return {lane: one[key] for lane, one in enumerate(infos) if key in one} or None
 
 
 @contextmanager
@@ -61,7 +63,8 @@ class SB3VecEnv(VecEnv):
 
     A lane that ends is reset at once. Its info then holds `terminal_observation`;
     `TimeLimit.truncated`, which tells the learner to bootstrap from it; and `episode`, which
-    Stable-Baselines3 logs. An episode's reward is the sum of what `env` gave.
+    Stable-Baselines3 logs. An episode's reward is the sum of what `env` gave. With a recorder of
+    regret in `env`, the info and its `episode` also have `regret`.
 
     Args:
         env: the batch, bare or under vector wrappers.
@@ -133,7 +136,7 @@ class SB3VecEnv(VecEnv):
         self._steps += 1
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         if (ended := dones.nonzero()[0]).size:
-            final = _final_observations(info)
+            final, regrets = _by_lane(info, "final_obs"), _by_lane(info, "regret")
             last = observations if final is None else final
             seconds = time.time() - self._started
             for lane, earned, first_step in zip(
@@ -147,6 +150,8 @@ class SB3VecEnv(VecEnv):
                     "TimeLimit.truncated": not terminated[lane],
                     "episode": {"r": earned, "l": self._steps - first_step, "t": seconds},
                 }
+                if regrets is not None:
+                    infos[lane]["regret"] = infos[lane]["episode"]["regret"] = float(regrets[lane])
             self._returns[ended], self._first_steps[ended] = 0.0, self._steps
             if final is None:
                 observations = self._restart(dones, None, {})

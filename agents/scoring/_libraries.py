@@ -1,6 +1,7 @@
 """Policies of torch, TorchRL and Tianshou. A library is used only if the user has imported it."""
 
 import copy
+import random
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -20,12 +21,24 @@ def is_module(policy: object) -> bool:
     return torch_is_loaded() and isinstance(policy, sys.modules["torch"].nn.Module)
 
 
+def like(observation: object, action: Any) -> Any:
+    """Return the action as a tensor, if the environment shows its observations as tensors."""
+    torch = sys.modules.get("torch")
+    return torch.as_tensor(action) if torch and isinstance(observation, torch.Tensor) else action
+
+
+def generators() -> list[object]:
+    """Return the global generators of Python, NumPy and torch."""
+    found = [getattr(module.random, "__self__", None) for module in (random, np.random)]
+    return [*found, sys.modules["torch"].default_generator] if torch_is_loaded() else found
+
+
 def on_tensors(decide: Decide, model: Any) -> Decide:
     """Return `decide` as a function of arrays. If `model` is a module, it acts in `eval` mode."""
     torch = sys.modules["torch"]
     parts = list(model.modules()) if is_module(model) else []
     weight = next(model.parameters(), None) if parts else None
-    like = {} if weight is None else {"dtype": weight.dtype, "device": weight.device}
+    kind = {} if weight is None else {"dtype": weight.dtype, "device": weight.device}
 
     def call(observations: Observations, **options: object) -> object:
         training = [part for part in parts if part.training]
@@ -33,7 +46,7 @@ def on_tensors(decide: Decide, model: Any) -> Decide:
             part.training = False
         try:
             with torch.no_grad():
-                return decide(torch.tensor(observations, **like), **options)
+                return decide(torch.tensor(observations, **kind), **options)
         finally:
             for part in training:
                 part.training = True
@@ -42,12 +55,12 @@ def on_tensors(decide: Decide, model: Any) -> Decide:
 
 
 def as_array(answer: Any, deterministic: bool) -> Any:
-    """Return a tensor as an array, a distribution as its mode or a draw, and all else as None."""
+    """Return a tensor as an array, a distribution as its mode or a draw, and all else as it is."""
     if (torch := sys.modules.get("torch")) is None:
-        return None
+        return answer
     if isinstance(answer, torch.distributions.Distribution):
         answer = answer.mode if deterministic else answer.sample()
-    return answer.detach().cpu().double().numpy() if isinstance(answer, torch.Tensor) else None
+    return answer.detach().cpu().numpy() if isinstance(answer, torch.Tensor) else answer
 
 
 def model_in(policy: Any) -> Any:
@@ -100,9 +113,14 @@ def _of_torchrl(actor: Any, deterministic: bool) -> Decide:
 def _of_tianshou(policy: Any, deterministic: bool) -> Decide:
     batch, twin = sys.modules["tianshou.data"].Batch, copy.copy(policy)
     twin.is_within_training_step, twin.deterministic_eval = False, deterministic
+    # A collector adds the noise, such as that of `eps_inference`. The second name is 1.x's.
+    names = () if deterministic else ("add_exploration_noise", "exploration_noise")
+    explore = next((one for name in names if callable(one := getattr(twin, name, None))), None)
 
     def decide(seen: Any, state: Any) -> object:
-        answer = twin(batch(obs=seen.cpu().numpy(), info=batch()), state=state)
-        return twin.map_action(answer.act), answer.get("state")
+        given = batch(obs=seen.cpu().numpy(), info=batch())
+        answer = twin(given, state=state)
+        action = as_array(answer.act, deterministic)
+        return twin.map_action(explore(action, given) if explore else action), answer.get("state")
 
     return decide

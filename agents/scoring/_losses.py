@@ -59,9 +59,9 @@ class _LayerIntegral:
 
     def __init__(self, lanes: int, rng: np.random.Generator) -> None:
         self._rng, self._length = rng, np.zeros(lanes)
-        self._x, self._u = np.zeros((2, lanes, _POINTS))
+        self._x, self._u, self._k = np.zeros((3, lanes, _POINTS))
 
-    def add(self, discount: float, x: Floats, low: Floats, high: Floats) -> None:
+    def add(self, k: int, discount: float, x: Floats, low: Floats, high: Floats) -> None:
         lanes = np.flatnonzero(high > low)
         if not lanes.size:
             return
@@ -70,21 +70,24 @@ class _LayerIntegral:
         draws = self._rng.random((lanes.size, _POINTS)) * self._length[lanes, None]
         rows, points = np.nonzero(draws <= discount * width[:, None])
         share = (points + self._rng.random(rows.size)) / _POINTS
-        self._x[lanes[rows], points] = x[lanes[rows]]
+        self._x[lanes[rows], points], self._k[lanes[rows], points] = x[lanes[rows]], k
         self._u[lanes[rows], points] = high[lanes[rows]] - share * width[rows]
 
-    def totals(self, solution: Solution) -> Floats:
+    def totals(self, solution: Solution, steps: int) -> tuple[Floats, Floats]:
+        """Return the sums by lane, and by step."""
         totals, lanes = np.zeros(self._length.size), np.flatnonzero(self._length)
         values = _layer_values(solution, self._x[lanes].ravel(), self._u[lanes].ravel())
-        totals[lanes] = self._length[lanes] * values.reshape(-1, _POINTS).mean(axis=1)
-        return totals
+        parts = self._length[lanes, None] * values.reshape(-1, _POINTS) / _POINTS
+        totals[lanes] = parts.sum(axis=1)
+        by_step = np.bincount(self._k[lanes].ravel().astype(np.intp), parts.ravel(), steps)
+        return totals, by_step.astype(np.float64)
 
 
 class Losses:
     """Adds up the losses of one episode in each lane, from the prices `x` and y = 1."""
 
-    def __init__(self, task: Task, solution: Solution, x: Floats, seed: int) -> None:
-        self._task, self._solution = task, solution
+    def __init__(self, task: Task, solution: Solution, x: Floats, seed: int, steps: int) -> None:
+        self._task, self._solution, self._k, self._by_step = task, solution, 0, np.zeros(steps)
         rng = np.random.default_rng([seed, 1])
         self._given_up, self._regained = _LayerIntegral(x.size, rng), _LayerIntegral(x.size, rng)
         self._extra_reward, self._discount = np.zeros(x.size), 1.0
@@ -100,15 +103,20 @@ class Losses:
         cost = schedule.duration * (layer_cost(problem, m) - problem.lam)
         due = self._discount * m * (schedule.income(self._profit, profit) - cost)
         # An observation does not hold a price beyond float32, so no reward follows from it.
-        self._extra_reward += np.where(np.maximum(x, self._x) < MAX_PRICE, paid - due, 0.0)
-        self._given_up.add(self._discount, self._x, y, np.minimum(self._y, self._level))
+        extra = np.where(np.maximum(x, self._x) < MAX_PRICE, paid - due, 0.0)
+        self._extra_reward += extra
+        self._by_step[self._k] = extra.sum()
+        self._given_up.add(self._k, self._discount, self._x, y, np.minimum(self._y, self._level))
         self._discount *= schedule.gamma
-        self._regained.add(self._discount, x, m, np.minimum(y, level))
+        self._regained.add(self._k, self._discount, x, m, np.minimum(y, level))
         self._x, self._y, self._level, self._profit = x, y, level, profit
+        self._k += 1
 
-    def totals(self) -> Floats:
-        """Return each episode's sum. Their mean estimates the regret."""
+    def totals(self) -> tuple[Floats, Floats]:
+        """Return each episode's sum, whose mean estimates the regret, and each step's."""
         given_up, regained = (
-            one.totals(self._solution) for one in (self._given_up, self._regained)
+            one.totals(self._solution, self._by_step.size)
+            for one in (self._given_up, self._regained)
         )
-        return given_up - self._extra_reward - regained
+        by_step = given_up[1] - self._by_step - regained[1]
+        return given_up[0] - self._extra_reward - regained[0], by_step

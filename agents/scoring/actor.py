@@ -1,38 +1,50 @@
-"""Playing a policy: on a whole batch of episodes if that is safe, and else one at a time.
+"""Playing a policy: in the plain loop on the user's environment, or as a batch where that is safe.
 
-The plain loop, one episode after another and one observation at a time, defines what a policy
-does. A batch is far faster, but a policy may mix its rows, or keep a memory of its own. So a few
-episodes of the first batch are replayed in the plain loop, and the actions are compared.
+The plain loop defines what a policy does. A batch is far faster, and is taken for a policy that is
+ours, or whose user says so. Any other policy gets one trial as a batch, which stands only if
+
+- it drew no random number, changed nothing that it holds, and did not ask its environment; and
+- some of those episodes, played again in the plain loop, get the very same actions.
 """
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
+from typing import Any, Self, TypeVar
 
 import numpy as np
+from gymnasium import spaces
 
-from agents.scoring.policies import Act, Caller, Flags, model_of, owner_of
-from agents.scoring.reading import reading_of
-from agents.scoring.wrappers import BATCH_FORM
-from gym_realoption.core.checks import Floats
+from agents.randomness import PrivateRandomness
+from agents.scoring import _libraries
+from agents.scoring._snapshot import Snapshot, is_ours
+from agents.scoring.plain_loop import (
+    Act,
+    PlainLoop,
+    Record,
+    borrowed,
+    in_this_process,
+    out_of_sight,
+)
+from agents.scoring.policies import Caller, Flags, model_of, owner_of
+from agents.scoring.reading import Reading, choices_in, spaces_of
+from agents.scoring.wrappers import layers_of
+from gym_realoption.core import checks
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.protocols import Observations, Policy
-from gym_realoption.envs.base_task import BaseTask
+from gym_realoption.envs.actions import checked_actions, checked_switches, level_of
+from gym_realoption.envs.base_task import BaseTask, checked_flag
 
-#: The episodes among which the replayed ones are picked, and the most numbers to keep of them.
-_RECORDED, _RECORDED_NUMBERS = 256, 2**22
-#: The replay takes this many times the steps of a whole episode. To a network a row costs about a
-#: twentieth of what a step of 4,096 lanes does, so this adds about a tenth to the time.
-_REPLAY_LENGTH = 2
+#: The episodes of a batch among which the replayed ones are picked.
+_RECORDED = 256
+#: The replay takes at least this many steps, which costs a network about a tenth of a second.
+_REPLAYED_STEPS = 768
 #: Levels of one policy differ by less than this, between a row and a batch in float32.
 _ROUNDING = 1e-3
-#: A policy is random if one of so many repeats differs.
-_REPEATS = 8
-#: The episodes that a rarer check replays, and the standard errors that a mean action may be off.
-_SAMPLE, _ERRORS = 32, 5.0
-#: So many steps push what a batch left behind out of a policy's own stack of frames.
-_FLUSH = 128
+#: A trial on fewer episodes is made again on the next ones.
+_SAMPLE = 32
 
 
 class Episodes(ABC):
@@ -59,188 +71,301 @@ class Episodes(ABC):
         """Take one valid action in each episode."""
 
     @abstractmethod
-    def path(self, lane: int) -> Observations:
-        """Return one episode's observations at every step, had it never acted."""
+    def paths(self, count: int) -> Floats:
+        """Return the states of the first episodes, as (dates, count, d)."""
 
     @abstractmethod
-    def alone(self, path: Observations, act: Act) -> None:
-        """Play one episode in a plain loop, writing y or the mode into `path` as it goes."""
+    def replay(self, decisions: Floats, steps: Indices) -> None:
+        """Take all the decisions, (dates, n). An episode that outlasts its `steps` is cut off."""
 
 
 Played = TypeVar("Played", bound=Episodes)
-#: One step of the recorded episodes: the observations, the masks, the actions, and which ran.
-_Step = tuple[Observations, Flags | None, Floats, Flags]
 
 
 class Actor:
     """A policy, made ready to play a task.
 
     Args:
-        policy: as in `evaluate`.
+        policy, deterministic, batched: as in `evaluate`.
         task: what it plays.
-        env: the environment whose observations and actions it is written for, if it does not say
-            so itself. By default that is the task's.
-        deterministic: False lets it draw its actions.
+        env: the user's environment of it. Anything else stands for a bare one.
+        seed: for the draws of the policy and of the wrappers.
+
+    Attributes:
+        sets_start: whether a wrapper picks the start. Only `returns` can be played then.
 
     Raises:
         TypeError: `policy` is no policy.
-        ValueError: it was made for other observations or actions, or a wrapper changes the task.
+        ValueError: it was made for other observations or actions, or gives no valid action.
     """
 
     def __init__(
-        self, policy: Policy, task: BaseTask, env: object = None, deterministic: bool = True
+        self,
+        policy: Policy,
+        task: BaseTask,
+        env: object = None,
+        deterministic: bool = True,
+        batched: bool | None = None,
+        seed: int = 0,
     ) -> None:
-        self.policy, self._deterministic = owner_of(policy), deterministic
-        reading = reading_of(model_of(policy), task, env)
-        self._scaling, self._caller = reading.scaling, Caller(policy, reading, deterministic)
-        parts = self.policy, getattr(self.policy, "predict", self.policy)
-        modules = [str(getattr(part, "__module__", "")) for part in parts]
+        self.policy, self._task, self._given = owner_of(policy), task, policy
+        self._env: Any = env if hasattr(env, "unwrapped") else None
+        self._batched = batched if batched is None else checked_flag("batched", batched)
+        self._randomness, (self._seed,) = PrivateRandomness(seed), checks.small_seeds(seed, 1, (1,))
+        self._twins: dict[int, Any] = {}
+        with in_this_process(self._env, self._twins) as local:
+            self._reading = reading = Reading(model_of(policy), task, local)
+        deterministic = checked_flag("deterministic", deterministic)
+        self._caller = Caller(policy, reading.action_space, deterministic)
         # This package's own policies are held to the plain loop by its tests.
-        self._is_ours = all(one.startswith(("agents.", "gym_realoption.")) for one in modules)
-        self._is_checked, self._takes_batches = self._is_ours, True
+        is_trusted = is_ours(self.policy) and is_ours(getattr(self.policy, "predict", self.policy))
+        self._batched = True if is_trusted and batched is None else self._batched
+        self._needs_no_env = is_trusted and reading.is_plain and self._batched
+        self._is_ready = bool(self._needs_no_env and deterministic)
+        self._takes_one = self._on_own_env = True
+        self.sets_start = False
+        if self._needs_no_env:
+            self._caller.take_batches(reading.widths[0])
+        else:
+            self._find_loop()
+
+    def _find_loop(self) -> None:
+        """Find the first loop in which the policy can play, and how it is called there."""
+        env, reading, faults = self._env, self._reading, []
+        # A choice to stop, made from a level, needs an environment that takes choices.
+        fits = env is not None and (reading.shown.discrete or not self._task.discrete)
+        is_batch = hasattr(env, "num_envs")
+        # The user's own is played, unless it is a batch that a bare, single one can stand in for.
+        loops = [(False, True)] * (not fits or (is_batch and reading.is_plain))
+        loops += [(True, True)] * fits + [(True, False)] * (fits and is_batch)
+        for self._on_own_env, self._takes_one in loops:
+            try:
+                with self.ready():
+                    self._caller.find_form(reading.widths, self._try_form)
+                    self._settle_reset()
+                    for _ in range(0 if reading.is_plain else _SAMPLE):
+                        self._loop.reset()
+                    self.sets_start, self._caller.gave_only_flags = self._loop.sets_start, True
+                return
+            except Exception as error:
+                faults.append(error)
+        raise faults[0]
+
+    def _try_form(self) -> None:
+        found = self._snapshot()
+        try:
+            # The second step tries the memory.
+            self._loop.play(partial(self._start, 1), None, [0], 1, most_steps=2)
+        finally:
+            found.restore()
+
+    def _settle_reset(self) -> None:
+        """Call the policy's `reset()` before each episode, unless that clears what it has learned.
+
+        That is anything which `reset()` changes, and which acting does not.
+        """
+        if (reset := self._caller.reset) is None:
+            return
+        found, memory = self._snapshot(), set[str]()
+        reset()
+        cleared, is_random = found.overwritten() & found.paths, found.has_drawn()
+        self._caller.reset = None
+        # Half of the trial's episodes start from `reset()`, and half from what it would clear.
+        for prepare in (reset, found.restore) * (_SAMPLE // 4 if cleared else 0):
+            prepare()
+            start = self._snapshot()
+            with suppress(Exception):
+                self._loop.play(partial(self._start, 1), None, [0], 1)
+            memory |= start.overwritten()
+        found.restore()
+        learned = [p for p in cleared if not any(f"{m}.".startswith(f"{p}.") for m in memory)]
+        self._caller.reset = None if learned else reset
+        if learned and (memory or is_random):
+            warnings.warn(
+                f"the policy's reset() changes {min(learned)[1:]}, which acting does not, so it is "
+                "taken to clear what was learned, and is not called. To start each episode afresh, "
+                "take the argument episode_start",
+                stacklevel=6,
+            )
+
+    def _snapshot(self) -> Snapshot:
+        """Return what the policy holds, with every generator that it may draw from."""
+        layers = [layer for layer, _ in layers_of(self._env)]
+        samplers = [getattr(layer, "action_space", None) for layer in layers]
+        roots = self._given, model_of(self._given), *samplers, *_libraries.generators()
+        return Snapshot(*roots, apart=layers)
+
+    @contextmanager
+    def ready(self) -> Iterator[Self]:
+        """Borrow the policy and the environment, and leave them as they were found."""
+        if self._is_ready:
+            yield self
+            return
+        with ExitStack() as stack:
+            stack.enter_context(self._randomness.installed())
+            if not self._needs_no_env:
+                stack.callback(self._snapshot().restore, logs=False)
+                self._loop = self._opened(stack)
+            stack.callback(setattr, self, "_is_ready", False)
+            self._is_ready = True
+            yield self
+
+    def _opened(self, stack: ExitStack) -> PlainLoop:
+        task: Any = self._task
+        horizon = None
+        if not self._reading.shown.shows_time:
+            horizon = task.schedule.dt * (
+                task.schedule.steps if task.discounted else task.schedule.full_steps
+            )
+        if self._on_own_env:
+            env = stack.enter_context(in_this_process(self._env, self._twins))
+        else:
+            stack.enter_context(out_of_sight(self._env))
+            make = task.kind.environment_for(task.discrete).single
+            env = make(**task.settings() | {"normalize": False})
+        stack.enter_context(borrowed(env, self._seed, horizon))
+        return PlainLoop(env)
+
+    def _start(self, width: int, together: bool = False) -> Act:
+        """Start episodes in the first `width` lanes of the loop, and return what acts in all."""
+        loop, reading = self._loop, self._reading
+        show = reading.of_shown if self._on_own_env else reading.of_plain
+        start = partial(self._caller.start, show, choices_in(spaces_of(loop.env)[1]))
+        if not loop.lanes:
+            return start()
+        if together or not self._takes_one:
+            return start(loop.lanes)
+        acts = [start() for _ in range(width)]
+
+        def by_row(seen: Any, masks: Callable[[], Any]) -> Any:
+            found = masks() if self._caller.takes_masks else None
+            chosen = [act(_row(seen, i), partial(_row, found, i)) for i, act in enumerate(acts)]
+            return _libraries.like(seen, np.array(chosen)[np.arange(loop.lanes) % width])
+
+        return by_row
 
     def at_start(self, observations: Observations) -> Floats:
         """Return the action for each row, as the first of an episode."""
-        return np.array([self._caller.episode()(row, None) for row in self._shown(observations)])
+        start = partial(self._caller.start, self._reading.of_plain, self._wanted)
+        with self.ready():
+            return self._flat(np.array([start()(row, lambda: None) for row in observations]))
+
+    @property
+    def _wanted(self) -> int:
+        return choices_in(self._task.action_space())
+
+    def _flat(self, actions: Any) -> Floats:
+        if self._wanted in (0, 2):
+            return checked_actions(np.ravel(actions), len(actions), bool(self._wanted))
+        return checked_switches(actions, len(actions), self._wanted).astype(np.float64)
 
     def play(self, start: Callable[[], Played]) -> Played:
         """Play episodes to their end. `start` gives the same ones each time it is called."""
-        if self._takes_batches:
-            if self._together(episodes := start()):
+        with self.ready():
+            if self._batched:
+                self._as_batch(episodes := start())
                 return episodes
-            self._takes_batches = False
-            self._flush(episodes)
-        episodes = start()
-        lanes = range(episodes.running.size)
-        actions = np.array([self._alone(episodes, lane) for lane in lanes])
-        if self._deterministic and not self._is_checked:
-            self._check_fresh_starts(episodes, actions[:_SAMPLE])
-        self._is_checked = len(lanes) >= _SAMPLE
-        for chosen in actions.T:
-            if not episodes.is_over:
-                episodes.step(chosen)
-        return episodes
+            if self._batched is None and self._passes_trial(episodes := start()):
+                return episodes
+            n = (episodes := start()).running.size
+            episodes.replay(*self._plainly(episodes.paths(n), range(n))[:2])
+            return episodes
 
-    def _shown(self, observations: Observations) -> Observations:
-        return self._scaling.encode(observations) if self._scaling else observations.copy()
+    def returns(self, count: int) -> Floats:
+        """Return what the policy earns on paths that the environment draws itself."""
+        with self.ready():
+            return self._plainly(None, range(count)).money
 
-    def _together(self, episodes: Episodes) -> bool:
-        """Play the episodes as a batch, and return whether the policy allowed that."""
-        act, record = self._caller.batch(), list[_Step]()
-        while not episodes.is_over:
-            seen, masks = episodes.observe()
-            seen = self._scaling.encode(seen) if self._scaling else seen
-            try:
-                actions = act(seen, masks)
-            except Exception:
-                if self._is_ours:
-                    raise
-                # If the fault is not the batch's, the plain loop meets it too.
-                return False
-            if not self._is_checked:
-                room = _RECORDED_NUMBERS // (episodes.steps * seen.shape[1])
-                n = min(max(room, _SAMPLE), _RECORDED)
-                kept = None if masks is None else masks[:n].copy()
-                record.append(
-                    (seen[:n].copy(), kept, actions[:n].copy(), episodes.running[:n].copy())
-                )
-            episodes.step(actions)
-        if record and not self._replay_agrees(record, episodes.steps):
+    def _plainly(self, states: Floats | None, paths: Sequence[int]) -> Record:
+        width = max(self._loop.lanes, 1)
+        found = self._snapshot() if width > 1 and self._takes_one else None
+        record = self._loop.play(partial(self._start, width), states, paths, width)
+        if found and (self._caller.reset or found.overwritten(logs=True)):
+            # It keeps a memory in itself, which cannot serve several lanes in turn.
+            found.restore()
+            return self._loop.play(partial(self._start, 1), states, paths, 1)
+        return record
+
+    def _as_batch(self, episodes: Episodes) -> Floats:
+        """Play the episodes, and return the decisions of the first ones, (dates, n)."""
+        n = episodes.running.size
+        if not (self._reading.is_plain and self._takes_one):
+            width = max(self._loop.lanes, 1)
+            record = self._loop.play(
+                partial(self._start, width, True), episodes.paths(n), range(n), width
+            )
+            episodes.replay(*record[:2])
+            return record.decisions[:, :_RECORDED]
+        kept, k = np.zeros((episodes.steps, min(n, _RECORDED))), 0
+        with nullcontext() if self._needs_no_env else out_of_sight(self._loop.env):
+            act = self._caller.start(self._reading.of_plain, self._wanted, n)
+            while not episodes.is_over:
+                seen, masks = episodes.observe()
+                actions = self._flat(act(seen, lambda: masks))  # noqa: B023
+                episodes.step(actions)
+                kept[k], k = actions[:_RECORDED], k + 1
+        if self._task.kind.discrete_environment:
+            return np.asarray(level_of(kept, self._task.discrete))
+        return kept
+
+    def _passes_trial(self, episodes: Episodes) -> bool:
+        """Play the episodes as a batch, and return whether the plain loop would do the same."""
+        self._batched = False
+        if not (self._takes_one and (self._reading.is_plain or self._loop.lanes > 1)):
             return False
-        self._is_checked |= episodes.running.size >= _SAMPLE
-        return True
-
-    def _replay_agrees(self, record: list[_Step], steps: int) -> bool:
-        seen, _, actions, running = zip(*record, strict=True)
-        ran, first = np.array(running), np.array([one[:, 0] for one in seen])
-        batch = np.where(ran, actions, 0.0)
-
-        def replay(lanes: list[int]) -> Floats:
-            replayed = np.zeros((len(record), len(lanes)))
-            for column, lane in enumerate(lanes):
-                act = self._caller.episode()
-                for k, (rows, masks, _, _) in enumerate(record[: ran[:, lane].sum()]):
-                    replayed[k, column] = act(
-                        rows[lane].copy(), None if masks is None else masks[lane]
-                    )
-            return replayed
-
-        lanes = _telling_lanes(first, batch, ran, _REPLAY_LENGTH * steps)
-        sample = list(range(min(_SAMPLE, ran.shape[1])))
-        try:
-            if self._deterministic and _same(replay(lanes), batch[:, lanes]):
-                return True
-            if not self._deterministic or _is_random(lambda: replay(lanes + sample)):
-                return _same_means(replay(sample), batch[:, sample])
-        except Exception:
-            return False
-        warnings.warn(
-            "the policy acts differently on a batch of observations than on one at a time, so it "
-            f"is played one episode at a time, which is slower. {BATCH_FORM}",
-            stacklevel=2,
-        )
+        found, is_same = self._snapshot(), None
+        # If a fault is not the batch's, the plain loop meets it too.
+        with suppress(Exception):
+            decisions = self._as_batch(episodes)
+            if not (found.has_drawn() or found.overwritten()):
+                is_same = self._replay_agrees(episodes.paths(decisions.shape[1]), decisions)
+        if is_same:
+            self._batched = episodes.running.size >= _SAMPLE or None
+            return True
+        found.restore()
+        if is_same is False and self._reading.is_plain:
+            warnings.warn(
+                "the policy acts differently on a batch of observations than on one at a time, so "
+                "it is played one episode at a time, which is slower",
+                stacklevel=2,
+            )
         return False
 
-    def _flush(self, episodes: Episodes) -> None:
-        first = self._shown(episodes.path(0)[0])
-        for _ in range(_FLUSH):
-            with suppress(Exception):
-                self._caller.episode()(first.copy(), None)
+    def _replay_agrees(self, states: Floats, decisions: Floats) -> bool:
+        """Replay the episodes most likely to differ, and then the first ones.
 
-    def _alone(self, episodes: Episodes, lane: int) -> Floats:
-        """Return one episode's actions in the plain loop, with 0 after its end."""
-        act, taken, actions = self._caller.episode(), list[float](), np.zeros(episodes.steps)
+        Those are the one with the most unusual decisions, and those whose first entry goes lowest
+        and highest, where a policy may act that never did in the batch.
+        """
+        odd = np.abs(decisions - decisions.mean(axis=1, keepdims=True)).max(axis=0)
+        telling = odd.argmax(), states[..., 0].min(0).argmin(), states[..., 0].max(0).argmax()
+        steps = 0
+        for place, lane in enumerate(dict.fromkeys([*map(int, telling), *range(odd.size)])):
+            if place >= len(telling) and steps >= _REPLAYED_STEPS:
+                break
+            again = self._loop.play(partial(self._start, 1), states, [lane], 1)
+            steps += (taken := again.steps[0])
+            if np.abs(again.decisions[:taken, 0] - decisions[:taken, lane]).max() > _ROUNDING:
+                return False
+        return True
 
-        def noted(seen: Observations, mask: Flags | None) -> float:
-            taken.append(action := act(seen, mask))
-            return action
-
-        episodes.alone(self._shown(episodes.path(lane)), noted)
-        actions[: len(taken)] = taken
-        return actions
-
-    def _check_fresh_starts(self, episodes: Episodes, actions: Floats) -> None:
-        """Warn if an episode's actions depend on the episodes that were played before it."""
-
-        def backwards() -> Floats:
-            return np.array([self._alone(episodes, i) for i in reversed(range(len(actions)))])
-
-        if not _same(backwards()[::-1], actions) and not _is_random(backwards):
+    def warn_of_flags(self, stacklevel: int) -> None:
+        """Say so if the answers look like those of the discrete task, where 1 stops."""
+        other = self._task.kind.discrete_environment
+        if (
+            other
+            and self._caller.gave_only_flags
+            and self._reading.action_space == spaces.Box(-1, 1)
+        ):
             warnings.warn(
-                "the policy's memory seems to outlast an episode, so its score depends on their "
-                f"order; give it a method reset(), or have it return its state. {BATCH_FORM}",
-                stacklevel=2,
+                "every action was a boolean or an integer 0 or 1, but this task's action is a "
+                "level: 1 (True) goes on, 0 (False) stops half, and -1 stops. If 1 means stop, use "
+                f"{other.id}; if not, return floats",
+                stacklevel=stacklevel,
             )
 
 
-def _telling_lanes(first: Floats, actions: Floats, ran: Flags, budget: int) -> list[int]:
-    """Return the episodes most likely to show a difference, of about `budget` steps in all.
-
-    These are the one with the most unusual actions, and those whose `first` entry goes lowest and
-    highest, where a policy may act that never did in the batch. Arrays are (steps, lanes).
-    """
-    usual = actions.sum(axis=1, keepdims=True) / np.maximum(ran.sum(axis=1, keepdims=True), 1)
-    odd = (np.abs(actions - usual) * ran).max(axis=0)
-    peaks = np.where(ran, first, np.nan)
-    ends = [np.nanmin(peaks, axis=0).argmin(), np.nanmax(peaks, axis=0).argmax()]
-    order = [odd.argmax(), *ends] if odd.max() > _ROUNDING else ends
-    lanes = list(dict.fromkeys([*map(int, order), *range(min(_SAMPLE, odd.size))]))
-    return lanes[: np.searchsorted(ran.sum(axis=0)[lanes].cumsum(), budget, side="right")]
-
-
-def _same(actions: Floats, others: Floats) -> bool:
-    return bool(np.abs(actions - others).max() <= _ROUNDING)
-
-
-def _is_random(replay: Callable[[], Floats]) -> bool:
-    """Return whether the same episodes, after the same episodes, get other actions."""
-    replay()
-    first = replay()
-    return not all(_same(replay(), first) for _ in range(_REPEATS))
-
-
-def _same_means(actions: Floats, others: Floats) -> bool:
-    """Return whether random actions (steps, lanes) agree in the mean, at each step and overall."""
-    gaps = np.vstack([actions - others, (actions - others).mean(axis=0)])
-    errors = gaps.std(axis=1, ddof=1) / np.sqrt(gaps.shape[1])
-    return bool((np.abs(gaps.mean(axis=1)) <= _ERRORS * errors + _ROUNDING).all())
+def _row(rows: Any, lane: int) -> Any:
+    if isinstance(rows, dict):
+        return {key: _row(part, lane) for key, part in rows.items()}
+    return None if rows is None else np.asarray(rows[lane])

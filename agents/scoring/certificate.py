@@ -217,19 +217,23 @@ def certify(
     *,
     tolerance: float | None = None,
     progress: Progress | None = None,
+    deterministic: bool = True,
+    batched: bool | None = None,
 ) -> Certificate:
     """Bound the optimal value of a problem with dates from both sides, on fresh paths.
 
     Args:
         agent: a `BackwardRegression`, whose fits make the upper bound tight. For any other
             policy, one is learned first.
-        source: the problem, or an environment of it.
+        source: the problem, or an environment of it. The policy plays that as in `evaluate`.
         seed: picks the paths, which are never those that an agent learns from.
         tolerance: sampling ends once its error adds under this share of the value to the 95%
             interval. The default is 0.0005. It also ends after a fixed amount of work, 15 to 30
             seconds of one core, or up to 25 times that for a tighter tolerance; a warning then
             says that a tolerance which you gave was not reached.
         progress: takes the certificate so far, and the share of the sampling that is done.
+        deterministic: as in `evaluate`.
+        batched: as in `evaluate`.
 
     Returns:
         The `Certificate`. For `Scenarios` it has the value on the held-out paths alone. A warning
@@ -241,11 +245,13 @@ def certify(
         ValueError: the agent has not learned, or learned on other dates, states or modes.
     """
     task, entropy = dated_task_of(source), checks.entropy_from(seed)
-    with usage.unheard():
-        actor = Actor(agent, task, source)
-        share = DEFAULT_TOLERANCE
-        if tolerance is not None:
-            share = checks.number("tolerance", tolerance, above=0.0)
+    share = checks.number(
+        "tolerance", DEFAULT_TOLERANCE if tolerance is None else tolerance, above=0.0
+    )
+    with (
+        usage.unheard(),
+        Actor(agent, task, source, deterministic, batched, entropy).ready() as actor,
+    ):
         if task.paths.held_out is not None:
             certificate, doubts = _on_held_out(actor, task, task.paths.held_out)
         else:
@@ -260,6 +266,7 @@ def certify(
                     f"ended at {certificate.n_paths:,} with a wider interval; learn from more "
                     "paths to narrow it"
                 )
+    actor.warn_of_flags(stacklevel=3)
     if doubts:
         warnings.warn("; and ".join(doubts), stacklevel=2)
     return certificate

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from agents.scoring.actor import Actor, Episodes
-from agents.scoring.policies import Act, Flags
-from gym_realoption.core.checks import Floats
+from agents.scoring.policies import Flags
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.protocols import Observations, Policy
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.path_source import PathSource, paths_of
 from gym_realoption.envs.task import any_task_of
 from gym_realoption.kinds import find_kind
-from gym_realoption.problems.arithmetic import SCALARS
 from gym_realoption.problems.protocol import PerEpisode, StatusGrid
 from gym_realoption.problems.rollout import Rollout
 
@@ -45,6 +44,7 @@ class PathEpisodes(Episodes):
         statuses: for each date so far and the next, the status on arriving there.
         decisions, helds: for each date so far, the decision and what it held.
         returns: the discounted rewards so far.
+        lengths: the steps after which each episode is cut off, if it has not ended.
     """
 
     def __init__(self, task: DatedTask, states: Floats, status: PerEpisode | None = None) -> None:
@@ -53,6 +53,7 @@ class PathEpisodes(Episodes):
         self.statuses = [np.full(n, task.contract.first_status) if status is None else status]
         self._rollout = Rollout(task.contract, self.statuses[0])
         self.returns, self.running = self._rollout.returns, self._rollout.running
+        self.lengths: Indices = np.full(n, self.steps)
         self.decisions: list[PerEpisode] = []
         self.helds: list[PerEpisode] = []
 
@@ -66,31 +67,24 @@ class PathEpisodes(Episodes):
         return observer.encode(k, self._task.paths.seen(self.states[k]), self.statuses[k]), masks
 
     def step(self, actions: Floats) -> None:
+        self._decide(self._task.observer.decisions_of(actions.copy()))
+
+    def _decide(self, decisions: PerEpisode) -> None:
         k = self._rollout.k
-        self.decisions.append(self._task.observer.decisions_of(actions.copy()))
         following = self.states[min(k + 1, self.steps - 1)]
-        self.helds.append(self._rollout.step(self.states[k], following, self.decisions[k]))
+        self.decisions.append(decisions)
+        self.helds.append(self._rollout.step(self.states[k], following, decisions))
         self.statuses.append(self._rollout.status)
 
-    def path(self, lane: int) -> Observations:
-        statuses = np.full(self.steps, self.statuses[0][lane])
-        seen = self._task.paths.seen(self.states[:, lane])
-        return self._task.observer.encode(np.arange(self.steps), seen, statuses)
+    def paths(self, count: int) -> Floats:
+        return self.states[:, :count]
 
-    def alone(self, path: Observations, act: Act) -> None:
-        contract, observer, status = (
-            self._contract,
-            self._task.observer,
-            self._contract.first_status,
-        )
-        path[:, observer.dimension : -1], quotes = 0.0, [0.0] * contract.quote_count
-        for k, seen in enumerate(path):
-            column, seen[column] = observer.status_entry(status)
-            mask = contract.masks(k, status) if observer.choices else None
-            decision = observer.decisions_of(act(seen, mask))
-            _, status, _, ended = contract.move(k, status, decision, quotes, SCALARS)
-            if ended:
-                return
+    def replay(self, decisions: Floats, steps: Indices) -> None:
+        self.lengths = steps
+        for k, row in enumerate(decisions.astype(self.statuses[0].dtype)):
+            before = self.returns.copy()
+            self._decide(np.where(k < steps, row, 0))
+            np.copyto(self.returns, before, where=k >= steps)
 
 
 def play(policy: Policy | Actor, task: DatedTask, states: Floats) -> PathEpisodes:

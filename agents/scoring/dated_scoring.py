@@ -11,7 +11,7 @@ the difference of their returns. Where they hold different things, the martingal
 
 import copy
 from dataclasses import asdict
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -48,32 +48,32 @@ class DatedScorer(Scorer):
         tolerance: the certificate's.
     """
 
-    _task: DatedTask
+    task: DatedTask
     _best: BackwardRegression | None = None
 
     def __init__(self, source: PathSource, seed: int | None = 0, tolerance: float = 2e-3) -> None:
         if self._attach(source):
-            problem, entropy = self._task.problem.revealed, checks.entropy_from(seed)
+            problem, entropy = self.task.problem.revealed, checks.entropy_from(seed)
             self._best = BackwardRegression(problem, entropy).learn()
             self.certificate = certify(self._best, problem, entropy, tolerance=tolerance)
 
     def _attach(self, source: PathSource) -> bool:
         """Solve the problem if that can be done, and return whether it needs a certificate."""
-        self._task = task = dated_task_of(source)
-        self._solution = (
+        self.task = task = dated_task_of(source)
+        self.solution = (
             task.kind.solver(task.problem) if task.kind.is_solvable(task.problem) else None
         )
-        self.optimal_value = float(self._solution.value()) if self._solution else None
-        return self._solution is None and task.paths.restartable
+        self.optimal_value = float(self.solution.value()) if self.solution else None
+        return self.solution is None and task.paths.restartable
 
     @classmethod
     def of(cls, source: PathSource) -> Self:
         """Make it once for a task, unless a user's code, which may change, is in it."""
         task = dated_task_of(source)
-        if not is_ours(task.problem.process) or not task.contract.is_plain:
+        if not (_is_fixed(task.problem.process) and task.contract.is_plain):
             return cls(source)
         scorer: Self = copy.copy(_kept(cls, task.problem))
-        scorer._task = task
+        scorer.task = task
         return scorer
 
     def to_saved(self) -> Saved:
@@ -86,41 +86,54 @@ class DatedScorer(Scorer):
         scorer = cls.__new__(cls)
         if scorer._attach(source):
             scorer._best = BackwardRegression.from_saved(
-                body["agent"], scorer._task.problem.revealed
+                body["agent"], scorer.task.problem.revealed
             )
             scorer.certificate = Certificate(**body["certificate"])
         return scorer
 
     def _sample(self, actor: Actor, lanes: int, rounds: int, seed: int) -> Sample:
-        task, returns, shortfalls = self._task, [], []
+        task, returns, shortfalls = self.task, [], []
         if task.paths.held_out is not None:
-            return play(actor, task, task.paths.held_out).returns, None
-        # Each date keeps the state, and three numbers of the decision.
-        at_once = max(_AT_ONCE // (task.episode_steps * (task.paths.dimension + 3)), 1)
+            return Sample(play(actor, task, task.paths.held_out).returns)
+        by_date = np.zeros(task.episode_steps) if self.solution else None
+        # Each date keeps the state, and four numbers of the decision.
+        at_once = max(_AT_ONCE // (task.episode_steps * (task.paths.dimension + 4)), 1)
         for rows in slices(lanes * rounds, at_once):
             rng = stream(seed, EVALUATING, rows.start)
-            entropy = 0 if self._solution else int(rng.integers(2**63))
+            entropy = 0 if self.solution else int(rng.integers(2**63))
             episodes = play(actor, task, task.paths.walk(rows.stop - rows.start, rng))
             returns.append(episodes.returns)
-            shortfalls.append(
-                self._losses(episodes) if self._solution else self._lags(episodes, entropy)
-            )
-        return np.hstack(returns), np.hstack(shortfalls)
+            if by_date is None:
+                shortfalls.append(self.lags(episodes, entropy))
+            else:
+                shortfalls.append((losses := self._losses(episodes)).sum(axis=0))
+                by_date += losses.sum(axis=1)
+        return Sample(np.hstack(returns), np.hstack(shortfalls), by_date)
+
+    @cached_property
+    def _revealed(self) -> DatedTask:
+        return dated_task_of(self.task.problem.revealed)
+
+    @cached_property
+    def _best_actor(self) -> Actor:
+        assert self._best is not None
+        return Actor(self._best, self._revealed)
 
     def _losses(self, episodes: PathEpisodes) -> Floats:
-        """Return each episode's discounted losses against the exact solution."""
-        assert self._solution is not None
-        contract, losses = self._task.contract, np.zeros(episodes.running.size)
-        for k in range(contract.first_decision, episodes.steps):
-            decided = episodes.states[k], episodes.statuses[k], episodes.decisions[k]
-            losses += contract.discounts[k] * self._solution.losses(k, *decided)
-        return losses
+        """Return the discounted losses (dates, n). An episode that is cut off loses V there."""
+        contract, losses = self.task.contract, np.zeros(episodes.states.shape[:2])
+        for k, (x, status) in enumerate(zip(episodes.states, episodes.statuses, strict=False)):
+            losses[k] = self.solution.losses(k, x, status, episodes.decisions[k])
+            losses[k, episodes.lengths <= k] = 0.0
+            if (cut := (episodes.lengths == k) & contract.is_open(status)).any():
+                losses[k, cut] = self.solution.values(k, x[cut], status[cut])
+        return np.asarray(contract.discounts[:, None] * losses)
 
-    def _lags(self, own: PathEpisodes, entropy: int) -> Floats:
-        """Return how much less than the certified policy each episode earns."""
+    def lags(self, own: PathEpisodes, entropy: int) -> Floats:
+        """Return how much less than the certified policy each episode earns, from its start."""
         assert self._best is not None
-        task, states, function = self._task, own.states, self._best.value_function
-        best = play(self._best, dated_task_of(task.problem.revealed), states)
+        task, states, function = self.task, own.states, self._best.value_function
+        best = self._best_actor.play(partial(PathEpisodes, self._revealed, states, own.statuses[0]))
         lags = best.returns - own.returns
 
         def control(k: int, apart: Indices, rows: slice) -> None:
@@ -136,6 +149,20 @@ class DatedScorer(Scorer):
                 pieces = slices(apart.size, function.states_at_once(task.paths, _BRANCHES))
                 pool.map(partial(control, k, apart), pieces)
         return lags
+
+
+def _is_fixed(process: Any) -> bool:
+    """Whether a process holds no user's code: no step of theirs, and no function as a parameter."""
+    parts = [getattr(process, name) for name in getattr(process, "__dataclass_fields__", ())]
+    parts += [item for part in parts if isinstance(part, tuple) for item in part]
+    inner = getattr(process, "process", None)
+    return (
+        is_ours(process) and not any(map(_is_users, parts)) and (inner is None or _is_fixed(inner))
+    )
+
+
+def _is_users(part: object) -> bool:
+    return callable(part) and not str(getattr(part, "__module__", "")).startswith("gym_realoption.")
 
 
 @lru_cache(maxsize=4)

@@ -1,20 +1,19 @@
 """Scoring a policy of the exit problem. `_losses` has the estimator of its regret."""
 
 import warnings
-from functools import cached_property, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from agents.scoring._losses import Losses
 from agents.scoring.actor import Actor, Episodes
-from agents.scoring.policies import Act
 from agents.scoring.result import Evaluation
 from agents.scoring.scorer import Sample, Scorer
-from gym_realoption import reference
+from gym_realoption import Linear, Power, reference
 from gym_realoption.core.boundary import CLASSICAL_LEVEL, Boundary, hard_threshold
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.protocols import Environment, Observations
-from gym_realoption.envs.actions import action_for, level_of
+from gym_realoption.envs.actions import action_for
 from gym_realoption.envs.task import Task, task_of
 from gym_realoption.envs.vector import batch_of
 from gym_realoption.reference.solution import has_reference, mean_value
@@ -23,6 +22,7 @@ from gym_realoption.reference.solution import has_reference, mean_value
 _MOST_STEPS, _MOST_SINGLE_STEPS = 5 * 10**9, 10**8
 #: A step of fewer lanes than this takes no less time.
 _FREE_LANES = 1000
+_kept = lru_cache(maxsize=4)(reference.solve)
 
 
 def _too_many(episodes: int, steps: int, how: str = "") -> ValueError:
@@ -44,7 +44,7 @@ class _ExitEpisodes(Episodes):
         self._seen, self._discount = self._envs.reset(seed=seed)[0], 1.0
         self.returns, self.running = np.zeros(lanes), np.ones(lanes, dtype=bool)
         x = self._seen[:, 0].astype(np.float64)
-        self.losses = Losses(task, solution, x, seed) if solution else None
+        self.losses = Losses(task, solution, x, seed, steps) if solution else None
 
     @property
     def is_over(self) -> bool:
@@ -63,36 +63,30 @@ class _ExitEpisodes(Episodes):
         self.running &= ~(stopped | cut)
         self._discount *= 1.0 if self._task.discounted else self._task.schedule.gamma
 
-    @cached_property
-    def _paths(self) -> Observations:
-        lanes, envs = self.running.size, self._make()
-        if lanes * self.steps > _MOST_SINGLE_STEPS:
-            raise _too_many(lanes, self.steps, " one at a time, as this policy needs")
-        go_on, first = (
-            action_for(np.ones(lanes), self._task.discrete),
-            envs.reset(seed=self._seed)[0],
-        )
-        return np.stack([first, *(envs.step(go_on)[0] for _ in range(1, self.steps))], axis=1)
+    def paths(self, count: int) -> Floats:
+        if count * self.steps > _MOST_SINGLE_STEPS:
+            raise _too_many(count, self.steps, " one at a time, as this policy needs")
+        envs, paths = self._make(), np.empty((self.steps + 1, count, 1))
+        go_on = action_for(np.ones(envs.num_envs), self._task.discrete)
+        paths[0] = envs.reset(seed=self._seed)[0][:count, :1]
+        for prices in paths[1:]:
+            prices[:] = envs.step(go_on)[0][:count, :1]
+        return paths
 
-    def path(self, lane: int) -> Observations:
-        return np.asarray(self._paths[lane])
-
-    def alone(self, path: Observations, act: Act) -> None:
-        y, discrete = 1.0, self._task.discrete
-        for seen in path:
-            seen[1] = y
-            if not (y := min(y, level_of(act(seen, None), discrete))):
-                return
+    def replay(self, decisions: Floats, steps: Indices) -> None:
+        """To be cut off is to exit, and the decisions after an episode's end are 0."""
+        for levels in decisions:
+            if not self.is_over:
+                self.step(1.0 - levels if self._task.discrete else 2.0 * levels - 1.0)
 
 
 class ExitScorer(Scorer):
     """The optimum is that of the task played: its dt, its starts, and lam = 0 if it is discrete."""
 
-    _task: Task
-    _solution: reference.Solution | None = None
+    task: Task
 
     def __init__(self, source: Environment, seed: int | None = 0) -> None:
-        self._task = task = task_of(source)
+        self.task = task = task_of(source)
         schedule = task.schedule
         # Without discounting the task is stationary, and its horizon only cuts up the training.
         self._steps = schedule.steps if task.discounted else schedule.full_steps
@@ -104,16 +98,18 @@ class ExitScorer(Scorer):
                 stacklevel=4,
             )
         elif has_reference(task.problem):
-            self._solution = reference.solve(task.problem, schedule.dt)
-            self.optimal_value = mean_value(self._solution, task.x0)
+            # A user's profit may change between calls, so its solution is not kept.
+            solve = _kept if type(task.problem.profit) in (Power, Linear) else reference.solve
+            self.solution = solve(task.problem, schedule.dt)
+            self.optimal_value = mean_value(self.solution, task.x0)
 
     def exactly(self, boundary: Boundary) -> Evaluation | None:
         """Score a boundary with no sampling error, if there is an exact solution."""
-        if self._solution is None or self.optimal_value is None:
+        if self.solution is None or self.optimal_value is None:
             return None
-        if self._task.discrete:
+        if self.task.discrete:
             boundary = hard_threshold(boundary.threshold(CLASSICAL_LEVEL))
-        value = mean_value(self._solution, self._task.x0, boundary)
+        value = mean_value(self.solution, self.task.x0, boundary)
         return Evaluation(value, 0.0, self.optimal_value - value, self.optimal_value)
 
     def _require_few_steps(self, lanes: int, rounds: int) -> None:
@@ -122,10 +118,13 @@ class ExitScorer(Scorer):
 
     def _sample(self, actor: Actor, lanes: int, rounds: int, seed: int) -> Sample:
         self._require_few_steps(lanes, rounds)
-        start = partial(_ExitEpisodes, self._task, self._steps, self._solution, lanes)
+        start = partial(_ExitEpisodes, self.task, self._steps, self.solution, lanes)
+        seeds = np.random.SeedSequence(seed).generate_state(rounds).tolist()
         returns, losses = [], []
-        for one in np.random.SeedSequence(seed).generate_state(rounds).tolist():
-            episodes = actor.play(partial(start, one))
+        for episodes in (actor.play(partial(start, one)) for one in seeds):
             returns.append(episodes.returns)
             losses += [episodes.losses.totals()] if episodes.losses else []
-        return np.hstack(returns), np.hstack(losses) if losses else None
+        if not losses:
+            return Sample(np.hstack(returns))
+        by_episode, by_step = zip(*losses, strict=True)
+        return Sample(np.hstack(returns), np.hstack(by_episode), np.sum(by_step, axis=0))

@@ -1,39 +1,48 @@
 """Calling whatever a user gives as a policy: on one observation or a batch, with its memory."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
 from agents.scoring import _libraries
 from agents.scoring._libraries import Decide
-from agents.scoring.reading import Reading
-from agents.scoring.wrappers import BATCH_FORM
+from agents.scoring.plain_loop import Act, ReadsItsEnvironment
+from agents.scoring.reading import choices_in
 from gym_realoption.core.boundary import Boundary
-from gym_realoption.core.checks import Floats
-from gym_realoption.core.protocols import Observations, Policy
+from gym_realoption.core.protocols import Policy
 from gym_realoption.envs.actions import action_for, checked_actions, checked_switches, level_of
 
 Flags = NDArray[np.bool_]
-#: Gives the action at one step of one episode, from the observation and the action mask.
-Act = Callable[[Observations, Flags | None], float]
+#: Gives a policy its observations, from an environment's and the number of entries that it takes.
+Show = Callable[[Any, int | None], Any]
 
 #: The keywords of Stable-Baselines3 and sb3-contrib, other than `state`.
 _KEYWORDS = ("deterministic", "episode_start", "action_masks")
-#: Other arguments that networks often take, and that are no memory.
-_NOT_MEMORY = (*_KEYWORDS, "action", "actions", "mask", "info", "device", "rng", "generator")
+#: Parts of the names of other arguments that policies often take, and that are no memory.
+_NOT_MEMORY = ("action", "mask", "info", "device", "rng", "generator", "reward", "done")
+_OWN_LOOP = "play it in your own loop on RecordRegret(env), which records each episode's regret"
+_CLEANRL = (
+    "say which action to score: lambda obs: agent.get_action_and_value(obs)[0] draws one, and "
+    "agent.actor or agent.actor_mean gives the most likely"
+)
 
 
 class _Form(NamedTuple):
-    """How one observation is given: its first entries, as a tensor or not, in how many rows."""
+    """How observations are given: their first entries, as a tensor or not, in how many rows."""
 
-    width: int
+    width: int | None
     tensors: bool
     #: 0 for a flat observation. A policy of batches alone gets 1 row, or 2 if it needs them.
     rows: int
+
+
+class _BadAnswer(ValueError):
+    """The policy took its observation, and gave no valid action."""
 
 
 def owner_of(policy: Policy) -> Any:
@@ -47,34 +56,35 @@ def model_of(policy: Policy) -> Any:
     return _libraries.model_in(function.__self__ if inspect.ismethod(function) else function)
 
 
-def _arguments_of(decide: Decide) -> tuple[set[str], dict[str, object]]:
-    """Return which keywords a function takes, and its possible memories with their first values."""
+def _arguments_of(decide: Decide) -> tuple[set[str], dict[str, object], list[str]]:
+    """Return a function's keywords, its possible memories with their first values, and the other
+    arguments that it requires."""
     try:
         parameters = list(inspect.signature(decide).parameters.values())
     except ValueError:
-        return set(), {}
+        return set(), {}, []
     # The first parameter takes the observations, whatever its name.
-    named = {
-        one.name: None if one.default is one.empty else one.default
-        for one in parameters[1:]
-        if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
-    }
+    named = [one for one in parameters[1:] if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
     takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters)
-    keywords = {*(named.keys() & _KEYWORDS), *_KEYWORDS[: 2 * takes_any]}
-    taken = {*_NOT_MEMORY, *getattr(decide, "keywords", ())}
-    memory = {k: v for k, v in named.items() if k not in taken and not isinstance(v, bool)}
+    keywords = {*({one.name for one in named} & {*_KEYWORDS}), *_KEYWORDS[: 2 * takes_any]}
+    named = [one for one in named if one.name not in (*_KEYWORDS, *getattr(decide, "keywords", ()))]
+    memory = {
+        one.name: None if one.default is one.empty else one.default
+        for one in named
+        if not (isinstance(one.default, bool) or any(part in one.name for part in _NOT_MEMORY))
+    }
     if "state" in memory or (takes_any and not memory):
         memory = {"state": memory.get("state")}
-    return keywords, memory
+    return keywords, memory, [one.name for one in named if one.default is one.empty]
 
 
-def _reset_of(model: object) -> Callable[[], object]:
+def _reset_of(model: object) -> Callable[[], object] | None:
     """Return the model's `reset()`, if it has one that needs no argument."""
     reset: Any = getattr(model, "reset", None)
     try:
         inspect.signature(reset).bind()
     except (TypeError, ValueError):
-        return lambda: None
+        return None
     return reset  # type: ignore[no-any-return]
 
 
@@ -83,98 +93,130 @@ class Caller:
 
     Args:
         policy: as in `evaluate`.
-        reading: what it takes and gives. It is tried on the sample, to find out how it is called.
+        space: that of its answers.
         deterministic: False lets the policy draw its actions.
 
+    Attributes:
+        reset: what is called before each episode, if anything.
+        gave_only_flags: whether each answer so far was a boolean, or an integer 0 or 1.
+
     Raises:
-        TypeError: `policy` is no policy.
-        ValueError: it gives no valid action.
+        TypeError: `policy` is no policy, or needs an argument that scoring does not have.
     """
 
-    def __init__(self, policy: Policy, reading: Reading, deterministic: bool) -> None:
-        policy, model = _libraries.model_in(owner_of(policy)), model_of(policy)
+    def __init__(self, policy: Policy, space: Any, deterministic: bool) -> None:
+        policy, self._model = _libraries.model_in(owner_of(policy)), model_of(policy)
         decide: Any = getattr(policy, "predict", policy)
         if isinstance(policy, type) or not callable(decide):
             raise TypeError(
                 f"policy must have predict() or be a function of the observation, got {policy!r}"
             )
-        inputs, rows = [False, True][: 1 + _libraries.torch_is_loaded()], [0, 1, 2]
+        self._inputs, self._rows = [False, True][: 1 + _libraries.torch_is_loaded()], [0, 1, 2]
         if isinstance(policy, Boundary):
             decide = lambda seen: 2.0 * policy(seen[..., 0]) - 1.0  # noqa: E731
         elif adapter := _libraries.adapter_for(policy, deterministic):
-            decide, inputs, rows = adapter, [True], [1]
-        if is_module := _libraries.is_module(decide):
-            inputs = [True]
-        self._keywords, self._first_memory = _arguments_of(decide.forward if is_module else decide)
-        self._own_choices, self._choices = reading.choices, reading.task_choices
-        self._standardize, self._deterministic = reading.standardize, deterministic
-        self._reset, faults = _reset_of(model), []
-        for self._form in map(_Form._make, product(reading.widths, inputs, rows)):
-            self._decide = _libraries.on_tensors(decide, model) if self._form.tensors else decide
+            decide, self._inputs, self._rows = adapter, [True], [1]
+        called = decide
+        if _libraries.is_module(decide):
+            called, self._inputs = decide.forward, [True]
+        if getattr(called, "__name__", "") in ("_forward_unimplemented", "get_action_and_value"):
+            is_cleanrl = hasattr(self._model, "get_action_and_value")
+            raise TypeError(
+                _CLEANRL if is_cleanrl else "the module has no forward(); pass a method"
+            )
+        self._keywords, self._first_memory, self._required = _arguments_of(called)
+        self._require_filled(self._first_memory)
+        self._function, self._deterministic, self.reset = (
+            decide,
+            deterministic,
+            _reset_of(self._model),
+        )
+        self._space, self._choices, self.gave_only_flags = space, choices_in(space), True
+        self._form, self._decide = _Form(None, False, 0), decide
+
+    @property
+    def takes_masks(self) -> bool:
+        return "action_masks" in self._keywords
+
+    def _require_filled(self, memory: dict[str, object]) -> None:
+        if unfilled := [name for name in self._required if name not in (*memory, "state")]:
+            raise _Unfilled(
+                f"the policy requires {', '.join(unfilled)}, which scoring lacks; {_OWN_LOOP}"
+            )
+
+    def find_form(self, widths: Sequence[int | None], trial: Callable[[], object]) -> None:
+        """Find how the policy takes observations: the first way in which `trial` raises nothing."""
+        faults = []
+        for form in map(_Form._make, product(widths, self._inputs, self._rows)):
+            self._form, self._decide = form, self._function
+            if self._form.tensors:
+                self._decide = _libraries.on_tensors(self._function, self._model)
             try:
-                # The second step tries the memory.
-                act = self.episode()
-                for _ in range(2):
-                    act(reading.sample.copy(), None)
+                trial()
                 return
             except Exception as error:
                 # Code for one form fails on another in any way.
-                faults.append(error)
+                faults += [error] * (self._form.rows < 2)
         # An error of ours is about an answer, so the policy did take that form.
-        fault = next((one for one in faults if isinstance(one, _BadAnswer)), faults[0])
-        fault.add_note(f"The policy was tried on one observation, and on a batch. {BATCH_FORM}.")
+        ours = _Unfilled | ReadsItsEnvironment | _BadAnswer
+        fault = next((one for one in faults if isinstance(one, ours)), faults[0])
+        fault.add_note(
+            "The policy was tried on one observation, and on a batch. Any other argument that it "
+            f"requires was None. If it needs more, such as the last reward, {_OWN_LOOP}."
+        )
         raise fault
 
-    def batch(self) -> Callable[[Observations, Flags | None], Floats]:
-        """Start new episodes, and return the function that gives their actions at each step."""
-        ask = self._asker()
-        return lambda seen, masks: self._checked(ask(seen.copy(), masks), len(seen))
+    def take_batches(self, width: int | None) -> None:
+        """Call it as one of this package's own policies, with no trial."""
+        self._form = _Form(width, False, 0)
 
-    def episode(self) -> Act:
-        """Start one episode, and return the function that gives its action at each step."""
-        ask, rows, own = self._asker(), self._form.rows, self._own_choices
+    def start(self, show: Show, wanted: int, rows: int = 0) -> Act:
+        """Start episodes, and return the function that gives their actions at each step.
 
-        def act(seen: Observations, mask: Flags | None) -> float:
-            if rows:
-                seen = np.tile(seen, (rows, 1))
-                mask = None if mask is None else np.tile(mask, (rows, 1))
-            answer = ask(seen, mask)
-            if type(answer) is not float:
-                if (size := np.size(answer)) != (rows or 1):
-                    raise _BadAnswer(
-                        f"the policy must give one action for an observation, got {size} numbers; "
-                        "for a function of the price, pass Boundary.from_function(g)"
-                    )
-                answer = float(np.asarray(answer).item(0))
-            is_valid = answer.is_integer() and 0 <= answer < own if own else abs(answer) <= 1.0
-            return answer if is_valid and own == self._choices else self._checked(answer, 1).item()
-
-        return act
-
-    def _asker(self) -> Callable[[Observations, Flags | None], Any]:
-        """Return the policy as a function that carries its memory from call to call."""
-        self._reset()
+        Args:
+            show: turns the observations into the policy's.
+            wanted: the number of discrete actions of the environment that is played, or 0.
+            rows: of a batch; 0 for one flat observation.
+        """
+        if self.reset:
+            self.reset()
         arguments, width, is_first = dict(self._first_memory), self._form.width, True
+        copies = 0 if rows else self._form.rows
+        lead = (rows or copies,) * bool(rows or copies)
 
-        def ask(seen: Observations, masks: Flags | None) -> Any:
+        def act(observed: Any, masks: Callable[[], Any]) -> Any:
             nonlocal is_first
-            seen = self._standardize(seen[..., :width]) if self._standardize else seen[..., :width]
+            seen = show(
+                observed if isinstance(observed, dict | tuple) else np.array(observed), width
+            )
+            seen = np.repeat(seen[None], copies, axis=0) if copies else seen
             if self._keywords:
-                if masks is None and self._own_choices:
-                    masks = np.ones((*seen.shape[:-1], self._own_choices), dtype=bool)
-                starts, is_first = np.full(seen.size // width, is_first), False
-                offered = zip(_KEYWORDS, (self._deterministic, starts, masks), strict=True)
-                arguments.update(pair for pair in offered if pair[0] in self._keywords)
-            answer = self._decide(seen, **arguments)
+                arguments.update(self._keywords_for(lead, is_first, masks))
+            answer, rest = self._decide(seen, **arguments), []
             if isinstance(answer, tuple) and len(answer) > 1:
                 answer, *rest = answer
                 arguments.update(self._memory_in(rest))
-            if (array := _libraries.as_array(answer, self._deterministic)) is None:
-                return answer
-            has_scores = array.shape == (*seen.shape[:-1], self._own_choices)
-            return self._best(array, masks) if has_scores else array
+            if is_first:
+                self._require_filled(dict(zip(self._first_memory, rest, strict=False)))
+                is_first = False
+            actions = self._checked(_libraries.as_array(answer, self._deterministic), lead, wanted)
+            return _libraries.like(observed, actions[0] if copies else actions)
 
-        return ask
+        return act
+
+    def _keywords_for(self, lead: tuple[int, ...], is_first: bool, masks: Callable[[], Any]) -> Any:
+        options = {
+            "deterministic": self._deterministic,
+            "episode_start": np.full(lead or 1, is_first),
+        }
+        if self.takes_masks:
+            found = masks()
+            shape = (*lead, self._choices)
+            is_own = found is not None and found.shape[-1] == self._choices
+            options["action_masks"] = (
+                np.full(shape, found if is_own else True) if self._choices else None
+            )
+        return {name: options[name] for name in self._keywords}
 
     def _memory_in(self, rest: list[object]) -> dict[str, object]:
         """Return the next step's memory, from what the policy returned beside its action."""
@@ -188,33 +230,67 @@ class Caller:
         if in_doubt or len(rest) > max(len(memory), 1):
             raise _BadAnswer(
                 f"the policy returns {len(rest)} more thing(s) beside its action, and it is not "
-                "clear which argument takes them back; name that argument state"
+                "clear which argument takes them back; name that argument state, or return the "
+                "action alone"
             )
         return {k: v for k, v in memory.items() if v is not None or k == "state"}
 
-    def _best(self, scores: Floats, masks: Flags | None) -> object:
+    def _best(self, scores: Any) -> Any:
+        """Return the action of the highest score, with no mask that the policy did not apply."""
         if np.isnan(scores).any():
             raise _BadAnswer("the policy's scores of the actions hold NaN; check the policy")
         if not self._deterministic:
             raise _BadAnswer(
                 "a score for each action may be a logit or a Q-value, so no action can be drawn "
-                "from it; return torch.distributions.Categorical(logits=...)"
+                "from it; return torch.distributions.Categorical(logits=...), or the action"
             )
-        return np.where(True if masks is None else masks, scores, -np.inf).argmax(-1)
+        return scores.argmax(-1) + self._space.start
 
-    def _checked(self, actions: object, count: int) -> Floats:
-        own = self._own_choices
+    def _checked(self, answer: Any, lead: tuple[int, ...], wanted: int) -> Any:
+        """Return the actions in the shape of the space, and translated if the policy's differ."""
+        if not isinstance(self._space, spaces.Box | spaces.Discrete):
+            return answer
+        actions, own, shape = np.asarray(answer), self._choices, lead + (self._space.shape or ())
+        if own > 1 and actions.shape == (*lead, own) and actions.dtype.kind in "fi":
+            actions = self._best(actions)
         try:
-            if own not in (0, 2):
-                return checked_switches(actions, count, own).astype(np.float64)
-            chosen = checked_actions(actions, count, bool(own))
-        except ValueError as error:
+            actions = actions.reshape(shape)
+        except ValueError:
+            raise _BadAnswer(
+                f"the policy must give one action for an observation, got {actions.size} numbers; "
+                "for a function of the price, pass Boundary.from_function(g)"
+            ) from None
+        if self.gave_only_flags:
+            self.gave_only_flags = actions.dtype.kind in "biu" and bool(
+                np.isin(actions, (0, 1)).all()
+            )
+        if own and not lead and actions.dtype.kind in "biu" and own == wanted:
+            # The environment refuses one that is out of range.
+            return int(actions)
+        if not own and not lead and actions.dtype.kind == "f" and not wanted:
+            return actions
+        return self._translated(actions, wanted)
+
+    def _translated(self, actions: Any, wanted: int) -> Any:
+        own, shape, count = self._choices, actions.shape, actions.size
+        try:
+            if own:
+                flat = actions.ravel().astype(np.float64) - self._space.start
+                chosen = (
+                    checked_actions(flat, count, True)
+                    if own == 2
+                    else checked_switches(flat, count, own)
+                )
+                if own == wanted:
+                    return (chosen.astype(np.int64) + self._space.start).reshape(shape)[()]
+            elif wanted:
+                chosen, shape = checked_actions(actions, count, False), shape[:-1]
+            else:
+                return actions if actions.dtype.kind == "f" else actions.astype(np.float32)
+        except (ValueError, TypeError) as error:
             raise _BadAnswer(str(error)) from None
-        if own == self._choices:
-            return chosen
-        chosen = level_of(chosen, bool(own))
-        return action_for(chosen, bool(self._choices)).astype(np.float64).reshape(count)
+        return action_for(level_of(chosen, bool(own)).reshape(shape), bool(wanted))[()]
 
 
-class _BadAnswer(ValueError):
-    """The policy took its observation, and gave no valid action."""
+class _Unfilled(TypeError):
+    """The policy requires an argument that scoring does not have."""

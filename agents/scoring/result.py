@@ -1,6 +1,8 @@
 """The score of a policy, on any kind of problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from gym_realoption.core.checks import Floats
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,9 @@ class Evaluation:
         optimal_value: the exact optimum of the task played, or None.
         regret_bounds: a pair that holds the regret, where the optimum is certified and not known
             exactly; otherwise None.
+        returns: one for each episode played, or None if none was.
+        regret_by_date: with an exact solution, the part of `regret` that is lost at each step of
+            an episode; otherwise None.
     """
 
     value: float
@@ -22,3 +27,5 @@ class Evaluation:
     regret: float | None
     optimal_value: float | None
     regret_bounds: tuple[float, float] | None = None
+    returns: Floats | None = field(default=None, repr=False, compare=False)
+    regret_by_date: Floats | None = field(default=None, repr=False, compare=False)

@@ -2,19 +2,19 @@
 
 A kind's scorer plays the policy, and gives two samples on the same episodes: the returns, and the
 shortfalls from a yardstick, which is the exact optimum or a certified policy. Each estimates the
-value without bias, and the one with the smaller standard error is used.
+value without bias, and the one with the smaller standard error is used. If they disagree, the user
+is told.
 """
 
 import math
 import warnings
 from abc import ABC, abstractmethod
-from contextlib import nullcontext
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from agents.base import Saved
-from agents.randomness import PrivateRandomness
 from agents.scoring.actor import Actor
 from agents.scoring.certificate import Certificate
 from agents.scoring.estimates import errors_within, mean_and_error, samples_for_skew
@@ -23,16 +23,25 @@ from agents.scoring.tails import has_heavy_tail
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Policy
-from gym_realoption.envs.base_task import BaseTask
 
 _MOST_EPISODES = 5_000_000
 #: Two estimates of one thing lie within this many standard errors of each other.
 _ERRORS = 5.0
 #: Anything under this share of the returns is the rounding of float32 observations.
 _FLOAT32 = 1e-6
+#: The exact solutions are good to this share of the value, with room to spare.
+_SOLVED_TO = 1e-3
+#: As in Bernstein's inequality, a skewed sample's mean also errs by this many times its range over
+#: its size: exp(-14) is under 1e-6.
+_UNLUCKY = 14.0
 
-#: Each episode's return, and its shortfall if there is a yardstick.
-Sample = tuple[Floats, Floats | None]
+
+class Sample(NamedTuple):
+    """Each episode's return and, with a yardstick, its shortfall; and the losses' sum by date."""
+
+    returns: Floats
+    shortfalls: Floats | None = None
+    by_date: Floats | None = None
 
 
 class Scorer(ABC):
@@ -41,13 +50,14 @@ class Scorer(ABC):
     A subclass is made as `cls(source, seed)`, from an environment whose wrappers it ignores.
 
     Attributes:
-        optimal_value: the exact optimum, or None.
+        solution, optimal_value: the exact solution and its value, or None.
         certificate: where there is none, that of a learned policy, or None.
     """
 
     optimal_value: float | None = None
     certificate: Certificate | None = None
-    _task: BaseTask
+    solution: Any = None
+    task: Any
 
     @abstractmethod
     def __init__(self, source: Any, seed: int | None = 0) -> None: ...
@@ -79,6 +89,7 @@ class Scorer(ABC):
         *,
         episodes_per_lane: int = 1,
         deterministic: bool = True,
+        batched: bool | None = None,
     ) -> Evaluation:
         """Score a policy that is written for `env`, an environment of this problem.
 
@@ -88,9 +99,19 @@ class Scorer(ABC):
         rounds = checks.count("episodes_per_lane", episodes_per_lane)
         checks.count("n_lanes × episodes_per_lane", lanes * rounds, at_most=_MOST_EPISODES)
         entropy = checks.entropy_from(seed)
-        with nullcontext() if deterministic else PrivateRandomness(entropy).installed():
-            actor = Actor(policy, self._task, env, deterministic)
-            returns, shortfalls = self._sample(actor, lanes, rounds, entropy)
+        with Actor(policy, self.task, env, deterministic, batched, entropy).ready() as actor:
+            if actor.sets_start:
+                warnings.warn(
+                    "a wrapper sets the start of each episode, where the optimum is not the "
+                    "problem's, so the policy gets a value and no regret",
+                    stacklevel=3,
+                )
+            returns, shortfalls, by_date = (
+                Sample(actor.returns(lanes * rounds))
+                if actor.sets_start
+                else self._sample(actor, lanes, rounds, entropy)
+            )
+        actor.warn_of_flags(stacklevel=4)
         if not np.isfinite(returns.std()):
             raise ValueError("the returns overflow; use larger units of money")
         heavy = has_heavy_tail(returns)
@@ -101,26 +122,42 @@ class Scorer(ABC):
                 "the value may be many standard errors off, and more episodes help only slowly",
                 stacklevel=3,
             )
-        plain = mean_and_error(returns)
         if shortfalls is None:
-            return Evaluation(*plain, None, None)
-        has_honest_error = not heavy and samples_for_skew(returns) <= returns.size
-        return self._against_yardstick(plain if has_honest_error else None, shortfalls)
+            return Evaluation(*mean_and_error(returns), None, None, returns=returns)
+        score = self._against_yardstick(returns, shortfalls, heavy)
+        if by_date is not None and score.regret is not None:
+            # If the regret is that of the plain mean, the dates keep their shares of it.
+            by_date = by_date * (score.regret / by_date.sum() if by_date.sum() else 0.0)
+        return replace(score, returns=returns, regret_by_date=by_date)
 
     @abstractmethod
     def _sample(self, actor: Actor, lanes: int, rounds: int, seed: int) -> Sample:
         """Play `lanes * rounds` episodes, on paths that depend on the seed alone."""
 
-    def _against_yardstick(
-        self, plain: tuple[float, float] | None, shortfalls: Floats
-    ) -> Evaluation:
-        """Estimate from the shortfalls, or from the `plain` mean return if its error is smaller."""
+    def _against_yardstick(self, returns: Floats, shortfalls: Floats, heavy: bool) -> Evaluation:
+        """Estimate from the shortfalls, or from the plain mean return if its error is smaller."""
         best, exact = self.certificate, self.optimal_value
         yardstick, own_error = (best.lower, best.lower_error) if best else (exact or 0.0, 0.0)
-        shortfall, error = mean_and_error(shortfalls)
+        (shortfall, error), plain = mean_and_error(shortfalls), mean_and_error(returns)
         value, value_error = yardstick - shortfall, math.hypot(error, own_error)
-        # Returns that disagree with the shortfalls have missed a rare event, and hide their error.
-        if plain and plain[1] < value_error and abs(plain[0] - value) < _ERRORS * value_error:
+        is_skewed = [samples_for_skew(one) > one.size for one in (returns, shortfalls)]
+        luck = (
+            _UNLUCKY
+            * float(np.dot(is_skewed, np.ptp([returns, shortfalls], axis=1)))
+            / returns.size
+        )
+        apart = abs(plain[0] - value) - _SOLVED_TO * abs(yardstick)
+        if apart > _ERRORS * math.hypot(plain[1], value_error) + luck:
+            warnings.warn(
+                f"two estimates of the policy's value disagree: its mean return is {plain[0]:.6g} "
+                f"± {plain[1]:.2g}, and the optimum less its shortfall is {value:.6g} ± "
+                f"{value_error:.2g}, which is given. Either episodes too rare to be sampled carry "
+                "the value, or the optimum is not that of the environment as it now plays",
+                stacklevel=4,
+            )
+        # Returns that are far from the shortfalls' estimate have missed a rare event.
+        is_honest = not (heavy or is_skewed[0]) and abs(plain[0] - value) < _ERRORS * value_error
+        if is_honest and plain[1] < value_error:
             value, value_error = plain
             if (plain_error := math.hypot(value_error, own_error)) < error:
                 shortfall, error = yardstick - value, plain_error

@@ -1,5 +1,5 @@
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from functools import partial
 from types import SimpleNamespace
 
@@ -55,7 +55,7 @@ def test_modules_and_tensors_score_as_the_same_boundary(torch):
     assert noisy[1].training
 
 
-def test_a_module_that_scores_each_action_takes_the_best_that_exists(torch):
+def test_a_module_that_scores_each_action_takes_the_best_with_no_mask(torch):
     q = linear(torch, [[1.0, 0.0, 0.0], [0.0, 0.0, 0.0]], [0.0, 4.0])
     env = gym.make(DISCRETE_ID, dt=0.5)
     assert value(q, env) == value(lambda obs: obs[0] < 4, env)
@@ -69,8 +69,18 @@ def test_a_module_that_scores_each_action_takes_the_best_that_exists(torch):
     def last_of_one(obs, action_masks):
         return max(k for k in range(n) if action_masks[k])
 
-    assert value(rising, env) == value(last_of_batch, env) == value(last_of_one, env)
-    assert value(rising, env) != value(lambda obs: n - 1, env)
+    assert value(last_of_batch, env) == value(last_of_one, env) != value(rising, env)
+    assert value(rising, env) == value(lambda obs: n - 1, env)
+    assert value(rising, env) == value(lambda obs: np.arange(n) + 0.0 * obs[..., :1], env)
+
+
+def test_a_policy_that_asks_its_environment_for_masks_gets_those_of_its_episode():
+    env, envs = mothball(), gym.make_vec("RealOptionSwitching-v0", 5, problem="mothball")
+    right = value(lambda obs, action_masks: action_masks.sum(axis=-1) - 1, env)
+    for one in (env, envs):
+        one.reset(seed=0)
+        masks = one.unwrapped.action_masks
+        assert value(lambda obs, m=masks: m().sum(-1) - 1 + 0 * obs[..., 0], one) == right
 
 
 def test_a_policy_of_another_task_is_refused():
@@ -159,15 +169,86 @@ def test_certify_keeps_a_memory_too():
     assert plain == batch
 
 
-def test_a_memory_that_nothing_clears_gets_a_warning():
-    frames = deque(maxlen=3)
+def test_a_memory_with_noise_is_played_plainly():
+    frames, rng = deque(maxlen=3), np.random.default_rng(0)
 
-    def leaking(obs):
-        frames.append(obs[0])
-        return frames[-1] < 0.95 * np.mean(frames)
+    def policy(obs):
+        frames.append(obs[..., 0])
+        return obs[..., 0] < np.mean(frames) + 1e-9 * rng.normal(size=obs.shape[:-1]) - 1
 
-    with pytest.warns(UserWarning, match="outlast an episode"):
-        value(leaking, put())
+    assert (
+        value(policy, put())
+        == value(policy, put(), batched=False)
+        != value(policy, put(), batched=True)
+    )
+    assert not frames
+    assert rng.random() == np.random.default_rng(0).random()
+
+
+class Learner:
+    def __init__(self):
+        self.reset()
+
+    def reset(self):
+        self.table, self.weights = defaultdict(float), np.zeros(1)
+
+    def predict(self, obs):
+        return int(obs[0] < self.table["below"] + self.table[obs[-1]] + self.weights[0])
+
+
+def test_a_reset_that_clears_what_was_learned_is_not_called():
+    agent = Learner()
+    for agent.table["below"], agent.weights[0] in (33, 0), (30, 3):
+        assert value(agent, put()) == value(lambda obs: obs[0] < 33, put())
+    assert (agent.table, agent.weights[0]) == ({"below": 30.0}, 3.0)
+
+
+def test_a_reset_that_clears_a_stale_memory_is_called():
+    agent = WithReset()
+    agent.frames = frames = deque([np.full(3, 99.0)], maxlen=3)
+    assert value(agent.act, put()) == value(with_state, put())
+    assert (agent.frames is frames, len(frames)) == (True, 1)
+
+
+def test_a_reset_that_clears_both_is_named():
+    class Counting(Learner):
+        def predict(self, obs):
+            self.last = obs
+            return super().predict(obs)
+
+    (agent := Counting()).weights[0] = 33.0
+    with pytest.warns(UserWarning, match=r"reset\(\) changes weights"):
+        assert value(agent, put()) == value(lambda obs: obs[0] < 33, put())
+
+
+@pytest.mark.parametrize("kind", [bool, int])
+def test_flags_on_the_level_action_are_named(kind):
+    with pytest.warns(UserWarning, match=f"If 1 means stop, use {DISCRETE_ID}"):
+        value(lambda obs: (obs[..., 0] < 33).astype(kind), put(ID))
+    assert value(lambda obs: np.where(obs[..., 0] < 33, -1, 1), put(ID))
+
+
+def test_what_scoring_cannot_give_a_policy_is_named(torch):
+    for policy in (lambda obs, last_reward: (0, None), lambda obs, previous: 0):
+        with pytest.raises(TypeError, match=r"requires (last_reward|previous).*RecordRegret"):
+            value(policy, put())
+
+    class Agent(torch.nn.Module):
+        def get_action_and_value(self, x, action=None):
+            return torch.nn.functional.relu(x[..., 0]) < 33, None, None, None
+
+    for policy in (agent := Agent(), agent.get_action_and_value):
+        with pytest.raises(TypeError, match=r"agent.get_action_and_value\(obs\)\[0\]"):
+            value(policy, put())
+    assert value(lambda obs: agent.get_action_and_value(obs)[0], put()) == value(
+        lambda obs: obs[0] < 33, put()
+    )
+
+
+def test_the_plain_loop_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("agents.scoring.plain_loop._PATIENCE", 1e-9)
+    value(lambda obs: 0, put())
+    assert "of 64 episodes" in capsys.readouterr().err
 
 
 def test_a_setting_is_not_taken_for_a_memory():
@@ -188,19 +269,32 @@ def test_a_policy_that_mixes_its_rows_is_scored_the_plain_way(env, summary):
     assert mixed == value(lambda obs: obs[..., 0] < below, env)
 
 
-def test_a_random_policy_keeps_its_batch_unless_the_rows_share_a_draw():
-    rng = np.random.default_rng(0)
+def test_a_policy_that_draws_is_played_plainly_unless_its_user_vouches_for_it():
+    rng, rows = np.random.default_rng(0), []
 
-    def single_calls(size):
-        def policy(obs):
-            rows.append(obs.ndim)
-            return (rng.random(size(obs)) < 0.2) | np.zeros(obs.shape[:-1], bool)
+    def policy(obs):
+        rows.append(obs.ndim)
+        return (rng.random(obs.shape[:-1]) < 1e-9) | (obs[..., 0] < 33)
 
-        rows = []
-        evaluate(policy, put(), n_lanes=1000)
-        return rows.count(1)
+    assert value(policy, put(), batched=True) == value(lambda obs: obs[0] < 33, put())
+    assert set(rows) == {2}
+    rows.clear()
+    value(policy, put())
+    assert set(rows) == {1}
 
-    assert single_calls(lambda obs: obs.shape[:-1]) < 2000 < single_calls(lambda _: ())
+
+@pytest.mark.parametrize("lanes", [0, 50])
+def test_one_coin_for_a_whole_batch_is_flipped_for_each_episode(lanes):
+    model = trained("DQN", put(normalize=True))[0]
+    model.exploration_rate, model.env = 0.5, None
+    model.q_net.q_net[0].weight.data[:] = 0.0
+    env = put(normalize=True)
+    if lanes:
+        envs = gym.make_vec(DISCRETE_ID, lanes, problem=PUT, normalize=True)
+        env = wrappers.vector.TransformObservation(envs, lambda obs: obs)
+    score = evaluate(model, env, n_lanes=200, deterministic=False)
+    # At the first date a quarter stop, for 4: 50 of 200, give or take 6.1. One coin gives 0 or 100.
+    assert abs((score.returns == 4).sum() - 50) < 4.5 * 6.1
 
 
 def test_a_stochastic_policy_is_scored_from_the_seed(torch):
@@ -211,7 +305,10 @@ def test_a_stochastic_policy_is_scored_from_the_seed(torch):
         return np.random.random(obs.shape[:-1]) < 0.3 * (not deterministic)  # noqa: NPY002
 
     before = torch.get_rng_state()
-    scores = [evaluate(one, put(), deterministic=False) for one in (coin, coin, in_numpy, in_numpy)]
+    scores = [
+        evaluate(one, put(), deterministic=False, batched=True)
+        for one in (coin, coin, in_numpy, in_numpy)
+    ]
     assert torch.equal(before, torch.get_rng_state())
     assert scores[0] == scores[1] != scores[2] == scores[3]
     assert abs(scores[0].value - scores[2].value) < 6 * scores[0].standard_error
@@ -263,8 +360,8 @@ def test_the_statistics_of_vec_normalize_are_applied(algorithm, tmp_path):
 
 WRAPPERS = {
     "observation_space": wrappers.NormalizeObservation,
-    "under RescaleAction": lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
-    r"2 × 3 numbers.*f\(obs, state\)": lambda env: wrappers.FrameStackObservation(env, 2),
+    "action_space": lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
+    r"2 × 3 numbers": lambda env: wrappers.FrameStackObservation(env, 2),
     "under TransformObservation": lambda env: wrappers.TransformObservation(env, np.sqrt, None),
 }
 
@@ -275,10 +372,29 @@ def test_a_model_whose_spaces_are_not_the_tasks_is_refused(message):
     for score in (evaluate, certify):
         with pytest.raises(ValueError, match=message):
             score(model, put(ID))
-    model.env = None
-    if message == "under RescaleAction":
-        with pytest.raises(ValueError, match="action_space"):
-            evaluate(model, put(ID))
+
+
+def test_a_model_trained_under_a_vector_wrapper_is_scored_under_it():
+    sb3 = pytest.importorskip("stable_baselines3")
+    from agents.baselines import SB3VecEnv
+
+    shifted = wrappers.vector.TransformObservation(
+        gym.make_vec(DISCRETE_ID, 4, problem=PUT), lambda obs: obs - 33
+    )
+    model = sb3.PPO("MlpPolicy", SB3VecEnv(shifted), policy_kwargs={"net_arch": []})
+    model.set_parameters(trained("PPO", put())[0].get_parameters())
+    with pytest.raises(ValueError, match="under TransformObservation, which is missing"):
+        value(model, put())
+    assert value(model, model.get_env()) == value(lambda obs: obs[0] < 33, put())
+
+
+def test_an_off_policy_model_is_not_taken_for_one_of_vec_normalize():
+    uneven = gym.make(ID, problem=short_put(dates=[0, 0.1**0.5, 0.5**0.5, 1]))
+    last, first = uneven.reset(seed=0)[0], uneven.step(np.ones(1))[0]
+    model = SimpleNamespace(
+        _last_original_obs=last[None], _last_obs=first[None], predict=lambda obs: -1.0
+    )
+    assert value(model, uneven) == pytest.approx(4, abs=1e-3)
 
 
 def test_torchrl_and_tianshou_are_called_in_their_own_ways(torch, monkeypatch):
@@ -299,8 +415,11 @@ def test_torchrl_and_tianshou_are_called_in_their_own_ways(torch, monkeypatch):
         action_space, is_within_training_step = spaces.Discrete(2), True
         map_action = staticmethod(np.logical_not)
 
+        def add_exploration_noise(self, act, batch):
+            return np.zeros_like(act)
+
         def forward(self, batch, state):
-            assert self.deterministic_eval > self.is_within_training_step
+            assert not self.is_within_training_step
             stops, memory = with_state(batch.obs, state)
             return Batch(act=~stops, state=memory)
 
@@ -311,6 +430,7 @@ def test_torchrl_and_tianshou_are_called_in_their_own_ways(torch, monkeypatch):
     monkeypatch.setitem(sys.modules, "tianshou.data", SimpleNamespace(Batch=Batch))
     policies = Actor(), Policy(), SimpleNamespace(policy=Policy())
     assert {value(one, put()) for one in policies} == {value(with_state, put())}
+    assert value(Policy(), put(), deterministic=False) == pytest.approx(4, abs=1e-3)
     with pytest.raises(ValueError, match="score it on the discrete task"):
         value(Actor(), put(ID))
 

@@ -88,6 +88,13 @@ def test_a_policy_that_never_acts_is_worth_exactly_nothing():
     assert score.regret == score.optimal_value
 
 
+def test_a_score_whose_two_estimates_disagree_says_so():
+    scorer = DatedScorer(PUT)
+    scorer.optimal_value += 1.0
+    with pytest.warns(UserWarning, match="two estimates of the policy's value disagree"):
+        scorer(go_on)
+
+
 def test_without_an_exact_solution_a_shortfall_lowers_the_value():
     env = gym.make(ID, problem=short_put(process=own_gbm(0.06, 0.2)))
     score = evaluate(go_on, env)

@@ -1,25 +1,55 @@
+"""`evaluate` plays the user's own environment, through its wrappers, and leaves it as it was."""
+
+import copy
+from collections import deque
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium import wrappers
-from known import ID
+from dated import short_put
+from gymnasium import spaces, wrappers
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from known import DISCRETE_ID, ID
+from stores import STORAGE_ID, store
 
-from agents import evaluate
-from agents.scoring.wrappers import require_bare
-from gym_realoption.envs import RealOptionEnv
+from agents import RecordRegret, VectorRecordRegret, certify, evaluate
+from agents.scoring.dated_play import EVALUATING
+from agents.scoring.wrappers import layers_of
+from gym_realoption import reference
+from gym_realoption.core import checks
+from gym_realoption.core.noise import stream
+from gym_realoption.envs import RealOptionDiscreteEnv
+
+PUT = short_put()
+ZERO, ONE = np.float32(0), np.float32(1)
 
 
-def wrapper(name, step, base=gym.Wrapper):
-    return type(name, (base,), {"step": step})
+def put(env_id=DISCRETE_ID, **settings):
+    return gym.make(env_id, problem=PUT, **settings)
 
 
-def repeat(self, action):
-    self.env.step(action)
-    return self.env.step(action)
+def puts(lanes=8, how="vector_entry_point", **settings):
+    return gym.make_vec(DISCRETE_ID, lanes, how, problem=PUT, **settings)
 
 
-def changing(change):
-    return lambda self, action: change(*self.env.step(action))
+def returns(policy, env, **options):
+    return pytest.approx(evaluate(policy, env, n_lanes=40, **options).returns.tolist(), abs=1e-4)
+
+
+def under_34(obs):
+    return obs[..., 0] < 34
+
+
+def is_right(policy, env, **options):
+    """Whether each episode earns what stopping under 34 does on the bare environment."""
+    return evaluate(under_34, put(), n_lanes=40).returns == returns(policy, env, **options)
+
+
+class Repeat(gym.Wrapper):
+    def step(self, action):
+        first = self.env.step(action)
+        return first if first[2] or first[3] else self.env.step(action)
 
 
 class Logger(gym.Wrapper):
@@ -32,139 +62,259 @@ class Logger(gym.Wrapper):
         self.rewards.append(answer[1])
         if self.log:
             self.log.write("step")
-        return *answer[:4], {"seen": True}
+        return answer
 
 
-class FixedStart(gym.Wrapper):
-    def reset(self, **kwargs):
-        return self.env.reset(options={"x": 3.0})
+class Named(gym.ObservationWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = spaces.Dict(price=spaces.Box(0, np.inf, ()))
+
+    def observation(self, observation):
+        return {"price": observation[0]}
 
 
-class Late(gym.Wrapper):
-    def step(self, action):
-        self.steps += 1
-        obs, reward, stopped, cut, info = self.env.step(action)
-        return obs, reward, stopped, cut or self.steps == 200, info
-
-    def reset(self, **kwargs):
-        self.steps = 0
-        return self.env.reset(**kwargs)
+def with_statistics(env):
+    env.action_space.seed(0)
+    for seed in range(5):
+        env.reset(seed=seed)
+        env.step(env.action_space.sample())
+    return env
 
 
-CHANGERS = {
-    "TransformReward": lambda env: wrappers.TransformReward(env, lambda r: r - 0.1),
-    "ClipReward": lambda env: wrappers.ClipReward(env, -1e30, 1e30),
-    "NormalizeReward": wrappers.NormalizeReward,
-    "NormalizeObservation": wrappers.NormalizeObservation,
-    "FrameStackObservation": lambda env: wrappers.FrameStackObservation(env, 2),
-    "DelayObservation": lambda env: wrappers.DelayObservation(env, 1),
-    "MaxAndSkipObservation": wrappers.MaxAndSkipObservation,
-    "StickyAction": lambda env: wrappers.StickyAction(env, 0.1),
-    "RescaleAction": lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
-    "max_episode_steps": lambda env: wrappers.TimeLimit(env, 5),
-    "Repeat, which changes the timing": wrapper("Repeat", repeat),
-    "Flip, which changes the actions": wrapper("Flip", lambda self, a: self.env.step(-a)),
-    "Fee, which changes the rewards": wrapper(
-        "Fee", changing(lambda o, r, stop, *rest: (o, r - stop, stop, *rest))
-    ),
-    "Cap, which changes the observations": wrapper(
-        "Cap", changing(lambda o, *rest: (np.minimum(o, 1e4), *rest))
-    ),
-    "FixedStart, which changes the start": FixedStart,
-    "Late, which changes the ends": Late,
-}
+def undoing(statistics):
+    return lambda obs: under_34(obs * np.sqrt(statistics.var + 1e-8) + statistics.mean)
 
 
-@pytest.mark.parametrize("name", CHANGERS)
-def test_a_wrapper_that_changes_the_task_is_refused_by_name(name):
-    with pytest.raises(ValueError, match=f"bypass {name}"):
-        evaluate(lambda obs: 1.0, wrappers.RecordEpisodeStatistics(CHANGERS[name](gym.make(ID))))
-    with pytest.raises(ValueError, match=f"bypass {name}"):
-        require_bare(gym.make_vec(ID, 2, "sync", wrappers=[CHANGERS[name]]))
+def test_each_wrapper_is_played_through():
+    normalized = with_statistics(wrappers.NormalizeObservation(put()))
+    cases = [
+        (lambda obs: obs[-1, 0] < 34, wrappers.FrameStackObservation(put(), 3)),
+        (undoing(normalized.obs_rms), normalized),
+        (lambda obs: float(obs[0] >= 34), wrappers.RescaleAction(put(ID), ZERO, ONE)),
+        (under_34, Logger(wrappers.NormalizeReward(put()))),
+        (lambda obs: obs["price"] < 34, Named(put())),
+        (lambda obs: obs[0] >= 34, wrappers.TransformAction(put(), lambda a: 1 - a, None)),
+        (under_34, type("Mine", (RealOptionDiscreteEnv,), {})(PUT)),
+    ]
+    for policy, env in cases:
+        assert is_right(policy, env)
 
 
-def test_a_batch_is_checked_in_every_lane_and_every_wrapper():
-    mixed = [lambda: gym.make(ID), lambda: gym.make(ID, kappa=4)]
-    cases = {
-        "different tasks": gym.vector.SyncVectorEnv(mixed),
-        "TransformReward": wrappers.vector.TransformReward(gym.make_vec(ID, 2), lambda r: 2 * r),
-        "NormalizeReward": wrappers.vector.NormalizeReward(gym.make_vec(ID, 2)),
-        "Repeat": wrapper("Repeat", repeat, gym.vector.VectorWrapper)(gym.make_vec(ID, 2)),
-        "max_episode_steps": gym.make_vec(ID, 2, max_episode_steps=50),
-        "Mine, which has a step": wrapper("Mine", repeat, RealOptionEnv)(),
-    }
-    for name, env in cases.items():
-        with pytest.raises(ValueError, match=name):
-            require_bare(env)
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_each_vector_wrapper_is_played_through(mode):
+    vector, lanes = wrappers.vector, [lambda env: wrappers.FrameStackObservation(env, 2)]
+    separate = {"wrappers": lanes, "vector_kwargs": {"autoreset_mode": mode}}
+    # Gymnasium's observation wrappers refuse same-step autoreset.
+    batch = puts(3, autoreset_mode=mode.replace("Same", "Next"))
+    doubled = vector.TransformObservation(batch, lambda obs: 2 * obs)
+    cases = [
+        (lambda obs: obs[:, 0] < 68, doubled),
+        (lambda obs: obs[0] < 68, vector.DictInfoToList(doubled)),
+        (lambda obs: obs[..., -1, 0] < 34, puts(3, "sync", **separate)),
+        (
+            lambda obs: obs[:, 0] >= 34,
+            vector.TransformAction(puts(64, autoreset_mode=mode), lambda a: 1 - a),
+        ),
+    ]
+    if mode == "NextStep":
+        normalized = with_statistics(vector.NormalizeReward(vector.NormalizeObservation(puts())))
+        cases.append((undoing(normalized.env.obs_rms), normalized))
+    for policy, envs in cases:
+        assert is_right(policy, envs)
+        assert is_right(policy, envs, batched=False)
 
 
-def test_wrappers_in_other_processes_are_checked():
-    envs = gym.make_vec(ID, 1, "async", wrappers=[Logger, wrappers.NormalizeReward])
+def test_a_memory_of_its_own_is_not_shared_between_lanes():
+    frames = deque(maxlen=2)
+
+    def policy(obs):
+        if obs[-1] == 0:
+            frames.clear()
+        frames.append(obs[0])
+        return frames[-1] < frames[0]
+
+    envs = wrappers.vector.TransformObservation(puts(5), lambda obs: 2 * obs)
+    assert evaluate(policy, put(), n_lanes=40).returns.tolist() == returns(policy, envs)
+
+
+def test_lanes_in_other_processes_are_played_with_their_statistics():
+    envs = with_statistics(puts(1, "async", wrappers=[wrappers.NormalizeObservation]))
     try:
-        with pytest.raises(ValueError, match="NormalizeReward"):
-            require_bare(envs)
+        policy = undoing(envs.get_attr("obs_rms")[0])
+        assert is_right(policy, envs)
+        assert is_right(policy, VectorRecordRegret(envs))
     finally:
         envs.close()
 
 
-def test_harmless_wrappers_pass_and_see_nothing(tmp_path):
-    def score(env):
-        return evaluate(lambda obs: 1.0 if obs[0] > 4 else -1.0, env, n_lanes=8)
-
-    watch = wrapper("Watch", lambda self, a: self.env.step(a), gym.vector.VectorWrapper)
-    with (tmp_path / "log").open("w") as log:
-        logged = Logger(gym.make(ID), log)
-        envs = [
-            logged,
-            wrappers.ClipAction(wrappers.FlattenObservation(gym.make(ID, max_episode_steps=1000))),
-            gym.make_vec(ID, 2, "sync", wrappers=[wrappers.RecordEpisodeStatistics, Logger]),
-            watch(wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 3))),
-        ]
-        assert {score(env) for env in envs} == {score(gym.make(ID))}
-    assert (logged.rewards, (tmp_path / "log").read_text()) == ([], "")
-
-
-def test_stable_baselines_wrappers():
+def test_stable_baselines_wrappers_are_played_through():
     vec = pytest.importorskip("stable_baselines3.common.vec_env")
     from stable_baselines3.common.env_util import make_vec_env
 
     from agents.baselines import SB3VecEnv
 
-    class Scaled(vec.VecEnvWrapper):
-        factor = 1.0
-
-        def reset(self):
-            return self.venv.reset()
-
-        def step_wait(self):
-            observations, rewards, *rest = self.venv.step_wait()
-            return observations, self.factor * rewards, *rest
-
-    batch = make_vec_env(lambda: gym.make(ID), 2)
-    harmless = Scaled(vec.VecMonitor(SB3VecEnv(gym.make_vec(ID, 2))))
-    values = {
-        evaluate(lambda obs: -1.0, env, n_lanes=8).value
-        for env in (batch, harmless, vec.VecNormalize(batch))
-    }
-    assert len(values) == 1
-    harmless.factor = 2.0
-    cases = {
-        "Scaled, which changes the rewards": harmless,
-        r"VecFrameStack.*f\(obs, state\)": vec.VecFrameStack(batch, 2),
-        "Repeat": make_vec_env(lambda: gym.make(ID), 2, wrapper_class=wrapper("Repeat", repeat)),
-        "ClipReward": SB3VecEnv(wrappers.vector.ClipReward(gym.make_vec(ID, 2), -1, 1)),
-    }
-    for name, env in cases.items():
-        with pytest.raises(ValueError, match=name):
-            require_bare(env)
+    for batch in (make_vec_env(put, 2), vec.VecMonitor(SB3VecEnv(puts()))):
+        assert is_right(lambda obs: obs[..., 3] < 34, vec.VecFrameStack(batch, 2))
+        normalized = vec.VecNormalize(batch)
+        normalized.reset()
+        normalized.step(np.zeros(batch.num_envs, int))
+        normalized.obs_rms.var[:] = 4.0
+        found = copy.deepcopy(normalized.obs_rms)
+        assert is_right(undoing(found), normalized)
+        stacked = vec.VecFrameStack(normalized, 2)
+        assert is_right(lambda obs, f=found: undoing(f)(obs[..., 3:]), stacked)
+        assert (normalized.training, normalized.obs_rms.count) == (True, found.count)
 
 
-def test_problems_with_dates_are_checked_alike():
-    def swing(**options):
-        return gym.make("RealOptionSwitching-v0", problem="swing", **options)
+def test_the_environment_goes_on_as_if_it_had_not_been_scored(tmp_path):
+    def made(log):
+        env = wrappers.NormalizeObservation(Logger(RecordRegret(put()), log))
+        env = with_statistics(wrappers.NormalizeReward(wrappers.FrameStackObservation(env, 2)))
+        env.reset(seed=1)
+        return env
 
-    require_bare(Logger(swing(max_episode_steps=13)))
-    with pytest.raises(ValueError, match="max_episode_steps"):
-        require_bare(swing(max_episode_steps=12))
-    with pytest.raises(ValueError, match="Repeat, which changes the timing"):
-        require_bare(wrapper("Repeat", repeat)(swing()))
+    def future(env):
+        steps = [env.step(0) for _ in range(6)] + [env.reset(), env.step(1)]
+        kept = map(env.get_wrapper_attr, ("rewards", "regrets"))
+        return [step[0].tolist() for step in steps], steps[-1][1], *kept
+
+    with (tmp_path / "log").open("w") as log:
+        env, written = made(log), log.tell()
+        evaluate(lambda obs: obs[-1, 0] < 0, env, n_lanes=8)
+        with pytest.raises(ZeroDivisionError):
+            evaluate(lambda obs: 1 // 0, env)
+        assert log.tell() == written
+        assert future(env) == future(made(None))
+
+
+def test_a_limit_on_the_steps_forfeits_what_is_left():
+    optimum = reference.solve(PUT).value()
+    for env in (put(max_episode_steps=3), puts(64, max_episode_steps=3)):
+        score = evaluate(lambda obs: 0 * obs[..., 0], env, n_lanes=256)
+        assert (score.value, score.regret) == (0, optimum)
+        assert score.regret_by_date[3] > 0.8 * optimum
+        assert not score.regret_by_date[4:].any()
+
+
+def test_a_wrapper_that_sets_the_start_gets_a_value_alone():
+    class FixedStart(gym.Wrapper):
+        def reset(self, **arguments):
+            return self.env.reset(options={"x": 30.0})
+
+    with pytest.warns(UserWarning, match="sets the start"):
+        score = evaluate(under_34, FixedStart(put()), n_lanes=8)
+    assert (score.value, score.regret) == (10, None)
+    with pytest.raises(ValueError, match="sets the start"):
+        certify(under_34, FixedStart(put()))
+
+
+def test_what_is_likely_a_mistake_is_named():
+    with pytest.raises(ValueError, match="different tasks"):
+        evaluate(
+            under_34,
+            gym.vector.SyncVectorEnv([lambda: gym.make(ID), lambda: gym.make(ID, kappa=4)]),
+        )
+    with pytest.warns(UserWarning, match="has seen none"):
+        evaluate(under_34, wrappers.NormalizeObservation(put()), n_lanes=4)
+
+
+@pytest.mark.usefixtures("few_paths")
+def test_certify_plays_through_wrappers():
+    stacked = certify(
+        lambda obs: obs[-1, 0] < 34, wrappers.FrameStackObservation(put(), 2), tolerance=1
+    )
+    assert stacked == certify(under_34, put(), tolerance=1)
+
+
+KINDS = [
+    (ID, {"dt": 10.0, "x0": 3.0}),
+    (DISCRETE_ID, {"problem": PUT}),
+    (ID, {"problem": PUT}),
+    ("RealOptionSwitching-v0", {"problem": "swing"}),
+    (STORAGE_ID, {"problem": store()}),
+]
+LAYERS = {
+    "stack": lambda env: wrappers.FrameStackObservation(env, 2),
+    "normalize": lambda env: with_statistics(wrappers.NormalizeObservation(env)),
+    "rescale": lambda env: (
+        wrappers.RescaleAction(env, ZERO, ONE) if env.action_space.shape else env
+    ),
+    "reward": wrappers.NormalizeReward,
+    "repeat": Repeat,
+    "sticky": lambda env: wrappers.StickyAction(env, 0.3),
+}
+EPISODES = 150
+
+
+class RandomPolicy:
+    """A random function of the mean of its last observations, with noise of its own."""
+
+    def __init__(self, env, seed, memory, noise):
+        self.rng, self.space, self.noise = np.random.default_rng(seed), env.action_space, noise
+        self.weights = self.rng.normal(size=env.observation_space.shape)
+        self.frames = deque(maxlen=memory)
+
+    def reset(self):
+        self.frames.clear()
+
+    def predict(self, obs):
+        self.frames.append(np.sum(obs * self.weights).item())
+        share = (1 + np.sin(sum(self.frames) + (self.noise and self.rng.normal()))) / 2
+        if isinstance(self.space, spaces.Discrete):
+            return int(share > 0.7)
+        return (self.space.low + share * (self.space.high - self.space.low)).astype(np.float32)
+
+
+def played_by_hand(kind, layers, traits, episodes, paths=None):
+    """Return what `evaluate` gives, the returns of a plain loop, and its recorder."""
+    env = inner = Logger(recorder := RecordRegret(gym.make(kind[0], **kind[1])))
+    for name in layers:
+        env = LAYERS[name](env)
+    policy, earned = RandomPolicy(env, *traits), []
+    score = evaluate(policy, env, n_lanes=episodes)
+    assert score.regret_by_date.sum() == pytest.approx(score.regret)
+    for layer, _ in layers_of(env):
+        layer.update_running_mean = False
+    recorder.regrets.clear()
+    for row in range(episodes):
+        if paths is not None:
+            env.unwrapped.follow(paths, row)
+        obs, ended = env.reset(seed=row)[0], False
+        policy.reset()
+        inner.rewards.clear()
+        while not ended:
+            obs, _, terminated, truncated, _ = env.step(policy.predict(obs))
+            ended = terminated or truncated
+        earned.append(sum(inner.rewards))
+    return score, np.array(earned), recorder
+
+
+def stacks(names):
+    return st.lists(st.sampled_from(sorted(names)), max_size=3, unique=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*heavy tails")
+@settings(max_examples=10)
+@given(st.sampled_from(KINDS), stacks(LAYERS), st.integers(0, 99), st.integers(1, 3))
+def test_evaluate_the_recorder_and_a_plain_loop_agree_under_noise(kind, layers, seed, memory):
+    score, earned, recorder = played_by_hand(kind, layers, (seed, memory, True), EPISODES)
+    for values in (earned, recorder.optimal_value - np.array(recorder.regrets)):
+        # Five standard errors of the difference, and the optimum's own error.
+        error = np.hypot(score.standard_error, values.std() / EPISODES**0.5)
+        assert abs(values.mean() - score.value) < 5 * error + 1e-3 * score.optimal_value
+
+
+@given(
+    st.sampled_from(KINDS[1:]),
+    stacks(LAYERS.keys() - {"sticky"}),
+    st.integers(0, 99),
+    st.integers(1, 3),
+)
+def test_without_noise_they_agree_on_each_path(kind, layers, seed, memory):
+    paths = gym.make(kind[0], **kind[1]).unwrapped.task.paths
+    paths = paths.walk(8, stream(checks.entropy_from(0), EVALUATING, 0))
+    score, earned, recorder = played_by_hand(kind, layers, (seed, memory, False), 8, paths)
+    assert score.returns == pytest.approx(earned)
+    estimates = np.array([np.mean(recorder.regrets), score.optimal_value - earned.mean()])
+    assert np.abs(estimates - score.regret).min() < 1e-4 * score.optimal_value
