@@ -15,6 +15,7 @@ from agents.app.library_threads import hold_libraries_to_one_thread
 SECTIONS = (
     "speed",
     "scaling",
+    "stepping",
     "learning",
     "intervals",
     "seeds",

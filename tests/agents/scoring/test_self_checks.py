@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -10,8 +11,9 @@ from dated import Opaque, european_put, holds, own_gbm, short_put
 from known import ID
 
 from agents import BackwardRegression, certify, evaluate
-from agents.scoring import duality
+from agents.scoring import bounds
 from agents.scoring.dated_scoring import DatedScorer
+from agents.scoring.mode_bounds import StoppingBounds, layers
 from gym_realoption import GBM, Call, Heston, JumpDiffusion, Put, StoppingProblem, reference
 
 PUT = short_put()
@@ -68,8 +70,8 @@ def test_a_value_that_lies_beyond_the_paths_is_held_or_doubted():
 
 
 def test_plain_paths_expose_a_biased_martingale(monkeypatch):
-    unbiased = duality.increments
-    monkeypatch.setattr(duality, "increments", lambda *given: unbiased(*given) + 0.3)
+    unbiased = bounds.increments
+    monkeypatch.setattr(bounds, "increments", lambda *given: unbiased(*given) + 0.3)
     with pytest.warns(UserWarning, match="plain, independent paths"):
         certificate = certify(learned(PUT), PUT, tolerance=0.01)
     assert not holds(certificate, VALUE)
@@ -116,7 +118,9 @@ def test_regret_bounds_take_in_the_gap_of_a_poor_yardstick():
 def test_the_bound_over_layers_lies_above_their_integral():
     # Held to the end, the layer y is worth -lam (1 + log y) a year, and all of them 0.
     contract = short_put(payoff=Put(1e-9), rho=0.0, lam=2.0).contract
-    values = -2.0 * (1.0 + np.log(duality.LAYERS))[:, None]
-    between = duality.layers.integral_up_to(values, np.ones(1))
-    assert duality._over_layers(contract, values) - between == pytest.approx(2 * duality.LAYERS[0])
-    assert 0 <= duality._over_layers(contract, values) < 0.02
+    values = -2.0 * (1.0 + np.log(layers.LAYERS))[:, None]
+    bound = StoppingBounds._over_layers(
+        SimpleNamespace(_contract=contract, paths=SimpleNamespace(contract=contract)), values
+    )
+    assert bound - layers.integral_up_to(values, np.ones(1)) == pytest.approx(2 * layers.LAYERS[0])
+    assert 0 <= bound < 0.02
