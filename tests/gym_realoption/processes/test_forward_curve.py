@@ -37,7 +37,8 @@ def test_the_mean_is_the_curve_and_the_covariances_are_the_factors(
     curve = ForwardCurve(TIMES, PRICES, speed, sigma, correlation, normal)
     prices = walk(curve)[..., 0]
     errors = prices.std(axis=1) / math.sqrt(prices.shape[1])
-    assert (np.abs(prices.mean(axis=1) - ON_CURVE) <= 4.0 * errors + 1e-9).all()
+    # Five standard errors, as each case has ten dates.
+    assert (np.abs(prices.mean(axis=1) - ON_CURVE) <= 5.0 * errors + 1e-9).all()
     # Cov(sigma(s) . Z_s, sigma(t) . Z_t), by the midpoint rule.
     s, t, speeds = 0.4, 0.6, np.atleast_1d(speed)
     u = (np.arange(4000)[:, None] + 0.5) * s / 4000
