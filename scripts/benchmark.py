@@ -14,6 +14,7 @@ from agents.app.library_threads import hold_libraries_to_one_thread
 
 SECTIONS = (
     "speed",
+    "stepping",
     "scaling",
     "stepping",
     "learning",

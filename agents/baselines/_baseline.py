@@ -28,7 +28,7 @@ from gym_realoption import Boundary
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Actions, Environment, Observations
-from gym_realoption.envs.actions import action_space, level_of
+from gym_realoption.envs.actions import action_space, asked_level
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.observations import Observer, require_same_shape
 from gym_realoption.envs.task import any_task_of
@@ -244,7 +244,7 @@ class Baseline(BoundaryAgent):
 
     def levels(self, observed: Floats, deterministic: bool = True) -> Floats:
         actions = self._actions(observed.reshape(-1, observed.shape[-1]), deterministic)
-        levels: Floats = level_of(actions, self._setup.discrete)
+        levels: Floats = asked_level(actions, self._setup.discrete)
         return levels.reshape(observed.shape[:-1])
 
     def _checkpoint(self, callback: Callback | None) -> None:

@@ -9,7 +9,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import Actor, SACPolicy
 
 from agents.baselines._features import PriceFeatures, hide_y
-from gym_realoption.envs.actions import level_of
+from gym_realoption.envs.actions import asked_level
 
 
 def start_at(layer: torch.nn.Module, outputs: float | list[float]) -> None:
@@ -58,7 +58,7 @@ class _KeptLevelCritic(ContinuousCritic):
     """
 
     def forward(self, obs: torch.Tensor, actions: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        kept = torch.minimum(obs[:, 1:2], level_of(actions, discrete=False))
+        kept = torch.minimum(obs[:, 1:2], asked_level(actions, discrete=False))
         features = self.features_extractor(torch.cat([obs[:, :1], kept], dim=1))
         inputs = torch.cat([features, kept.clamp(min=1e-3).log()], dim=1)
         return tuple(kept * network(inputs) for network in self.q_networks)

@@ -34,7 +34,7 @@ from agents.scoring.wrappers import layers_of
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.protocols import Observations, Policy
-from gym_realoption.envs.actions import checked_actions, checked_switches, level_of
+from gym_realoption.envs.actions import asked_level, checked_actions, checked_switches
 from gym_realoption.envs.base_task import BaseTask, checked_flag
 
 #: The episodes of a batch among which the replayed ones are picked.
@@ -305,7 +305,7 @@ class Actor:
                 episodes.step(actions)
                 kept[k], k = actions[:_RECORDED], k + 1
         if self._task.kind.discrete_environment:
-            return np.asarray(level_of(kept, self._task.discrete))
+            return np.asarray(asked_level(kept, self._task.discrete))
         return kept
 
     def _passes_trial(self, episodes: Episodes) -> bool:

@@ -25,9 +25,11 @@ from gym_realoption.envs.path_source import PathSource
 Progress = Callable[["Certificate", float], object]
 
 DEFAULT_TOLERANCE = 5e-4
-#: The most work at the default tolerance: 15 to 30 seconds of one core. A tighter tolerance may
+#: The most work at the default tolerance: about 10 seconds of one core. A tighter tolerance may
 #: take more, as its square, up to `_MORE_WORK` times as much.
-_WORK, _MORE_WORK = 2e9, 25.0
+_WORK, _MORE_WORK = 1.5e9, 32.0
+#: No number of paths narrows the gap. So by default the errors may add this share of it too.
+_SHARE_OF_GAP = 1 / 6
 #: The most paths, and the largest share of the work, that skewed returns alone may ask for.
 _MOST_FOR_SKEW, _SHARE_FOR_SKEW = 2**15, 1 / 8
 #: The tail is in doubt if the skewness still asks for this many times the paths drawn.
@@ -123,7 +125,9 @@ def _summed_up(lower: Floats, upper: Floats | None, counts: Floats) -> Certifica
 class _Sampling:
     """The rounds of one certificate: how many paths it wants, and what is in doubt at the end."""
 
-    def __init__(self, bounds: Bounds, seed: int, tolerance: float) -> None:
+    def __init__(self, bounds: Bounds, seed: int, given: float | None) -> None:
+        tolerance = DEFAULT_TOLERANCE if given is None else given
+        self._share_of_gap = _SHARE_OF_GAP if given is None else 0.0
         work = _WORK * float(np.clip((DEFAULT_TOLERANCE / tolerance) ** 2, 1.0, _MORE_WORK))
         self._tolerance, self._sampler = tolerance, DualSampler(bounds, seed, tolerance, work)
         self._plain, self._rare = PlainCheck(bounds, seed), RareMoney(bounds, seed)
@@ -176,7 +180,8 @@ class _Sampling:
         lower, upper = self._sampler.lower, self._sampler.upper
         margin = 1.96 * (lower.std() + upper.std())
         size = max(abs(lower.mean()), abs(upper.mean()), _LEAST_VALUE * margin)
-        return math.ceil(min((margin / size / self._tolerance) ** 2, 1e18)) if size else 0
+        allowed = self._tolerance * size + self._share_of_gap * max((upper - lower).mean(), 0.0)
+        return math.ceil(min(margin / allowed, 1e9) ** 2) if allowed else 0
 
     def _for_skew(self) -> int:
         return samples_for_skew(self._sampler.lower, self._resolution)
@@ -228,9 +233,9 @@ def certify(
         source: the problem, or an environment of it. The policy plays that as in `evaluate`.
         seed: picks the paths, which are never those that an agent learns from.
         tolerance: sampling ends once its error adds under this share of the value to the 95%
-            interval. The default is 0.0005. It also ends after a fixed amount of work, 15 to 30
-            seconds of one core, or up to 25 times that for a tighter tolerance; a warning then
-            says that a tolerance which you gave was not reached.
+            interval. The default is 0.0005, plus a sixth of the gap. It also ends after a fixed
+            amount of work, about 10 seconds of one core, or up to 32 times that for a tighter
+            tolerance; a warning then says that a tolerance which you gave was not reached.
         progress: takes the certificate so far, and the share of the sampling that is done.
         deterministic: as in `evaluate`.
         batched: as in `evaluate`.
@@ -245,9 +250,8 @@ def certify(
         ValueError: the agent has not learned, or learned on other dates, states or modes.
     """
     task, entropy = dated_task_of(source), checks.entropy_from(seed)
-    share = checks.number(
-        "tolerance", DEFAULT_TOLERANCE if tolerance is None else tolerance, above=0.0
-    )
+    if tolerance is not None:
+        tolerance = checks.number("tolerance", tolerance, above=0.0)
     with (
         usage.unheard(),
         Actor(agent, task, source, deterministic, batched, entropy).ready() as actor,
@@ -258,13 +262,13 @@ def certify(
             # A policy that cannot play shows it here, before any work.
             played(actor, task, task.paths.walk(2, stream(0)))
             assert task.kind.bounds is not None
-            sampling = _Sampling(task.kind.bounds(actor, task, entropy), entropy, share)
+            sampling = _Sampling(task.kind.bounds(actor, task, entropy), entropy, tolerance)
             certificate, doubts = sampling.run(progress), list(sampling.doubts())
             if tolerance is not None and (needed := sampling.for_tolerance()) > certificate.n_paths:
                 doubts.append(
-                    f"the tolerance {share:g} would take about {needed:.1e} paths, so sampling "
-                    f"ended at {certificate.n_paths:,} with a wider interval; learn from more "
-                    "paths to narrow it"
+                    f"the tolerance {tolerance:g} would take about {needed:.1e} paths, so "
+                    f"sampling ended at {certificate.n_paths:,} with a wider interval; learn from "
+                    "more paths to narrow it"
                 )
     actor.warn_of_flags(stacklevel=3)
     if doubts:

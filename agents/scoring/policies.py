@@ -15,7 +15,7 @@ from agents.scoring.plain_loop import Act, ReadsItsEnvironment
 from agents.scoring.reading import choices_in
 from gym_realoption.core.boundary import Boundary
 from gym_realoption.core.protocols import Policy
-from gym_realoption.envs.actions import action_for, checked_actions, checked_switches, level_of
+from gym_realoption.envs.actions import action_for, asked_level, checked_actions, checked_switches
 
 Flags = NDArray[np.bool_]
 #: Gives a policy its observations, from an environment's and the number of entries that it takes.
@@ -289,7 +289,7 @@ class Caller:
                 return actions if actions.dtype.kind == "f" else actions.astype(np.float32)
         except (ValueError, TypeError) as error:
             raise _BadAnswer(str(error)) from None
-        return action_for(level_of(chosen, bool(own)).reshape(shape), bool(wanted))[()]
+        return action_for(asked_level(chosen, bool(own)).reshape(shape), bool(wanted))[()]
 
 
 class _Unfilled(TypeError):

@@ -24,7 +24,7 @@ def _groups(keys: Indices, lanes: Indices) -> Iterator[tuple[int, Indices]]:
 
 
 class DatedLanes:
-    """The `Lanes` of stopping, switching and storage. No noise is drawn ahead."""
+    """The `Episodes` of stopping, switching and storage. No noise is drawn ahead."""
 
     decision: Any
     #: Each lane's path, if they are given.

@@ -61,7 +61,7 @@ class Episode(Dynamics, Protocol):
     def picture(self) -> Picture: ...
 
 
-class Lanes(Dynamics, Protocol):
+class Episodes(Dynamics, Protocol):
     """Many episodes, as arrays."""
 
     @property

@@ -18,7 +18,7 @@ from gym_realoption.envs._dynamics import (
     Step,
 )
 from gym_realoption.envs._rendering import Record, draw_exit
-from gym_realoption.envs.actions import checked_actions, level_of, usual_action
+from gym_realoption.envs.actions import asked_level, checked_actions, usual_action
 from gym_realoption.envs.task import Task, checked_start
 from gym_realoption.processes.base import bounded_exp
 from gym_realoption.processes.custom import advance, is_built_in
@@ -79,7 +79,7 @@ class ExitEpisode:
         task = self._task
         if (value := usual_action(action, 2 * task.discrete)) is None:
             value = checked_actions(action, 1, task.discrete).item()
-        level = level_of(value, task.discrete)
+        level = asked_level(value, task.discrete)
         factors = self._factors
         x = self._x**self._persistence * factors.pop() if factors else self._next_price(rng)
         if x > MAX_PRICE:

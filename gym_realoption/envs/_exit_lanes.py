@@ -8,7 +8,7 @@ from gym_realoption.core.checks import MAX_PRICE, Floats
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs._dynamics import Flags, Indices, Options, Picture, Position, Start
 from gym_realoption.envs._rendering import Record, draw_exit
-from gym_realoption.envs.actions import checked_actions, level_of
+from gym_realoption.envs.actions import asked_level, checked_actions
 from gym_realoption.envs.task import Task, checked_start
 from gym_realoption.processes import Process
 from gym_realoption.processes.custom import advance, is_built_in
@@ -37,7 +37,7 @@ class _Noise:
 
 
 class ExitLanes:
-    """The `Lanes` of the exit problem."""
+    """The `Episodes` of the exit problem."""
 
     decision: Floats
     #: Each lane's prices, if they are given.
@@ -70,7 +70,8 @@ class ExitLanes:
     def start(self, lanes: Indices, start: Start, rng: np.random.Generator) -> None:
         self._noise_from(rng)
         given = start[0] if self._paths is None else self._paths[0]
-        x = rng.uniform(*self._task.x0, lanes.size) if given is None else given[lanes]
+        low, high = self._task.x0
+        x = low + (high - low) * rng.random(lanes.size) if given is None else given[lanes]
         y = 1.0 if start[1] is None else start[1][lanes]
         self._x[lanes], self._y[lanes], self._profit[lanes] = x, y, self._task.profit(x)
         self._discount[lanes], self.steps[lanes] = self._first_discount, 0.0
@@ -79,7 +80,7 @@ class ExitLanes:
 
     def step(self, actions: object, rng: np.random.Generator) -> Floats:
         task = self._task
-        level = level_of(checked_actions(actions, self._count, task.discrete), task.discrete)
+        level = asked_level(checked_actions(actions, self._count, task.discrete), task.discrete)
         if self._paths is None:
             x = self._noise_from(rng).advance(self._x)
         else:

@@ -26,7 +26,7 @@ def action_space(discrete: bool) -> spaces.Space[Any]:
     return spaces.Discrete(2) if discrete else spaces.Box(-1.0, 1.0, (1,), np.float32)
 
 
-def level_of(action: Any, discrete: bool) -> Any:
+def asked_level(action: Any, discrete: bool) -> Any:
     """Return the level that a valid action asks for."""
     return 1.0 - action if discrete else (action + 1.0) * 0.5
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_MODES, MAX_PRICE, Floats, Indices
 from gym_realoption.core.protocols import Actions, Observations
-from gym_realoption.envs.actions import action_for, action_space, level_of
+from gym_realoption.envs.actions import action_for, action_space, asked_level
 
 if TYPE_CHECKING:
     from gym_realoption.problems.protocol import Contract
@@ -41,7 +41,7 @@ class _Share:
         return action_for(decisions.astype(np.float64), self._discrete)
 
     def decisions(self, actions: Any) -> Any:
-        return level_of(actions, self._discrete)
+        return asked_level(actions, self._discrete)
 
 
 class _Level(_Share):
@@ -66,7 +66,7 @@ class _Mode(_Share):
         self.words = f"{observer.modes} for the mode"
 
     def entry(self, status: Any) -> tuple[Any, Any]:
-        return self._column + self.decisions(status), 1.0
+        return self._column + (status if type(status) is int else self.decisions(status)), 1.0
 
     def read(self, entries: Floats) -> Floats | Indices:
         return np.asarray(entries.argmax(axis=1))

@@ -20,4 +20,5 @@ def held_reward(
     y: Any, income: Any, duration: Any, lam: float, cost: float, log: Callable[[Any], Any] = np.log
 ) -> Any:
     """Return y (income - duration (cost + lam log y)), for floats or arrays, with 0 log 0 = 0."""
-    return y * (income - duration * (cost + lam * log(y + 1e-300)))
+    net = income - duration * cost
+    return y * (net - duration * lam * log(y + 1e-300) if lam else net)

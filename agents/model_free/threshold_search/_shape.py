@@ -71,9 +71,9 @@ def boundary_from(shape: Shape, centre: float, known: float, at_zero: float) -> 
     top = int(np.searchsorted(s, 1.0))
     if top < s.size:
         x[top] = np.interp(1.0, s[top - 1 : top + 1], x[top - 1 : top + 1]) if top else 0.0
-    return Boundary(x[: top + 1], [level_of(one) for one in s[: top + 1]])
+    return Boundary(x[: top + 1], [level_at_cost(one) for one in s[: top + 1]])
 
 
-def level_of(entropy_cost: float) -> float:
+def level_at_cost(entropy_cost: float) -> float:
     """Return y = exp(s - 1), at most 1."""
     return math.exp(min(entropy_cost, 1.0) - 1.0)

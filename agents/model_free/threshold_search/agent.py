@@ -153,7 +153,7 @@ class ThresholdSearch(BoundaryAgent):
         bottom = max(state.zero[0] / state.zero[1], extreme - 2.0)
         low, high = (bottom, extreme) if exits else (extreme, 1.0)
         if newton.entropy_cost or high - low < 1e-3 or high < _shape.LOWEST_COST:
-            state.flat = _shape.level_of(extreme)
+            state.flat = _shape.level_at_cost(extreme)
         else:
             newton.entropy_cost, newton.centre = (low + high) / 2.0, 0.0
             state.below = state.above = None

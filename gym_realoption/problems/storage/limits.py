@@ -92,7 +92,7 @@ class Limit:
     def __call__(self, k: int, levels: Any) -> Any:
         """Return the limit at each level before date k's move; one number if it is constant."""
         if isinstance(term := self._terms[k], _Table):
-            return term(levels)
+            return term.at(levels)
         if isinstance(levels, float):
             return float(self(k, np.array([levels]))[0])
         t = float(self._times[k])
@@ -159,7 +159,7 @@ class _Table:
         is_gentle = np.abs(self._slopes).sum() < _STEEPEST
         self._has_ramps = is_gentle and len(levels) <= _MOST_ROWS
 
-    def __call__(self, levels: Any) -> Any:
+    def at(self, levels: Any) -> Any:
         if self._constant is not None:
             return self._constant
         if isinstance(levels, float):
@@ -183,7 +183,7 @@ class _Table:
         steps = levels[1:][is_step & (levels[1:] > hair) & (levels[1:] <= capacity)]
         knots = np.append(levels[np.append(np.diff(levels) > hair, True)], steps - hair)
         probes = np.union1d(knots[knots < capacity], [0.0, capacity])
-        volumes = np.broadcast_to(self(probes), probes.shape)
+        volumes = np.broadcast_to(self.at(probes), probes.shape)
         return Profile(probes, volumes, steps, steps - hair, is_table=True)
 
 

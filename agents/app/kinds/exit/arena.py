@@ -16,7 +16,7 @@ from agents.scoring.result import Evaluation
 from gym_realoption import Boundary, reference
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Environment, Policy, SimulatorFunction
-from gym_realoption.envs.actions import level_of
+from gym_realoption.envs.actions import asked_level
 from gym_realoption.envs.task import Task, task_of
 from gym_realoption.problem_files.specification import environment_of
 
@@ -72,7 +72,7 @@ class ExitArena(Arena):
         # A policy in the log price is not asked about the price 0.
         seen[0, 0] = seen[1, 0] / 2.0
         actions = Actor(policy, task, env).at_start(seen)
-        return [round(float(level), 5) for level in level_of(actions, discrete=False)]
+        return [round(float(level), 5) for level in asked_level(actions, discrete=False)]
 
     def task_text(self) -> str:
         low, high = map(figure, self._task.x0)
