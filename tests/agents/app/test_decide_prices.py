@@ -158,7 +158,7 @@ def test_each_standard_error_has_its_coverage(process, fitter):
     # The errors are asymptotic: over 30 years a speed's interval holds 86% of the time, for 90%.
     # The margin is four standard errors about that, and about 90%.
     margin = 4 * math.sqrt(0.12 / n)
-    assert 0.86 - margin < held.min() <= held.max() < 0.9 + margin
+    assert 0.86 - margin < held.min() / n <= held.max() / n < 0.9 + margin
 
 
 def curves_npv(terms):
