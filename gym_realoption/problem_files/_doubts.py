@@ -24,7 +24,7 @@ def doubts(specification: Specification, is_range: bool) -> Iterator[str]:
     """Yield a question for each. `is_range` tells whether the dates were `{ last, every }`."""
     if specification.get("dates") and not is_range:
         yield from _about_the_curve(specification)
-    if "capacity" in specification:
+    if "terms" in form_of(specification).keys:
         yield from _about_units(specification)
         yield from _about_terms(specification)
 

@@ -82,13 +82,13 @@ def time_text(years: float, today: str | None) -> str:
 
 def span_text(start: float, end: float, today: str | None, by_months: bool = False) -> str:
     """Name the time from `start` until `end`: by its days or `by_months`, where they are whole."""
-    edges = moments_of([start, end], today or "2000-01-01")
-    if today is None or start == end or (edges != edges.astype("datetime64[D]")).any():
-        names = [time_text(start, today), time_text(end, today)]
-    else:
+    names = [time_text(start, today), time_text(end, today)]
+    # A time within a day has a space in it.
+    if today is not None and start < end and " " not in "".join(names):
+        edges = moments_of([start, end], today)
         is_months = by_months and (edges == edges.astype("datetime64[M]")).all()
-        form = "%b %Y" if is_months else "%Y-%m-%d"
-        names = [f"{day.item():{form}}" for day in (edges[0], edges[1] - _DAY)]
+        days = edges[0], edges[1] - _DAY
+        names = [f"{day.item():%b %Y}" if is_months else text_of(day) for day in days]
     return " to ".join(dict.fromkeys(names))
 
 

@@ -3,8 +3,9 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -189,16 +190,24 @@ def _sorted_into_tables(document: Description) -> Description:
         if key in calendar.RANGE and "dates" in top:
             raise ValueError(f"{key} is a key of dates; write dates = {{ first, last, every }}")
         if home is None:
-            inner = [one for keys in homes.values() for one in keys]
-            others = (
-                [] if "dates" in top else [one for kind in KINDS.values() for one in kind.marks]
-            )
-            raise unknown("key", key, [*top, "format_version"], [*inner, *others])
+            raise _stray_key(key, [*top, "format_version"], homes)
         table = table_of(home, tables.get(home, {}))
         if key in table:
             raise ValueError(f"{key} is set twice, at the top and in [{home}]; keep one")
         tables[home] = table | {key: tables.pop(key)}
     return tables
+
+
+def _stray_key(key: str, known: list[str], homes: Mapping[str, Sequence[str]]) -> ValueError:
+    owners = [kind.title for kind in KINDS.values() if key in kind.form().keys]
+    if owners and key not in _DERIVED:
+        return ValueError(
+            f"unknown key {key!r}; it is for {' or '.join(owners)}. Here the choices are "
+            f"{', '.join(known)}"
+        )
+    # A misspelt key may be a table's, or the one that would have told the kind.
+    marks = [] if "dates" in known else [one for kind in KINDS.values() for one in kind.marks]
+    return unknown("key", key, known, [*chain(*homes.values()), *marks])
 
 
 def _with_scenarios(document: Description, path: Path) -> Description:

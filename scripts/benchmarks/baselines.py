@@ -29,7 +29,7 @@ class Run(NamedTuple):
 
 
 def run(agent: str, problem: str, episodes: int) -> Run:
-    kind = "Stopping" if make_problem(problem).contract.is_stopping else "Switching"
+    kind = "Stopping" if make_problem(problem).contract.status_name == "y" else "Switching"
     env, learner = gym.make(f"RealOption{kind}-v0", problem=problem), AGENTS[agent].load_class()
     start = time.process_time()
     policy = learner(env, FIRST_SEED).learn()
@@ -51,7 +51,7 @@ def rows() -> Iterator[Row]:
         best = max(one.share for one in runs.values())
         yield Row(f"the better of those on `{problem}`", f"{best:.2%}", "≥ 95%", best >= 0.95)
     for problem in ("geometric-call-20", "invest", "entry-exit", "mine"):
-        kind = "stopping" if make_problem(problem).contract.is_stopping else "switching"
+        kind = "stopping" if make_problem(problem).contract.status_name == "y" else "switching"
         for agent in (*MAX_CALL, "ppo", "dqn"):
             if kind in AGENTS[agent].kinds:
                 yield Row(f"`{agent}` on `{problem}`", str(run(agent, problem, 2048)))

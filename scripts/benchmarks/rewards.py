@@ -55,7 +55,7 @@ def ship() -> StoppingProblem:
 @cache
 def task(name: str, lam: float) -> tuple[gym.Env[Any, Any], DatedScorer]:
     problem: Any = ship() if name == OPAQUE else make_problem(name)
-    kind = "Stopping" if problem.contract.is_stopping else "Switching"
+    kind = "Stopping" if problem.contract.status_name == "y" else "Switching"
     env = gym.make(f"RealOption{kind}-v0", problem=replace(problem, lam=lam) if lam else problem)
     return env, DatedScorer(env, FIRST_SEED)
 

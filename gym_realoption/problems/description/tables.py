@@ -19,9 +19,11 @@ Table = dict[str, Any]
 def unknown(
     what: str, name: object, known: Iterable[str], unlisted: Iterable[str] = ()
 ) -> ValueError:
-    """Return an error that lists the `known` names. Its hint may be one of `unlisted` too."""
+    """Return an error that lists the `known` names. Its hint may be a close one of `unlisted`."""
     choices = list(dict.fromkeys(known))
-    nearest = difflib.get_close_matches(str(name)[:80].lower(), [*choices, *unlisted], 1, 0.55)
+    typed = str(name)[:80].lower()
+    near = difflib.get_close_matches(typed, list(unlisted), cutoff=0.7)
+    nearest = difflib.get_close_matches(typed, [*choices, *near], n=1, cutoff=0.55)
     hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"
     return ValueError(f"unknown {what} {name!r:.80}; {hint} choices are {', '.join(choices)}")
 

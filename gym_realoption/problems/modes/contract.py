@@ -77,7 +77,6 @@ class ModeContract(Contract):
     """
 
     status_name: ClassVar[StatusName] = "mode"
-    is_stopping = False
 
     def __init__(
         self,
@@ -290,7 +289,6 @@ class StoppingContract(ModeContract):
     """
 
     status_name = "y"
-    is_stopping = True
     idle = first_status = 1.0
     quote_count = 2
 

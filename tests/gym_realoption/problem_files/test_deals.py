@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise, product
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from known import ROOT
@@ -164,6 +165,12 @@ def test_a_random_deal_without_volatility_is_worth_its_plain_sum(every, grain):
 def test_a_plant_earns_from_first_to_the_end_of_its_last_period(today, every, days):
     text = f"today = {today}\nstart = 'on'\n" + SUMMER.replace("month", every) + FLAT + MODES
     assert value(text) == pytest.approx(24_000 * days)
+    env = gym.make("RealOptionSwitching-v0", problem=Path("deal.toml"))
+    envs = gym.make_vec("RealOptionSwitching-v0", 2, problem="deal.toml")
+    for one, stay in (env, 0), (envs, np.zeros(2, dtype=int)):
+        one.reset(seed=0)
+        rewards = [one.step(stay)[1] for _ in one.unwrapped.problem.contract.dates]
+        assert np.sum(rewards, axis=0) == pytest.approx(24_000 * days)
 
 
 @pytest.mark.usefixtures("few_paths")
@@ -186,6 +193,16 @@ def test_a_learner_its_saved_file_and_a_description_keep_the_periods(text, worth
     BackwardRegression(problem, 0).learn(2000).save("agent.json")
     bounds = certify(load("agent.json"), problem, tolerance=0.01)
     assert [bounds.lower, bounds.upper] == pytest.approx([worth, worth], rel=2e-3)
+
+
+@pytest.mark.usefixtures("few_paths")
+def test_saved_samples_open():
+    samples = ROOT / "tests" / "samples"
+    plant = make_problem(samples / "v3" / "plant.toml")
+    bounds = certify(load(samples / "v3" / "regression-plant.json", plant), plant, tolerance=0.01)
+    assert bounds.lower == pytest.approx(91 * 10 - 20, abs=5 * bounds.lower_error + 0.1)
+    store = make_problem(samples / "v4" / "deal.toml")
+    assert reference.solve(store).value() == pytest.approx(400 + 190)
 
 
 def test_a_stopping_problems_dates_stay_instants():
@@ -336,6 +353,7 @@ MAY = ("2027-05-01", "2027-05-31")
         (STORE + term(0.1, 0.2, "inject = 1"), "must be a date such as"),
         (STORE + term(*MAY, "inject = 1").replace("[[terms]]", "[terms]"), "two brackets"),
         (STORE + "per = 'week'", "the choices are hour, day"),
+        (SUMMER + FLAT + MODES + term(*MAY, "inject = 1"), "'terms'; it is for storage"),
         (STORE + "periods = [1]", "unknown key 'periods'"),
         (STORE + "capacty = 1", "did you mean 'capacity'(?!.*sigma)"),
         (STORE.replace("inject = 0", "inject = 'numpy:add'\nper = 'day'"), "is a function"),

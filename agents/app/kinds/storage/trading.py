@@ -10,7 +10,6 @@ from agents.app.kinds.storage.triggers import regions_at
 from agents.app.reports.by_date import REPORTING, Regions
 from agents.model_based.intrinsic import Intrinsic, curve_of
 from agents.scoring.dated_play import dated_task_of, play
-from agents.scoring.estimates import ROUNDING
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.problems.storage.problem import StorageProblem
@@ -19,6 +18,8 @@ from gym_realoption.problems.storage.problem import StorageProblem
 BAND = (0.1, 0.9)
 #: The paths make this many decisions in all, within limits: deltas good to about 1% of a store.
 _DECISIONS, _FEWEST_PATHS, _MOST_PATHS = 1_500_000, 1024, 16_384
+#: Two sweeps that agree to this share of the value differ by rounding alone.
+_ROUNDING = 1e-9
 
 
 class Trading:
@@ -57,7 +58,7 @@ class Trading:
         self.schedule = fixed.levels
         rest = value[0] - fixed.value
         self.intrinsic = fixed.value, 0.0
-        self.extrinsic = rest if abs(rest) > ROUNDING * abs(value[0]) else 0.0, value[1]
+        self.extrinsic = rest if abs(rest) > _ROUNDING * abs(value[0]) else 0.0, value[1]
         if fixed.calls:
             returns = play(fixed, task, states).returns
             self.intrinsic, self.extrinsic = beside_known(returns, episodes.returns, value)
