@@ -20,11 +20,14 @@ def _dated(axes: Axes) -> None:
 
 def overview(result: Backtest, summary: Summary) -> list[Panel]:
     def profits(axes: Axes) -> None:
-        times = result.timeline.rows.times[result.timeline.first :]
-        axes.plot(times, result.foresight.cumsum(), label="foresight", **pictures.TRUTH)
+        # Each day's last row alone is drawn, as within a day the money swings with the store.
+        days = result.timeline.rows.days[result.timeline.first :]
+        ends = np.append(days[1:] != days[:-1], True)
+        axes.plot(days[ends], result.foresight.cumsum()[ends], label="foresight", **pictures.TRUTH)
         rules = {"learned": result.learned, "best schedule": result.planned, "fixed": result.fixed}
         for number, (name, rule) in enumerate(rules.items()):
-            axes.plot(times, rule.money.cumsum(), label=name, color=pictures.colour(number))
+            so_far, colour = rule.money.cumsum()[ends], pictures.colour(number)
+            axes.plot(days[ends], so_far, label=name, color=colour, zorder=3 - number / 3)
         axes.set(title="Profit so far")
         _dated(axes)
         pictures.legend_below(axes)

@@ -111,7 +111,8 @@ class BacktestFindings:
         return [
             *notes,
             f"{_KNOWS[self._knows]} It does not move the price.",
-            f"Each day it follows the rule with the best record on earlier days: {days}.",
+            f"Each day it follows the rule with the best record on earlier days: {days}. The "
+            "chain suits spiky prices, and the prediction smooth ones; a percentage blends them.",
             f"In an hour, at most {into:.4g} enters the store or {out_of:.4g} leaves it. At the "
             f"meter, that is {drawn:.4g} drawn from the grid or {delivered:.4g} delivered to it.",
             f"The capacity is {battery.capacity:g}, the efficiency is {battery.efficiency:g} each "

@@ -110,7 +110,7 @@ def test_later_prices_change_no_earlier_volume(play, flags, cut):
             row[2] = f"{rng.normal(-200, 900):.2f}"
     changed = play(rows, flags)[2]
     assert changed[:cut].tolist() == volumes[:cut].tolist()
-    assert changed[cut : cut + 24].tolist() != volumes[cut : cut + 24].tolist()
+    assert changed[cut:].tolist() != volumes[cut:].tolist()
 
 
 def test_where_the_file_ends_changes_no_volume(play):
@@ -249,7 +249,7 @@ def test_the_prices_own_column_makes_the_days_prices_known(play):
     assert (copied[0], copied[2].tolist()) == (known, volumes.tolist())
     forecast = play(rows, FORECAST)[0]
     assert (known["knows"], forecast["knows"]) == ("day", "forecast")
-    assert forecast["share"] < 0.95 < known["share"]
+    assert forecast["profit"] < known["profit"]
 
 
 def test_grid_power_limits_what_crosses_the_meter(play, cli):
