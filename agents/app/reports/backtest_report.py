@@ -118,7 +118,8 @@ class BacktestFindings:
             f"The capacity is {battery.capacity:g}, the efficiency is {battery.efficiency:g} each "
             f"way, and a unit taken out costs {battery.cost:g}. What is left in the store at the "
             "end counts for nothing.",
-            "An interval comes from resampled weeks. It cannot allow for spikes that they lack.",
+            "An interval comes from resampled weeks. It cannot allow for spikes that they lack, or "
+            "for conditions that last for months.",
         ]
 
     def body(self) -> dict[str, Any]:
