@@ -17,7 +17,7 @@ from agents.app.reports.term_sheet import (
 from gym_realoption.core.checks import MAX_DATES
 from gym_realoption.problem_files.calendar import span_text, time_text
 from gym_realoption.problem_files.specification import Specification
-from gym_realoption.problems.description.periods import SECONDS_IN
+from gym_realoption.problems.description.periods import SECONDS_IN, overlaps
 from gym_realoption.problems.description.terms import LIMITS, dates_under, periods_of
 
 
@@ -28,6 +28,8 @@ def storage_rows(specification: Specification) -> Iterator[Row]:
     yield "Capacity", f"{number(capacity)}, with {number(start)} at the start and {last} at the end"
     for name in LIMITS:
         yield name.capitalize(), _limit_text(name, specification[name], specification)
+    if "per" in specification and "periods" not in specification:
+        yield "Rates", "run from each date to the next, and after the last for as long again"
     for place, term in enumerate(specification.get("terms", ()), 1):
         yield f"Term {place}", _term_text(term, specification)
     if "levels" in specification:
@@ -97,6 +99,10 @@ def _term_text(term: dict[str, Any], specification: Specification) -> str:
     if not under.size:
         return f"{span}: {'past' if term['to'] <= 0.0 else 'on none of the dates'}, so no effect"
     parts = [f"{n} {_limit_text(n, term[n], specification)}" for n in LIMITS if n in term]
+    if parts and (lengths := periods_of(specification)) is not None:
+        cut = overlaps([-np.inf, term["from"], term["to"]], dates, lengths)
+        if (cut.shares < 1.0).any():
+            parts.append("pro rata in a period that it covers in part")
     if "level" in term:
         moves = " to ".join(dict.fromkeys(time_text(dates[k], today) for k in under[[0, -1]]))
         which = "each move from" if under.size > 1 else "the move of"
