@@ -28,8 +28,8 @@ _LIKELY = 5.5
 _USUAL_CUBICS, _MOST_CUBICS = 2**20, 2**24
 #: With fewer cells most fail their check, and more would spare no more calls.
 _FEWEST_CELLS, _MOST_CELLS = 64, 1024
-#: The cells of a cell that is cut up again.
-_FINER = 256
+#: A cell that is cut up again gets about this many cubics, in at least so many parts.
+_FINER_CUBICS, _FEWEST_PARTS = 512, 8
 
 _POWERS = np.vander(np.linspace(0.0, 1.0, 7), 4, increasing=True)
 _FIT = np.linalg.inv(_POWERS[::2])
@@ -66,6 +66,7 @@ class Tabulated:
         for k in range(len(dates) if self._cells else 0):
             self._cubics[k, 1:-1] = self._fitted(k, 1.0, self._cells + 1.0, self._cells)
         self._is_sound = (~np.isnan(self._cubics[:, :, 0, 0])).tolist()
+        self._parts = max(_FINER_CUBICS // self._columns, _FEWEST_PARTS)
         self._finer: dict[tuple[int, int], Cubics] = {}
 
     def _likely(self, price: OnePrice, t: float) -> tuple[float, float]:
@@ -96,16 +97,16 @@ class Tabulated:
             if self._is_sound[k][cell]:
                 return self._cubics[k, cell], place - cell
             if (k, cell) not in self._finer:
-                self._finer[k, cell] = self._fitted(k, cell, cell + 1.0, _FINER)
-            part, t = divmod((place - cell) * _FINER, 1.0)
+                self._finer[k, cell] = self._fitted(k, cell, cell + 1.0, self._parts)
+            part, t = divmod((place - cell) * self._parts, 1.0)
             if not math.isnan((cubics := self._finer[k, cell][int(part)])[0, 0]):
                 return cubics, t
         constants = np.zeros((self._columns, 4), np.float32)
         constants[:, 0] = self._exact(k, np.array([price]))[:, 0]
         return constants, 0.0
 
-    def at(self, k: Indices, prices: Floats, groups: Indices, size: int) -> Floats:
-        """Return one group of `size` columns for each lane, as (size, lanes)."""
+    def at(self, k: Indices, prices: Floats, columns: Indices | None = None) -> Floats:
+        """Return each lane's own `columns`, (m, lanes); or the only column, as a flat array."""
         place = np.log(np.maximum(prices, 1e-300)) if self._is_log else prices.copy()
         place *= self._gain.take(k)
         place += self._shift.take(k)
@@ -113,19 +114,19 @@ class Tabulated:
         rows = place.astype(np.intp)
         place -= rows
         rows += k * (self._cells + 2)
-        if size < self._columns:
-            rows = rows * (self._columns // size) + groups
-        constant, linear, square, cube = self._cubics.reshape(-1, size, 4).take(rows, axis=0).T
-        values: Floats = np.multiply(cube, place, order="C")
-        values += square
-        values *= place
-        values += linear
-        values *= place
-        values += constant
-        for lane in np.isnan(values[0]).nonzero()[0].tolist():
+        rows = rows if columns is None else rows * self._columns + columns
+        cubics = self._cubics.reshape(-1, 4).take(rows, axis=0)
+        values: Floats = cubics[..., 3] * place
+        for power in (2, 1):
+            values += cubics[..., power]
+            values *= place
+        values += cubics[..., 0]
+        for lane in np.isnan(values if columns is None else values[0]).nonzero()[0].tolist():
             cubics, t = self.find(k.item(lane), prices.item(lane))
-            first = size * groups.item(lane) if size < self._columns else 0
-            values[:, lane] = values_of(cubics[first : first + size], t)
+            if columns is None:
+                (values[lane],) = values_of(cubics, t)
+            else:
+                values[:, lane] = values_of(cubics[columns[:, lane]], t)
         return values
 
 

@@ -6,6 +6,7 @@ The exact solution gives it, one date at a time. Here what depends on the price 
 only the choice is made at each step. `one` takes one decision, and `many` arrays at any dates.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +17,7 @@ from agents.regret._tabulated import Tabulated, values_of
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.arithmetic import SCALARS
+from gym_realoption.problems.storage.moves import cells_of
 
 
 class DatedLosses:
@@ -36,10 +38,17 @@ class DatedLosses:
         return Tabulated(exact, self._price, contract.dates, float(self._solution.value()))
 
     def _prices(self, x: Floats) -> Floats:
-        return x[:, 0] if self._price.d == 1 else self._price.of(x)
+        """Return the one price that matters: the geometric mean of the entries that are read."""
+        if self._price.d == 1:
+            return x[:, 0]
+        read = x[:, self._price.entries or slice(None)]
+        return np.asarray(np.exp(np.log(read + 1e-300) @ np.full(read.shape[1], 1 / read.shape[1])))
 
     def _price_of(self, x: Floats) -> float:
-        return float(x.item() if x.size == 1 else self._price.of(x))
+        if x.size == 1:
+            return float(x.item())
+        read = x.take(self._price.entries) if self._price.entries else x
+        return math.exp(sum(np.log(read + 1e-300).tolist()) / read.size)
 
     def _by_date(self, function: Callable[..., Floats], k: Indices, *arrays: Any) -> Floats:
         found = np.empty(k.size)
@@ -75,7 +84,7 @@ class StoppingLosses(DatedLosses):
         return float(following * gain if gain > 0.0 else (status - following) * abs(gain))
 
     def many(self, k: Indices, x: Floats, status: Any, decision: Any, following: Any) -> Floats:
-        (gains,) = self._gains.at(k, self._prices(x), k, 1)
+        gains = self._gains.at(k, self._prices(x))
         return np.asarray(following * gains - status * np.minimum(gains, 0.0))
 
 
@@ -105,7 +114,8 @@ class SwitchingLosses(DatedLosses):
         return float(max(gains) - gains[decision])
 
     def many(self, k: Indices, x: Floats, status: Any, decision: Any, following: Any) -> Floats:
-        gains = self._gains.at(k, self._prices(x), status, self._switches)
+        columns = status * self._switches + np.arange(self._switches)[:, None]
+        gains = self._gains.at(k, self._prices(x), columns)
         losses: Floats = np.maximum(gains[0], 0.0)
         for gain in gains[1:]:
             np.maximum(losses, gain, out=losses)
@@ -166,3 +176,24 @@ class StorageLosses(DatedLosses):
         taken, idle = worth(following), contract.moved(k, status, 0.0, SCALARS)
         inner = map(worth, nodes[1:-1], holding[1:-1])
         return max(taken, worth(low), worth(idle), worth(high), *inner) - taken
+
+    def many(self, k: Indices, x: Floats, status: Any, decision: Any, following: Any) -> Floats:
+        date, contract = k.item(0), self._contract
+        nodes = self._grid.nodes[date + 1]
+        if (k != date).any():
+            return super().many(k, x, status, decision, following)
+        ends = contract.moved(date, np.tile(status, 3), np.repeat([-1.0, 0.0, 1.0], k.size))
+        ends = ends.reshape(3, -1)
+        if ends.min() < nodes[0] or ends.max() > nodes[-1]:
+            return super().many(k, x, status, decision, following)
+        # The levels compared are the one taken, the three ends, and the nodes between those.
+        under, over, weights = cells_of(nodes, np.vstack([following, ends]), contract.hair)
+        inner = under[1] + np.arange(1, (over[3] - under[1]).max())[:, None]
+        inner = np.minimum(inner, under[3])
+        columns = np.vstack([np.full((2, k.size), [[-2], [-1]]), under, over, inner]) + 2
+        buy, sell, *_ = values = self._columns.at(k, self._prices(x), columns)
+        holding = np.vstack([values[2:6] + weights * (values[6:10] - values[2:6]), values[10:]])
+        sold = (status - np.vstack([following, ends, nodes[inner]])) / contract.capacity
+        worth = holding + sold * sell + np.minimum(sold, 0.0) * (buy - sell)
+        worth[4:][nodes[inner] < ends[0]] = -np.inf
+        return np.asarray(worth.max(axis=0) - worth[0])

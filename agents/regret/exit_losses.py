@@ -35,6 +35,8 @@ _PRICES, _CLOSE = 3073, 0.15
 _LAYERS = 256
 #: The pairs of a price and a layer that the exact solution values in one call.
 _VALUED_AT_ONCE = 2048
+#: On this many lanes Python's numbers are as fast as arrays.
+_FEW_LANES = 10
 
 
 class ExitLosses:
@@ -52,9 +54,13 @@ class ExitLosses:
         self._layers = _LAYERS if task.problem.lam else 1
         self._edges = np.linspace(0.0, 1.0, self._layers + 1) ** 2
         slices = self._continuation(logs) * np.diff(self._edges)
-        self._given_up, self._excess = np.zeros((2, _PRICES, self._layers + 1))
+        self._given_up, self._excess = self._both = np.zeros((2, _PRICES, self._layers + 1))
         self._given_up[:, -2::-1] = np.maximum(slices, 0.0)[:, ::-1].cumsum(axis=1)
         self._excess[:, 1:] = np.maximum(-slices, 0.0).cumsum(axis=1)
+        #: From this price up, to hold any y loses nothing.
+        self._safe = np.exp(
+            logs[min(np.flatnonzero(self._excess[:, -1]).max(initial=0) + 1, _PRICES - 1)]
+        )
         self._views = self._given_up.ravel().data, self._excess.ravel().data
 
     def _continuation(self, logs: Floats) -> Floats:
@@ -123,28 +129,33 @@ class ExitLosses:
             loss -= self._read(given_up, cell, across, y, int(math.sqrt(y) * scale))
         return self._gamma**k * loss
 
-    def _at(self, table: Floats, places: Floats, y: Floats) -> Floats:
+    def _at(self, x: Floats, given_up_from: list[Floats], excess_up_to: Floats) -> Floats:
+        """Return P at each of some arrays of levels, and then N at one, as rows."""
+        places, y = self._place(np.log(x + 1e-300)), np.array([*given_up_from, excess_up_to])
         cells = places.astype(np.intp)
         layers = (np.sqrt(y) * (self._layers - 1e-9)).astype(np.intp)
-        return np.asarray(self._read(table.ravel(), cells, places - cells, y, layers))
+        rows = np.array([cells] * len(given_up_from) + [cells + _PRICES])
+        return np.asarray(self._read(self._both.ravel(), rows, places - cells, y, layers))
 
     def many(self, k: Indices, x: Floats, y: Floats, level: Floats, held: Floats) -> Floats:
-        places = self._place(np.log(x.ravel() + 1e-300))
-        losses = self._at(self._excess, places, held)
-        if (lanes := np.flatnonzero(held < y)).size:
-            both = self._at(self._given_up, places[lanes], np.array([held[lanes], y[lanes]]))
-            losses[lanes] += both[0] - both[1]
-        return np.asarray(losses * np.exp(k * math.log(self._gamma)))
+        losses, lanes = np.zeros(k.size), ((held < y) | (x < self._safe)).nonzero()[0]
+        if lanes.size <= _FEW_LANES:
+            for lane in lanes.tolist():
+                losses[lane] = self.one(
+                    k.item(lane), x.item(lane), y.item(lane), 0, held.item(lane)
+                )
+            return losses
+        from_held, from_y, excess = self._at(x[lanes], [held[lanes], y[lanes]], held[lanes])
+        losses[lanes] = (from_held - from_y + excess) * self._gamma ** k[lanes]
+        return losses
 
     def forfeit(self, k: Indices, x: Floats, y: Floats) -> Floats:
         """Return what a limit on the steps takes away. The task's own horizon takes nothing."""
-        places = self._place(np.log(x.ravel() + 1e-300))
-        everything, above = self._at(self._given_up, places, np.array([np.zeros_like(y), y]))
+        everything, above, _ = self._at(x, [np.zeros_like(y), y], y)
         is_cut = self._task.discounted & (k < self._task.schedule.steps)
         return np.asarray(is_cut * self._gamma**k * (everything - above))
 
     def going_on(self, x: Floats, y: Floats) -> Floats:
         """Return the value of holding y for one more step, in money of now."""
-        places = self._place(np.log(x + 1e-300))
-        everything, above = self._at(self._given_up, places, np.array([np.zeros_like(y), y]))
-        return np.asarray(everything - above - self._at(self._excess, places, y))
+        everything, above, excess = self._at(x, [np.zeros_like(y), y], y)
+        return np.asarray(everything - above - excess)

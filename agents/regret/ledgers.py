@@ -80,7 +80,7 @@ class Ledger(ABC):
     """The running episode of each lane. A move at k = 0 starts a new one."""
 
     def __init__(self, yardstick: Yardstick, lanes: int) -> None:
-        self._yardstick = yardstick
+        self._yardstick, self._last = yardstick, yardstick.scorer.task.episode_steps - 1
 
     @abstractmethod
     def add_one(self, lane: int, move: Move) -> float:
@@ -109,6 +109,10 @@ class LossLedger(Ledger):
     def add_all(self, move: Move) -> Floats:
         assert self._yardstick.losses
         k, x, status, decision, _, _, following, _, _, idle = move
+        if idle.size == k.size:
+            return np.zeros(k.size)
+        # A lane that only restarts is past its last date.
+        k = np.minimum(k, self._last) if idle.size else k
         losses = self._yardstick.losses.many(k, x, status, decision, following)
         losses[idle] = 0.0
         self._totals *= k > 0
@@ -134,7 +138,7 @@ class LagLedger(Ledger):
         self._lanes, self._closed = np.arange(lanes), 0
 
     def _add(self, lanes: Any, move: Move) -> None:
-        k = move[0]
+        k = np.minimum(move[0], self._last)
         self._states[k, lanes], self._statuses[k, lanes], self._decisions[k, lanes] = move[1:4]
 
     def add_one(self, lane: int, move: Move) -> float:

@@ -175,5 +175,5 @@ class VectorRecordRegret(_Recorder, VectorWrapper):
     def _ends(self, lanes: Indices, moves: list[Move]) -> Ends:
         if not self._is_native:
             return _ends_of([self._last[lane] for lane in lanes])
-        k, x, status, terminated = (moves[-1][i][lanes] for i in (0, 5, 6, 7))
-        return k, x, status, terminated
+        k, *_, x, status, terminated, _, _ = moves[-1]
+        return k[lanes], x[lanes], status[lanes], terminated[lanes]

@@ -60,7 +60,9 @@ def as_array(answer: Any, deterministic: bool) -> Any:
         return answer
     if isinstance(answer, torch.distributions.Distribution):
         answer = answer.mode if deterministic else answer.sample()
-    return answer.detach().cpu().numpy() if isinstance(answer, torch.Tensor) else answer
+    if not isinstance(answer, torch.Tensor):
+        return answer
+    return (answer.double() if answer.dtype == torch.bfloat16 else answer).detach().cpu().numpy()
 
 
 def model_in(policy: Any) -> Any:

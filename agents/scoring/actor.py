@@ -119,6 +119,10 @@ class Actor:
         self._caller = Caller(policy, reading.action_space, deterministic)
         # This package's own policies are held to the plain loop by its tests.
         is_trusted = is_ours(self.policy) and is_ours(getattr(self.policy, "predict", self.policy))
+        # Stable-Baselines3's DQN, inside one of our baselines, flips one coin for a whole batch.
+        is_trusted &= deterministic or not hasattr(
+            getattr(self.policy, "model", None), "exploration_rate"
+        )
         self._batched = True if is_trusted and batched is None else self._batched
         self._needs_no_env = is_trusted and reading.is_plain and self._batched
         self._is_ready = bool(self._needs_no_env and deterministic)
@@ -277,14 +281,17 @@ class Actor:
             return self._plainly(None, range(count)).money
 
     def _plainly(self, states: Floats | None, paths: Sequence[int]) -> Record:
-        width = max(self._loop.lanes, 1)
-        found = self._snapshot() if width > 1 and self._takes_one else None
-        record = self._loop.play(partial(self._start, width), states, paths, width)
-        if found and (self._caller.reset or found.overwritten(logs=True)):
-            # It keeps a memory in itself, which cannot serve several lanes in turn.
+        """Play each lane in turn, or one alone if the policy keeps a memory in itself."""
+        loop, width = self._loop, max(self._loop.lanes, 1)
+        if not self._takes_one:
+            return loop.play(partial(self._start, width), states, paths, width)
+        if width > 1 and not self._caller.reset:
+            found = self._snapshot()
+            record = loop.play(partial(self._start, width), states, paths, width)
+            if not found.overwritten(logs=True):
+                return record
             found.restore()
-            return self._loop.play(partial(self._start, 1), states, paths, 1)
-        return record
+        return loop.play(partial(self._start, 1), states, paths, 1)
 
     def _as_batch(self, episodes: Episodes) -> Floats:
         """Play the episodes, and return the decisions of the first ones, (dates, n)."""

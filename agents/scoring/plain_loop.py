@@ -24,10 +24,9 @@ from gym_realoption.core.checks import Floats, Indices
 Act = Callable[[Any, Callable[[], Any]], Any]
 
 #: The attributes by which the libraries' wrappers stop learning statistics, and stop recording.
-_QUIET = {
-    **{"_update_running_mean": False, "results_writer": None, "_is_paused": True},
-    **{"episode_trigger": None, "step_trigger": None, "record_video_trigger": lambda _: False},
-}
+_QUIET = {"_update_running_mean": False, "results_writer": None, "_is_paused": True}
+#: These wrappers draw each step, and are passed over.
+_DRAWING = ("RenderCollection", "HumanRendering", "RecordVideo", "VecVideoRecorder")
 #: A wrapper may take several steps for each of the task's, but not more than this many.
 _MOST_STEPS_FOR_ONE = 100
 #: Progress is shown once the play has taken this many seconds, and then this often.
@@ -67,10 +66,14 @@ def borrowed(env: object, seed: int, horizon: float | None) -> Iterator[None]:
     """
     found = Snapshot(*(layer for layer, _ in layers_of(env)))
     try:
-        for lane, (layer, _) in enumerate(layers_of(env)):
+        for lane, (layer, inner) in enumerate(layers_of(env)):
             own = getattr(layer, "__dict__", {})
             own.update({name: _QUIET[name] for name in own.keys() & _QUIET})
             own.update({k: _NoFile() for k, file in own.items() if isinstance(file, io.IOBase)})
+            if type(layer).__name__ in _DRAWING:
+                own.update(
+                    reset=inner.reset, step=inner.step, step_wait=getattr(inner, "step_wait", None)
+                )
             if "obs_rms" in own and "training" in own:
                 own["training"] = False
             if horizon and "_max_episode_steps" in own:

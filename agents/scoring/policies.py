@@ -212,7 +212,7 @@ class Caller:
         if self.takes_masks:
             found = masks()
             shape = (*lead, self._choices)
-            is_own = found is not None and found.shape[-1] == self._choices
+            is_own = found is not None and np.shape(found)[-1] == self._choices
             options["action_masks"] = (
                 np.full(shape, found if is_own else True) if self._choices else None
             )
@@ -260,7 +260,7 @@ class Caller:
                 f"the policy must give one action for an observation, got {actions.size} numbers; "
                 "for a function of the price, pass Boundary.from_function(g)"
             ) from None
-        if self.gave_only_flags:
+        if self.gave_only_flags and not own:
             self.gave_only_flags = actions.dtype.kind in "biu" and bool(
                 np.isin(actions, (0, 1)).all()
             )

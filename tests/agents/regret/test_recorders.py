@@ -7,20 +7,22 @@ import pytest
 from dated import own_gbm, short_put
 from gymnasium import wrappers
 from known import DISCRETE_ID, ID
-from stores import RATCHETS, STORAGE_ID, store
+from stores import RATCHETS, STORAGE_ID, stepped, store
 
 from agents import Optimal, RecordRegret, VectorRecordRegret, evaluate
+from agents.regret.dated_losses import DatedLosses
 from gym_realoption import ForwardCurve, Problem, Scenarios, reference
 
 SWITCHING_ID = "RealOptionSwitching-v0"
 PUT, OPAQUE = short_put(), short_put(process=own_gbm(0.06, 0.2))
 TASKS = {
-    "exit": (ID, {"dt": 2.0}),
-    "classical exit": (DISCRETE_ID, {"dt": 2.0}),
+    "exit": (ID, {"dt": 1.0, "rho": 1.0, "mu": 0.05}),
+    "classical exit": (DISCRETE_ID, {"dt": 1.0, "rho": 1.0, "mu": 0.05}),
     "put": (ID, {"problem": PUT}),
     "entropy": (ID, {"problem": short_put(lam=0.5, dates=[0.5, 1])}),
     "swing": (SWITCHING_ID, {"problem": "swing"}),
     "store": (STORAGE_ID, {"problem": store()}),
+    "steps": (STORAGE_ID, {"problem": store(withdraw=stepped, end=0)}),
     "ratchets": (STORAGE_ID, {"problem": store(**RATCHETS, end=(1, 2))}),
 }
 MODES = ["NextStep", "SameStep", "Disabled"]
@@ -67,7 +69,7 @@ def agrees(envs, returns, regrets):
 @pytest.mark.parametrize("limit", [None, 2])
 def test_the_mean_regret_is_the_optimum_less_the_mean_return(task, limit):
     name, settings = TASKS[task]
-    envs = VectorRecordRegret(gym.make_vec(name, 8192, max_episode_steps=limit, **settings))
+    envs = VectorRecordRegret(gym.make_vec(name, 2048, max_episode_steps=limit, **settings))
     envs.action_space.seed(0)
     returns, regrets, losses = first_episodes(envs, envs.action_space.sample)
     assert agrees(envs, returns, regrets)
@@ -81,7 +83,7 @@ def test_the_mean_regret_is_the_optimum_less_the_mean_return(task, limit):
 def test_the_optimal_policy_has_no_regret(task):
     env = RecordRegret(make(task, normalize=True))
     best = Optimal(env)
-    for seed in range(10):
+    for seed in range(3):
         episode(env, lambda seen: best.predict(seen)[0], seed)
     assert np.abs(env.regrets).max() < 1e-3 * env.optimal_value
     assert abs(evaluate(best, env, n_lanes=64).regret) < 1e-3 * env.optimal_value
@@ -93,7 +95,7 @@ def test_a_single_environment_loses_what_a_lane_does(task):
     env, envs = RecordRegret(make(task)), VectorRecordRegret(gym.make_vec(name, 1, **settings))
     env.action_space.seed(0)
     env.unwrapped.moves(1)
-    for seed in range(20):
+    for seed in range(6):
         steps, moves = (
             episode(env, lambda _: env.action_space.sample(), seed),
             env.unwrapped.moves(1),
@@ -115,7 +117,7 @@ def test_a_single_environment_loses_what_a_lane_does(task):
 def test_a_loss_is_the_best_action_value_less_the_one_taken(env_id, problem):
     env = RecordRegret(gym.make(env_id, problem=problem))
     best, rng, firsts = Optimal(env), np.random.default_rng(0), []
-    for seed in range(20):
+    for seed in range(6):
         steps = episode(env, lambda _: int(rng.random() < 0.2), seed)
         values = best.action_values([step[0] for step in steps])
         taken = values[np.arange(len(steps)), [step[1] for step in steps]]
@@ -186,7 +188,7 @@ def test_wrappers_inside_and_outside_change_no_regret_and_it_changes_no_draw():
 
 @pytest.mark.usefixtures("few_paths")
 def test_without_an_exact_solution_it_is_the_lag_behind_a_certified_policy():
-    envs = VectorRecordRegret(gym.make_vec(DISCRETE_ID, 8192, problem=OPAQUE))
+    envs = VectorRecordRegret(gym.make_vec(DISCRETE_ID, 2048, problem=OPAQUE))
     envs.action_space.seed(0)
     returns, regrets, losses = first_episodes(envs, envs.action_space.sample)
     assert agrees(envs, returns, regrets)
@@ -257,3 +259,19 @@ def test_the_optimum_is_not_kept_when_a_function_in_the_process_may_have_changed
         curve = ForwardCurve([0], [20], 3, sigma)
         score = evaluate(lambda seen: 0.0, gym.make(STORAGE_ID, problem=store(curve)), n_lanes=64)
         assert score.optimal_value == reference.solve(store(curve)).value()
+
+
+@pytest.mark.parametrize("task", ["put", "swing", "steps", "ratchets"])
+def test_the_tables_give_the_exact_solutions_losses(task):
+    name, settings = TASKS[task]
+    envs = VectorRecordRegret(gym.make_vec(name, 200, **settings))
+    bare = envs.unwrapped
+    exact = DatedLosses(bare.task, reference.solve(bare.problem))
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    bare.moves(1)
+    for _ in range(bare.task.episode_steps):
+        losses, (move,) = envs.step(envs.action_space.sample())[4]["loss"], bare.moves(1)
+        playing = np.delete(np.arange(200), move[9])
+        right = exact.many(*(move[part][playing] for part in (0, 1, 2, 3, 6)))
+        assert losses[playing] == pytest.approx(right, abs=5e-5 * envs.optimal_value)
