@@ -16,7 +16,7 @@ from pystopt.regression import GlobalHermiteRegression, GridAndRegressedValue
 from gym_realoption import StorageProblem
 from gym_realoption.core.checks import Floats
 
-_PAIRS_AT_ONCE = 4096
+_FEWEST_PAIRS, _MOST_PAIRS = 256, 4096
 
 
 def _antithetic(pairs: int, entries: int, rng: np.random.Generator) -> Floats:
@@ -27,11 +27,11 @@ def _antithetic(pairs: int, entries: int, rng: np.random.Generator) -> Floats:
 def _until(error: float, returns: Callable[[int], Floats], pairs: int) -> tuple[float, float]:
     """Return the mean of antithetic returns and its standard error, once that is small enough."""
     means = np.empty(0)
-    while pairs > 0:
+    while True:
         means = np.append(means, returns(pairs).reshape(2, -1).mean(axis=0))
-        pairs = min(math.ceil(means.var() / error**2) - means.size, _PAIRS_AT_ONCE)
-        pairs = pairs and max(pairs, 256 * np.sign(pairs))
-    return float(means.mean()), float(means.std() / math.sqrt(means.size))
+        if (missing := math.ceil(means.var() / error**2) - means.size) <= 0:
+            return float(means.mean()), float(means.std() / math.sqrt(means.size))
+        pairs = min(max(missing, _FEWEST_PAIRS), _MOST_PAIRS)
 
 
 def max_call(
@@ -75,7 +75,7 @@ def max_call(
             earned[rows] = paid[rows]
         return earned
 
-    return _until(error, returns, _PAIRS_AT_ONCE)
+    return _until(error, returns, _MOST_PAIRS)
 
 
 def store(
@@ -141,4 +141,4 @@ def store(
             levels, earned = after[chosen], earned + paid[chosen]
         return earned
 
-    return _until(error, returns, 512)
+    return _until(error, returns, _FEWEST_PAIRS)

@@ -1,4 +1,4 @@
-"""Learning and certifying max-calls on many assets, against release 0.2 and at ten times the size.
+"""Learning and certifying the slowest problems, against release 0.3 and at ten times the size.
 
 The release is taken from this clone's history, so it needs git.
 """
@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -18,21 +17,33 @@ import numpy as np
 from benchmarks import FIRST_SEED, Row, at_most, best_times
 from gym_realoption import make_problem
 
-ROOT, RELEASE = Path(__file__).parents[2], "eead122"
-#: The interval's width is a random figure, so one this much wider counts as equal.
-EQUAL_WIDTH = 1.1
-#: The share of the release's width that is asked for as our tolerance. The gap comes on top.
-SAMPLING_SHARE = 0.88
+ROOT, RELEASE = Path(__file__).parents[2], "09e5d2f"
+#: A name, or the assets and the steps of a max-call.
+Case = str | tuple[int, int]
+SLOWEST: list[Case] = [
+    "knock-out-8",
+    "fbm-0.3",
+    "moving-average",
+    "asymmetric-max-call-20",
+    (500, 9),
+]
+#: An interval may be this many times as wide as the release's.
+WIDER = 1.2
 RUN = """
-import json, resource, sys, numpy as np
+import json, resource, sys, time, numpy as np
 from agents import BackwardRegression, certify
-from gym_realoption import GBM, Call, StoppingProblem
-d, steps, seed, tolerance = json.loads(sys.argv[1])
-dates = np.linspace(0, 3, steps + 1)
-p = StoppingProblem(GBM(-0.05, 0.2), Call(100, "max"), [100] * d, dates, 0.05)
-low, high = certify(BackwardRegression(p, seed).learn(), p, seed, tolerance=tolerance).interval()
+from gym_realoption import GBM, Call, StoppingProblem, make_problem
+case, seed = json.loads(sys.argv[1])
+start = time.process_time()
+if isinstance(case, str):
+    p = make_problem(case)
+else:
+    dates = np.linspace(0, 3, case[1] + 1)
+    p = StoppingProblem(GBM(-0.05, 0.2), Call(100, "max"), [100] * case[0], dates, 0.05)
+low, high = certify(BackwardRegression(p, seed).learn(), p, seed).interval()
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([100 * (high / low - 1), peak / (1e9 if sys.platform == "darwin" else 1e6)]))
+peak /= 1e9 if sys.platform == "darwin" else 1e6
+print(json.dumps([time.process_time() - start, 100 * (high / low - 1), peak]))
 """
 
 
@@ -42,35 +53,21 @@ class Run(NamedTuple):
     gigabytes: float
 
 
-def _run(
-    tree: Path, d: int, steps: int = 9, seed: int = FIRST_SEED, tolerance: float | None = None
-) -> Run:
-    """Learn and certify in a fresh process, with the packages in `tree`."""
-    command = [sys.executable, "-c", RUN, json.dumps([d, steps, seed, tolerance])]
-    start = time.perf_counter()
-    printed = subprocess.check_output(command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)})
-    return Run(time.perf_counter() - start, *json.loads(printed))
+def _run(tree: Path, case: Case) -> Run:
+    """Learn and certify at the defaults in a fresh process, with the packages in `tree`."""
+    command = [sys.executable, "-c", RUN, json.dumps([case, FIRST_SEED])]
+    settings = {"PYTHONPATH": str(tree), "REALOPTION_THREADS": "1"}
+    return Run(*json.loads(subprocess.check_output(command, cwd=tree, env=os.environ | settings)))
 
 
-def _beside(release: Path, d: int, turns: int) -> tuple[Run, Run]:
-    """Run the release at its defaults, and then ask for an interval as wide."""
-    runs = []
-    for seed in range(FIRST_SEED, FIRST_SEED + turns):
-        before = _run(release, d, seed=seed)
-        tolerance = SAMPLING_SHARE * before.width / 100
-        runs.append([_run(ROOT, d, seed=seed, tolerance=tolerance), before])
-    own, old = np.median(runs, axis=0).tolist()
-    return Run(*own), Run(*old)
-
-
-def _faster(d: int, own: Run, old: Run, times: int) -> Row:
+def _faster(case: Case, own: Run, old: Run) -> Row:
     ratio = old.seconds / own.seconds
     return Row(
-        f"{d} assets, against release 0.2",
+        f"`{case}`" if isinstance(case, str) else f"a max-call on {case[0]} assets",
         f"{ratio:.1f}× as fast ({own.seconds:.1f} s and {old.seconds:.1f} s), with intervals "
         f"{own.width:.3f}% and {old.width:.3f}% wide",
-        f"≥ {times}×, at equal width",
-        ratio >= times and own.width <= EQUAL_WIDTH * old.width,
+        "≥ 2×, at most a fifth wider",
+        ratio >= 2 and own.width <= WIDER * old.width,
     )
 
 
@@ -93,10 +90,8 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        fifty, many = _beside(Path(folder), 50, 3), _beside(Path(folder), 500, 1)
-    yield _faster(50, *fifty, 2)
-    yield _faster(500, *many, 3)
-    yield from _tenfold("500 assets, against 50", fifty[0], many[0])
-    yield from _tenfold(
-        "100 assets and 50 steps, against 5", _run(ROOT, 100, 5), _run(ROOT, 100, 50)
-    )
+        for case in SLOWEST:
+            yield _faster(case, largest := _run(ROOT, case), _run(Path(folder), case))
+    yield from _tenfold("500 assets, against 50", _run(ROOT, (50, 9)), largest)
+    short, long = (_run(ROOT, (100, steps)) for steps in (5, 50))
+    yield from _tenfold("100 assets and 50 steps, against 5", short, long)

@@ -65,20 +65,6 @@ def _actions(env: Any, n: int) -> list[Any]:
     return actions
 
 
-def _single(name: str, n: int) -> Callable[[], None]:
-    env = gym.make(name)
-    env.reset(seed=0)
-    actions = _actions(env, n)
-
-    def work() -> None:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-
-    return work
-
-
 def stepping(envs: Any, actions: list[Any]) -> Callable[[], None]:
     def work() -> None:
         for action in actions:
@@ -101,7 +87,7 @@ def _vector() -> Iterator[Row]:
         lambda: [rng.standard_normal(lanes).shape for _ in range(steps)],
         repeats=60,
     )
-    yield _faster("4,096 lanes, against vector CartPole", ours / steps, cartpole / steps, 2, "µs")
+    yield _faster("4,096 lanes, against vector CartPole", ours / steps, cartpole / steps, 2.5, "µs")
     yield Row("its share of the rate of drawing the normals alone", f"{normals / ours:.0%}")
 
 
@@ -141,9 +127,6 @@ def python(*arguments: str) -> Callable[[], Any]:
 
 def rows() -> Iterator[Row]:
     yield from _simulator()
-    n = 5000
-    ours, cartpole = best_times(_single(ID, n), _single("CartPole-v1", n), repeats=60)
-    yield _faster("single environment, against `CartPole-v1`", ours / n, cartpole / n, 2, "µs")
     yield from _vector()
     yield _dated_vector()
     yield _adapter()

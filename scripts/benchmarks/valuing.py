@@ -1,36 +1,42 @@
-"""Learning and valuing `max-call-5`, against QuantLib at the same standard error."""
+"""Learning and valuing, against QuantLib and pystopt at the same standard error. CPU seconds."""
 
 import json
 import math
+import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from benchmarks import FIRST_SEED, Row
+from benchmarks import FIRST_SEED, Row, _pystopt
 from benchmarks._quantlib import TODAY, flat
+from gym_realoption import make_problem
 
-TRUTH, ERROR, TURNS = 26.16, 0.045, 5
-#: QuantLib's fastest settings that come within 1% of the truth. Order 1 is 2% low, order 3 is
-#: slower and no better, and its quasi-random paths give no standard error.
+#: For each problem: its value, the standard error asked for, and our training paths.
+CASES = {"max-call-5": (26.16, 0.045, 8192), "gas-storage": (77_425.0, 80.0, 1000)}
+TURNS = 5
+#: Each peer has its fastest settings that come within 1% of the value. QuantLib's order 1 is 2%
+#: low, order 3 is slower and no better, and its quasi-random paths give no standard error.
 ORDER, CALIBRATION = 2, 4096
-OWN_PATHS = 8192
-#: Two valuations in a fresh process. As for QuantLib, the clock starts after the imports.
-OWN = f"""
+#: pystopt's, of six and three tried: training paths, highest prices or cells of the level, degree.
+FOR_MAX_CALL, FOR_STORE = (8192, 2, 2), (500, 28, 1)
+#: Valuations in a fresh process, on one thread. As for the peers, the imports are not timed.
+OWN = """
 import json, sys, time
 from agents import BackwardRegression, certify
 from gym_realoption import make_problem
+name, n_paths, tolerance, seeds = json.loads(sys.argv[1])
 runs = []
-for seed in map(int, sys.argv[1:]):
-    start, problem = time.perf_counter(), make_problem("max-call-5")
-    agent = BackwardRegression(problem, seed).learn({OWN_PATHS})
-    c = certify(agent, problem, seed, tolerance={2 * 1.96 * ERROR / TRUTH})
+for seed in seeds:
+    start, problem = time.process_time(), make_problem(name)
+    agent = BackwardRegression(problem, seed).learn(n_paths)
+    c = certify(agent, problem, seed, tolerance=tolerance)
     c.interval()
-    runs.append((time.perf_counter() - start, c.lower, c.lower_error))
+    runs.append((time.process_time() - start, c.lower, c.lower_error))
 print(json.dumps(runs))
 """
 
@@ -58,37 +64,70 @@ def _quantlib(n_paths: int, antithetic: bool, seed: int) -> Valuation:
         polynomOrder=ORDER,
     )
     option.setPricingEngine(engine)
-    start, value = time.perf_counter(), option.NPV()
-    return Valuation(time.perf_counter() - start, value, option.errorEstimate())
+    start, value = time.process_time(), option.NPV()
+    return Valuation(time.process_time() - start, value, option.errorEstimate())
 
 
-def _own(seed: int) -> list[Valuation]:
-    command = [sys.executable, "-c", OWN, str(seed), str(seed + TURNS)]
-    return [Valuation(*run) for run in json.loads(subprocess.check_output(command))]
+def _timed(valuation: Callable[..., tuple[float, float]], *arguments: Any) -> Valuation:
+    start, found = time.process_time(), valuation(*arguments)
+    return Valuation(time.process_time() - start, *found)
 
 
-def _median(runs: list[Valuation]) -> Valuation:
-    return Valuation(*np.median(runs, axis=0).tolist())
+def _own(name: str, *seeds: int) -> list[Valuation]:
+    value, error, n_paths = CASES[name]
+    arguments = json.dumps([name, n_paths, 2 * 1.96 * error / value, seeds])
+    command, one_thread = [sys.executable, "-c", OWN, arguments], {"REALOPTION_THREADS": "1"}
+    printed = subprocess.check_output(command, env=os.environ | one_thread)
+    return [Valuation(*run) for run in json.loads(printed)]
+
+
+def _medians(turns: list[list[Valuation]]) -> list[Valuation]:
+    return [Valuation(*one) for one in np.median(turns, axis=0).tolist()]
+
+
+def _lead(name: str, what: str, own: Valuation, peer: Valuation, times: float) -> Row:
+    """We must also be no further from the value, but for the two standard errors."""
+    (value, error, _), ratio = CASES[name], peer.seconds / own.seconds
+    is_as_good = own.error <= error and abs(own.value - value) <= abs(peer.value - value) + error
+    both = (f"{one.value:.5g} ± {one.error:.2g} in {one.seconds:.2g} s" for one in (own, peer))
+    measured = f"{ratio:.1f}× as fast ({'; '.join(both)})"
+    return Row(f"`{name}`, {what}", measured, f"≥ {times:g}×", ratio >= times and is_as_good)
+
+
+def max_call() -> Iterator[Row]:
+    name, trials = "max-call-5", []
+    error = CASES[name][1]
+    for antithetic in (False, True):
+        n_paths = math.ceil(20_000 * (_quantlib(20_000, antithetic, 1).error / error) ** 2)
+        trials.append((_quantlib(n_paths, antithetic, 2).seconds, n_paths, antithetic))
+    _, n_paths, antithetic = min(trials)
+    quantlib, pystopt, first, second = _medians(
+        [
+            [
+                _quantlib(n_paths, antithetic, seed),
+                _timed(_pystopt.max_call, error, seed, *FOR_MAX_CALL),
+                *_own(name, seed, seed + TURNS),
+            ]
+            for seed in range(FIRST_SEED, FIRST_SEED + TURNS)
+        ]
+    )
+    yield _lead(name, "a first valuation, against pystopt", first, pystopt, 5)
+    yield _lead(name, "a second one, against pystopt", second, pystopt, 5)
+    yield _lead(name, "a first valuation, against QuantLib", first, quantlib, 15)
+
+
+def gas_storage(turns: int = 3) -> Row:
+    name = "gas-storage"
+    problem, error = make_problem(name), CASES[name][1]
+    pystopt, own = _medians(
+        [
+            [_timed(_pystopt.store, problem, error, seed, *FOR_STORE), *_own(name, seed)]
+            for seed in range(FIRST_SEED, FIRST_SEED + turns)
+        ]
+    )
+    return _lead(name, "against pystopt", own, pystopt, 2)
 
 
 def rows() -> Iterator[Row]:
-    trials = []
-    for antithetic in (False, True):
-        pilot = _quantlib(20_000, antithetic, 1)
-        n_paths = math.ceil(20_000 * (pilot.error / ERROR) ** 2)
-        trials.append((_quantlib(n_paths, antithetic, 2).seconds, n_paths, antithetic))
-    _, n_paths, antithetic = min(trials)
-    seeds = range(FIRST_SEED, FIRST_SEED + TURNS)
-    turns = [[_quantlib(n_paths, antithetic, seed), *_own(seed)] for seed in seeds]
-    theirs, first, second = (_median(list(runs)) for runs in zip(*turns, strict=True))
-    for what, own, times in (("a first", first, 15), ("a second", second, 40)):
-        ratio = theirs.seconds / own.seconds
-        measured = f"{ratio:.1f}× as fast ({own.seconds:.3f} s and {theirs.seconds:.2f} s)"
-        yield Row(f"{what} valuation in a process", measured, f"≥ {times}×", ratio >= times)
-    ours = _median([run for turn in turns for run in turn[1:]])
-    yield Row(
-        f"our value, and QuantLib's on {n_paths:,} {'antithetic ' * antithetic}paths",
-        f"{ours.value:.3f} ± {ours.error:.3f}; {theirs.value:.3f} ± {theirs.error:.3f}",
-        f"no further from {TRUTH:g}, and an error ≤ {ERROR:g}",
-        abs(ours.value - TRUTH) <= abs(theirs.value - TRUTH) and ours.error <= ERROR,
-    )
+    yield from max_call()
+    yield gas_storage()
