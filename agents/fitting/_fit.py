@@ -38,10 +38,11 @@ class Fit:
     def basis(self, x: Floats, cash: Floats) -> Singles:
         states = States(self.frame, x, cash)
         inputs = np.ones((1 + len(self.features), len(x)), dtype=np.float32)
-        features = [states[feature] for feature in self.features]
         with np.errstate(over="ignore"):
-            for row, *terms in zip(inputs[1:], features, self.centres, self.spreads, strict=True):
-                standardize(*terms, out=row)
+            for row, feature, centre, spread in zip(
+                inputs[1:], self.features, self.centres, self.spreads, strict=True
+            ):
+                standardize(states[feature], centre, spread, out=row)
         return basis_of(inputs.clip(-_FARTHEST, _FARTHEST, out=inputs), self.ramps)
 
     def __call__(self, x: Floats, cash: Floats) -> Floats:

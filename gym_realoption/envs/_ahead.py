@@ -117,7 +117,9 @@ class PathsAhead:
         """Drop all but the current path, and what it has drawn after stage k."""
         if self.stages:
             own = slice(self.row, self.row + 1)
-            self.stages = [Stage(*(part[own].copy() for part in self.stages[k]))] * (k + 1)
+            states, shown, quotes = self.stages[k]
+            stage = Stage(states[own].copy(), shown[own].copy(), quotes[own].copy())
+            self.stages = [stage] * (k + 1)
             self._picks = self._picks[own]
         self.row = self._size = 0
 

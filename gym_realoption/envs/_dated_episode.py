@@ -95,7 +95,7 @@ class DatedEpisode:
             raise ResetNeeded(RESET_FIRST)
         task, ahead, k = self._task, self._ahead, self._steps
         if (value := usual_action(action, task.observer.choices)) is None:
-            value = task.checked_actions(action, 1).item()
+            value = task.observer.checked_actions(action, 1).item()
         self.decision = decision = task.observer.decisions_of(value)
         stage = ahead.stages[k + 1] if k + 1 < len(ahead.stages) else ahead.draw(rng)
         quotes = stage.quotes[ahead.row].tolist()

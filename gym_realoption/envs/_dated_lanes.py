@@ -83,7 +83,9 @@ class DatedLanes:
 
     def step(self, actions: object, rng: np.random.Generator) -> Floats:
         task, contract = self._task, self._task.contract
-        self.decision = task.observer.decisions_of(task.checked_actions(actions, self._count))
+        self.decision = task.observer.decisions_of(
+            task.observer.checked_actions(actions, self._count)
+        )
         moved = self._moved(rng)
         _, self._status, rewards, self._over = contract.move(
             self._k, self._status, self.decision, self._quotes(moved)

@@ -1,6 +1,6 @@
 """Plays many episodes of the exit problem, as arrays."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gym_realoption.envs._rendering import Record, draw_exit
 from gym_realoption.envs.actions import asked_level, checked_actions
 from gym_realoption.envs.task import Task, checked_start
 from gym_realoption.processes import Process
+from gym_realoption.processes.base import BuiltIn
 from gym_realoption.processes.custom import advance, is_built_in
 
 # Enough to spread the fixed cost of a draw, and few enough to stay in the processor's cache.
@@ -28,9 +29,9 @@ class _Noise:
 
     def advance(self, x: Floats) -> Floats:
         """Return the prices one step on."""
-        process: Any = self._process
+        process = cast(BuiltIn, self._process)
         if not self._factors:
-            if not is_built_in(process):
+            if not is_built_in(self._process):
                 return advance(process, x, self._dt, self._rng)
             self._factors = list(process.draw_factors(self._dt, self._shape, self._rng))
         return process.moved_by(x, self._dt, self._factors.pop())

@@ -9,7 +9,6 @@ from gymnasium import spaces
 
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.protocols import Observations
-from gym_realoption.envs.actions import checked_actions, checked_switches
 from gym_realoption.envs.base_task import EXIT_SETTINGS, BaseTask, checked_flag, unexpected
 from gym_realoption.envs.observations import Observer
 from gym_realoption.envs.scaling import Scaling
@@ -53,12 +52,6 @@ class DatedTask(BaseTask):
 
     def action_space(self) -> spaces.Space[Any]:
         return self.observer.action_space()
-
-    def checked_actions(self, actions: object, count: int) -> Floats | Indices:
-        """Return `count` valid actions as a flat array, or refuse them."""
-        if self.observer.modes:
-            return checked_switches(actions, count, self.observer.choices)
-        return checked_actions(actions, count, self.discrete)
 
     def observations(self, k: int | Indices, x: Floats, status: Any) -> Observations:
         """Return what the environment shows of whole states x."""

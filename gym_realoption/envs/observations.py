@@ -15,7 +15,13 @@ from numpy.typing import ArrayLike
 from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_MODES, MAX_PRICE, Floats, Indices
 from gym_realoption.core.protocols import Actions, Observations
-from gym_realoption.envs.actions import action_for, action_space, asked_level
+from gym_realoption.envs.actions import (
+    action_for,
+    action_space,
+    asked_level,
+    checked_actions,
+    checked_switches,
+)
 
 if TYPE_CHECKING:
     from gym_realoption.problems.protocol import Contract
@@ -40,6 +46,9 @@ class _Share:
     def actions(self, decisions: Floats | Indices) -> Actions:
         return action_for(decisions.astype(np.float64), self._discrete)
 
+    def checked(self, actions: object, count: int) -> Floats | Indices:
+        return checked_actions(actions, count, self._discrete)
+
     def decisions(self, actions: Any) -> Any:
         return asked_level(actions, self._discrete)
 
@@ -62,7 +71,7 @@ class _Mode(_Share):
     name = "mode"
 
     def __init__(self, observer: "Observer") -> None:
-        self._column, self.example = observer.dimension, 0
+        self._column, self._choices, self.example = observer.dimension, observer.choices, 0
         self.words = f"{observer.modes} for the mode"
 
     def entry(self, status: Any) -> tuple[Any, Any]:
@@ -73,6 +82,9 @@ class _Mode(_Share):
 
     def actions(self, decisions: Floats | Indices) -> Actions:
         return decisions.astype(np.int64)
+
+    def checked(self, actions: object, count: int) -> Floats | Indices:
+        return checked_switches(actions, count, self._choices)
 
     def decisions(self, actions: Any) -> Any:
         return actions.astype(np.intp) if isinstance(actions, np.ndarray) else int(actions)
@@ -181,6 +193,10 @@ class Observer:
 
     def actions_for(self, decisions: Floats | Indices) -> Actions:
         return self._form.actions(decisions)
+
+    def checked_actions(self, actions: object, count: int) -> Floats | Indices:
+        """Return `count` valid actions as a flat array, or refuse them."""
+        return self._form.checked(actions, count)
 
     def decisions_of(self, actions: Any) -> Any:
         """Return what a flat array of valid actions decides, or one action as a number."""

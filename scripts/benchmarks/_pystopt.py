@@ -105,7 +105,7 @@ def store(
 
     def moves(k: int, levels: Floats) -> Floats:
         out, into = np.interp(levels, *withdraw), np.interp(levels, *inject)
-        return np.clip([levels, levels - out, levels + into], 0, tops[k + 1])
+        return np.asarray(np.clip([levels, levels - out, levels + into], 0, tops[k + 1]))
 
     def money(k: int, volumes: Floats, prices: Floats) -> Floats:
         fees = np.where(volumes > 0, terms.cost[0], -terms.cost[1])

@@ -31,7 +31,7 @@ TURNS, STEPS = 16, 2000
 class _Reverting:
     """A user's process: two prices, pulled towards a seasonal level."""
 
-    def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float) -> Floats:
+    def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
         pull = 2.0 * (10.0 + np.sin(6.0 * t) - x) * dt
         return np.asarray(x + pull + np.sqrt(dt) * rng.standard_normal(x.shape))
 
