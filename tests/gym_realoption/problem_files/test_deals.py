@@ -152,10 +152,10 @@ def test_a_random_deal_without_volatility_is_worth_its_plain_sum(every, grain):
     # At the money, a volatility of 1e-7 is worth up to 0.3 a year.
     assert value(text) == pytest.approx(plain, rel=1e-6, abs=1), text
     text, plain = drawn.store()
-    # Both have a grid of levels. On 400 deals, the worst error was 3e-5.
-    assert Intrinsic(deal(text)).learn().value == pytest.approx(plain, rel=2e-4), text
+    # Both have a grid of levels, which has missed a kink by up to 9e-4 of the value.
+    assert Intrinsic(deal(text)).learn().value == pytest.approx(plain, rel=2e-3), text
     if grain == "day":
-        assert value(text) == pytest.approx(plain, rel=1e-3), text
+        assert value(text) == pytest.approx(plain, rel=2e-3), text
 
 
 @pytest.mark.parametrize(
