@@ -53,17 +53,19 @@ def announce(source: object, event: Event, count: int = 1) -> None:
 @contextmanager
 def heard_by(listener: Listener) -> Iterator[None]:
     mark = Path(tempfile.gettempdir(), _own_mark)
-    mark.unlink(missing_ok=True)
+    if not LISTENERS:
+        mark.unlink(missing_ok=True)
     os.environ[_MARK] = str(mark)
     LISTENERS.append(listener)
     try:
         yield
     finally:
         LISTENERS.remove(listener)
-        os.environ.pop(_MARK, None)
         if mark.exists():
-            mark.unlink()
             listener(None, "elsewhere", 1)
+        if not LISTENERS:
+            mark.unlink(missing_ok=True)
+            os.environ.pop(_MARK, None)
 
 
 @contextmanager

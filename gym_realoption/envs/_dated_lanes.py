@@ -57,7 +57,7 @@ class DatedLanes:
         return checked_start(self._task, options, self._count)
 
     def position(self) -> Position:
-        return self.steps.copy(), self._x.copy(), self._status.copy()
+        return self._date.copy(), self._x.copy(), self._status.copy()
 
     def masks(self) -> Flags:
         return self._task.contract.masks(self._date, self._status)

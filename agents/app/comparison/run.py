@@ -4,6 +4,7 @@ import time
 import warnings
 
 from agents.app.comparison.arena import Score, arena_of
+from agents.app.comparison.costs import Costs
 from agents.app.comparison.records import Key, Record
 from agents.app.comparison.settings import Settings
 from agents.app.comparison.training import Trainer, trainer_for
@@ -32,14 +33,14 @@ def run(settings: Settings, key: Key, certificate: str) -> Record:
 
 
 class _Curve:
-    """Scores policies as training goes on. Its clock stops while it does.
+    """Scores policies as training goes on. Its clock stops for that, and for `costs`.
 
     Attributes:
         points: the samples, seconds and scores so far.
     """
 
-    def __init__(self, trainer: Trainer, score: Score) -> None:
-        self._trainer, self._score = trainer, score
+    def __init__(self, trainer: Trainer, score: Score, costs: Costs) -> None:
+        self._trainer, self._score, self._costs = trainer, score, costs
         self.points: list[Record] = []
         self._seconds, self._since = 0.0, time.perf_counter()
 
@@ -52,7 +53,7 @@ class _Curve:
         )
         if self.points and samples is not None and self.points[-1]["samples"] == samples:
             self.points.pop()
-        point: Record = {"samples": samples, "seconds": self._seconds}
+        point: Record = {"samples": samples, "seconds": self._seconds - self._costs.seconds}
         point |= {"value": result.value, "regret": result.regret}
         bounds = result.regret_bounds
         self.points.append(point | ({"regret_bounds": list(bounds)} if bounds else {}))
@@ -66,10 +67,12 @@ def _trained(settings: Settings, key: Key, certificate: str) -> Record:
     arena = arena_of(settings.problems[key.problem])
     trainer, scoring = trainer_for(key.agent, arena), (certificate, settings.episodes, scoring_seed)
     trainer.warm_up()
-    curve = _Curve(trainer, arena.scorer(*scoring))
+    costs = Costs()
+    curve = _Curve(trainer, arena.scorer(*scoring), costs)
     limits = settings.iterations, settings.budget, settings.steps
     task = trainer.env, arena.stepped_simulator, arena.highest_start
-    policy = trainer.train(Job(*task, learning_seed, *limits, curve.note))
+    with usage.heard_by(costs):
+        policy = trainer.train(Job(*task, learning_seed, *limits, curve.note))
     last = curve.note(policy)
     if curve.points[-1]["samples"] is None:
         curve.points = [point | {"samples": None} for point in curve.points]
@@ -82,4 +85,4 @@ def _trained(settings: Settings, key: Key, certificate: str) -> Record:
         "scoring_seed": scoring_seed,
         "curve": curve.points,
     }
-    return record | arena.extras(policy, trainer.env, *scoring)
+    return record | costs.record() | arena.extras(policy, trainer.env, *scoring)

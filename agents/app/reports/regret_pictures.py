@@ -76,7 +76,7 @@ def profile_picture(curves: Sequence[Curve], narrow: bool = False) -> Figure:
         axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
     shares = np.array([curve.y for curve in curves])
     first = max(int(np.argmax(shares.max(axis=0) > 0.0)) - 1, 0)
-    _log_x(axes, x[first : max(np.count_nonzero(shares.min(axis=0) < 1.0), first) + 1], ())
+    _log_x(axes, x[first : max(int((shares.min(axis=0) < 1.0).sum()), first) + 1], ())
     axes.set(xlabel=REGRET, ylabel="runs with at most this regret", ylim=(-0.03, 1.03))
     axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     return _with_legend(picture, [axes], curves)

@@ -128,7 +128,10 @@ def in_workers(env, context):
     envs.reset(seed=0)
     envs.step(envs.action_space.sample())
     envs.close()
-    return rule(env, 0)
+    env.reset(seed=0)
+    while not env.step([-1.0])[2]:
+        pass
+    return raw(env)
 
 def forked(env):
     return in_workers(env, "fork")
@@ -140,6 +143,29 @@ def only_made(env):
     import gymnasium as gym
     gym.make_vec(env.spec, 8, normalize=True).reset(seed=0)
     return raw(env)
+
+def recorded(env):
+    '''Plays at random, singly and in batches, and keeps what RecordRegret says of that.'''
+    import gymnasium as gym
+    from agents import RecordRegret, VectorRecordRegret, evaluate
+    idle = lambda obs: np.full((*obs.shape[:-1], 1), 0.5)
+    single = RecordRegret(env)
+    env.action_space.seed(0)
+    for seed in range(3):
+        single.reset(seed=seed)
+        while not any(single.step(env.action_space.sample())[2:4]):
+            pass
+        evaluate(idle, env, n_lanes=4)
+    regrets = single.regrets
+    for mode in ("vector_entry_point", "sync"):
+        envs = VectorRecordRegret(gym.make_vec(env.spec, 2, mode, normalize=True))
+        envs.reset(seed=0)
+        while len(envs.regrets) < 3:
+            envs.step(envs.action_space.sample())
+        regrets = regrets + envs.regrets
+    with open("recorded.txt", "a") as file:
+        print(sum(regrets) / single.optimal_value, len(regrets), file=file)
+    return idle
 
 def any_actions(env):
     space = env.action_space

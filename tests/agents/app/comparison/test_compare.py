@@ -120,7 +120,19 @@ def test_a_count_is_right_or_unknown(cli, tools):
     code, out, _ = cli("compare --problem put --seeds 1 --episodes 8 --jobs 1 --out o", agents)
     assert (code, [run["samples"] for run in tools.results("o")["runs"]]) == (0, [1, None, None, 0])
     assert [row["samples"] for row in rows_of("o")] == ["1", "", "", "0"]
+    assert not any(row["cost_of_learning"] for row in rows_of("o"))
     assert "The samples of mine:forked, mine:spawned are unknown" in out
+
+
+def test_the_cost_of_learning_is_that_of_the_users_own_record(cli, tools):
+    command = "compare --problem put,random-6 --seeds 1 --episodes 8 --jobs 1 --out o"
+    code, out, _ = cli(command, "--agents mine:recorded,never")
+    runs = tools.results("o")["runs"]
+    found = [[run["cost_of_learning"], run["episodes"]] for run in runs[::2]]
+    assert found == pytest.approx(np.loadtxt("recorded.txt"), rel=1e-6)
+    assert (code, "cost_of_learning" in runs[1], "cost of learning" in out) == (0, False, True)
+    assert runs[0]["cost_curve"][-1] == found[0][::-1]
+    assert 'alt="the cost of learning"' in Path("o/report.html").read_text()
 
 
 def test_a_factory_gets_discrete_actions_where_they_exist(cli, tools, no_pictures):
