@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from agents.loading import load
     from agents.model_based import initial_boundaries
     from agents.model_based.policy_iteration import PolicyIteration
-    from agents.model_free.dated import BackwardSPI, FittedQ
+    from agents.model_free.dated import BackwardSPI, FittedQ, OnlineQ
     from agents.model_free.initial_value import InitialValueLearner
     from agents.model_free.spi import SPI
     from agents.model_free.threshold_search import ThresholdSearch
@@ -35,6 +35,7 @@ __all__ = [
     "Evaluation",
     "FittedQ",
     "InitialValueLearner",
+    "OnlineQ",
     "Optimal",
     "PolicyIteration",
     "RecordRegret",

@@ -130,6 +130,15 @@ ROWS = (
         STEPS,
         settings={"steps": 500_000},
     ),
+    Row(
+        "online-q",
+        "OnlineQ",
+        "model_free.dated:OnlineQ",
+        MODES,
+        Sees.REWARDS,
+        STEPS,
+        settings={"episodes": 4000},
+    ),
     _on_paths(
         "regression",
         "BackwardRegression",

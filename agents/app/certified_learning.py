@@ -57,8 +57,10 @@ class CertifiedRun(LearningRun):
 
     def show_learning(self, progress: Progress) -> None:
         left, observer = getattr(self.agent, "dates_left", None), self.agent.observer
+        if self.limit == "episodes" and self.length:
+            _show(progress, "learning", min(self.agent.episodes / self.length, 1.0))
         # Once the samples are drawn, the work is in the dates. An explorer knows no dates yet.
-        if left is not None and observer is not None:
+        elif left is not None and observer is not None:
             _show(progress, "learning", 1.0 - left / max(len(observer.dates) - 1, 1))
         elif self.length:
             stage = "exploring" if observer is None else "learning"

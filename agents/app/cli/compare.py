@@ -67,7 +67,7 @@ def compare(
         int, typer.Option(help="Simulator calls of search, and of spi with dates.")
     ] = 256_000,
     steps: Annotated[
-        int, typer.Option(help="Environment steps of fitted-q, ppo and their like.")
+        int, typer.Option(help="Environment steps of fitted-q, online-q, ppo and their like.")
     ] = 500_000,
     episodes: Annotated[int, typer.Option(help="Behind each score that is sampled.")] = 4096,
     jobs: Annotated[

@@ -67,6 +67,7 @@ def learn(
         int | None, _setting("search, and spi with dates: simulator calls.", "25600 and 1000000")
     ] = None,
     steps: Annotated[int | None, _setting("fitted-q: environment steps.", "500000")] = None,
+    episodes: Annotated[int | None, _setting("online-q: episodes to play.", "4000")] = None,
     tolerance: Annotated[
         float | None,
         _setting(
@@ -87,7 +88,7 @@ def learn(
         raise ValueError(f"--simulator brings its own problem; drop {given[0]}")
     flags: dict[str, Any] = {"iterations": iterations, "initial": initial, "update": update}
     flags |= {"x_max": x_max, "dx": dx, "dy": dy, "n_paths": n_paths, "budget": budget}
-    flags |= {"steps": steps, "tolerance": tolerance}
+    flags |= {"steps": steps, "episodes": episodes, "tolerance": tolerance}
     source = problem.read(scenarios, reading) if simulator is None else simulator
     run = run_for(agent, source, flags, seed)
     files.require_writable(out, _FILES)

@@ -1,8 +1,10 @@
 """The steps that were played, as flat arrays."""
 
-from collections.abc import Callable, Iterator
+from array import array
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,7 @@ from agents.model_free.dated._exploration import ChoiceExplorer, LevelExplorer
 from agents.model_free.dated._lanes import LAYOUT, Lanes
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.threads import slices
 
 #: The most entries of states that are kept: 2 GB.
 _MOST_NUMBERS = 500_000_000
@@ -75,87 +78,113 @@ class Experience:
         return self.states(self.starts[k]), self.states(self.following[self.starts[k]])
 
 
-def explored(
-    lanes: Lanes, n_steps: int, rng: np.random.Generator, report: Callable[[int], None]
-) -> Experience:
-    """Play at most `n_steps` steps. `report` takes the number of new ones, now and then."""
-    env_seed, own_seed = rng.integers(2**31, size=2).tolist()
-    shown, n, rounds = lanes.reset(env_seed), lanes.count, n_steps // lanes.count
-    d, choices = lanes.state_entries(shown[0]), lanes.choices
-    checks.count("n_steps × the entries of the state", n_steps * d, at_most=_MOST_NUMBERS)
-    explorer = ChoiceExplorer(own_seed, choices) if choices else LevelExplorer(own_seed)
-    x = np.empty((rounds, n, d), dtype=np.float32)
-    time, status, action, reward = np.empty((4, rounds, n))
-    ended, step = np.empty((rounds, n), dtype=bool), np.empty((rounds, n), dtype=np.intp)
-    # The steps that each lane's episode has taken; -1 while it waits to restart.
-    taken, restart, unreported = [0] * n, -1 if lanes.wastes_a_step else 0, 0
-    for now in range(rounds):
-        x[now], step[now] = shown[:, :d], taken
-        time[now] = times = shown[:, -1].tolist()
-        status[now] = held = (shown[:, d:-1].argmax(axis=1) if choices else shown[:, -2]).tolist()
+#: Takes each lane's steps so far, t / T, state and status. Gives its action, or None to explore.
+Choose = Callable[[list[int], list[float], Floats, list[float]], Sequence[float | None]]
+
+
+class Playing:
+    """Plays episodes on the lanes, and keeps their steps.
+
+    Attributes:
+        steps, episodes: those taken, and those finished.
+        has_reached_the_end: whether an episode has got to t / T = 1.
+    """
+
+    def __init__(self, lanes: Lanes, rng: np.random.Generator) -> None:
+        env_seed, seed = rng.integers(2**31, size=2).tolist()
+        self._lanes, self._shown = lanes, lanes.reset(env_seed)
+        self._explorer = (
+            ChoiceExplorer(seed, lanes.choices) if lanes.choices else LevelExplorer(seed)
+        )
+        self.dimension = lanes.state_entries(self._shown[0])
+        #: The steps that each lane's episode has taken; -1 while it waits to restart.
+        self._taken = [0] * lanes.count
+        self._x, self._rest = bytearray(), array("d")
+        self.steps, self.episodes, self.has_reached_the_end = 0, 0, False
+
+    def require_room(self, steps: int) -> None:
+        checks.count(
+            "the steps × the state's entries", steps * self.dimension, at_most=_MOST_NUMBERS
+        )
+
+    def step(self, choose: Choose | None = None) -> None:
+        """Take a step in every lane. Those for which `choose` gives no action explore."""
+        lanes, shown, taken, d = self._lanes, self._shown, self._taken, self.dimension
+        times = shown[:, -1].tolist()
+        held = (shown[:, d:-1].argmax(axis=1) if lanes.choices else shown[:, -2]).tolist()
         if not all(
             0.0 < t <= 1.0 if k > 0 else k or not t for k, t in zip(taken, times, strict=True)
         ):
             raise _no_clock()
-        action[now] = chosen = [
-            explorer.action(lane, k, times[lane], held[lane]) if k >= 0 else 0
-            for lane, k in enumerate(taken)
-        ]
-        shown, reward[now], terminated, truncated = lanes.step(chosen)
-        ended[now] = terminated
-        for lane in range(n):
-            if terminated[lane] and times[lane] < 1.0:
-                explorer.note_early_end(held[lane], chosen[lane])
-            taken[lane] = restart if terminated[lane] or truncated[lane] else taken[lane] + 1
-        if (unreported := unreported + n) >= _REPORT_EVERY or now == rounds - 1:
-            report(unreported)
-            unreported = 0
+        actions: list[Any] = [None] * lanes.count
+        if choose is not None:
+            plain = shown if lanes.scaling is None else lanes.scaling.decode(shown)
+            actions[:] = choose(taken, times, plain[:, :d], held)
+        for lane, k in enumerate(taken):
+            if actions[lane] is None:
+                actions[lane] = (
+                    0 if k < 0 else self._explorer.action(lane, k, times[lane], held[lane])
+                )
+        self._x += shown[:, :d].astype(np.float32).tobytes()
+        self._shown, rewards, terminated, truncated = lanes.step(actions)
+        rewards = rewards.tolist() if lanes.is_batch else [rewards]
+        self._rest.fromlist([*times, *taken, *held, *actions, *rewards, *terminated])
+        self.steps += lanes.count
+        for lane, time in enumerate(times):
+            taken[lane] += 1
+            if terminated[lane] or truncated[lane]:
+                taken[lane], self.episodes = -1 if lanes.wastes_a_step else 0, self.episodes + 1
+                self.has_reached_the_end |= time == 1.0
+                if terminated[lane] and time < 1.0:
+                    self._explorer.note_early_end(held[lane], actions[lane])
 
-    return recorded(lanes, x, time, step, status, action, reward, ended)
+    def experience(self) -> Experience:
+        """Return all the steps so far, checked."""
+        lanes, n = self._lanes, self._lanes.count
+        x = np.frombuffer(self._x, np.float32).reshape(-1, n, self.dimension)
+        # Each has a row for each round, and a column for each lane.
+        time, taken, status, action, reward, terminated = (
+            np.frombuffer(self._rest).reshape(len(x), -1, n).swapaxes(0, 1)
+        )
+        step, ended = taken.astype(np.intp), terminated > 0.0
+        played, d = step >= 0, x.shape[2]
+        rows, following = np.cumsum(played).reshape(step.shape) - 1, np.full(step.shape, -1)
+        following[:-1] = np.where(step[1:] > 0, rows[1:], -1)
+        times = _times_of(step[played], time[played])
+        # An environment may truncate at its last date, where t / T is 1 or about to be.
+        at_last = step == len(times) - 1
+        if times[-1] == 1.0 or (at_last[:-1].any() and clock_of(times)[:, -1].sum() > 1.0 - 1e-6):
+            ended = ended | at_last
+        experience = Experience(
+            times=times,
+            choices=lanes.choices,
+            modes=lanes.observation_space.shape[0] - d - 1,
+            dimension=d,
+            x=x[played],
+            date=step[played],
+            status=status[played],
+            action=action[played],
+            reward=reward[played],
+            ended=ended[played],
+            following=following[played],
+        )
+        _require_sound(experience)
+        if lanes.scaling is not None:
+            _decode(experience, lanes)
+        return experience
 
 
-def recorded(
-    lanes: Lanes,
-    x: NDArray[np.float32],
-    time: Floats,
-    step: Indices,
-    status: Floats,
-    action: Floats,
-    reward: Floats,
-    ended: NDArray[np.bool_],
+def explored(
+    lanes: Lanes, n_steps: int, rng: np.random.Generator, report: Callable[[int], None]
 ) -> Experience:
-    """Return the checked experience of arrays with a row for each round and a column for each lane.
-
-    Args:
-        time: t / T.
-        step: the steps that the lane's episode had taken; -1 where it was waiting to restart.
-        ended: whether the step terminated the episode.
-    """
-    played, d = step >= 0, x.shape[2]
-    rows, following = np.cumsum(played).reshape(step.shape) - 1, np.full(step.shape, -1)
-    following[:-1] = np.where(step[1:] > 0, rows[1:], -1)
-    times = _times_of(step[played], time[played])
-    # An environment may truncate at its last date, where t / T is 1 or about to be.
-    at_last = step == len(times) - 1
-    if times[-1] == 1.0 or (at_last[:-1].any() and clock_of(times)[:, -1].sum() > 1.0 - 1e-6):
-        ended = ended | at_last
-    experience = Experience(
-        times=times,
-        choices=lanes.choices,
-        modes=lanes.observation_space.shape[0] - d - 1,
-        dimension=d,
-        x=x[played],
-        date=step[played],
-        status=status[played],
-        action=action[played],
-        reward=reward[played],
-        ended=ended[played],
-        following=following[played],
-    )
-    _require_sound(experience)
-    if lanes.scaling is not None:
-        _decode(experience, lanes)
-    return experience
+    """Play at most `n_steps` steps. `report` takes the number of new ones, now and then."""
+    playing = Playing(lanes, rng)
+    playing.require_room(n_steps)
+    for rounds in slices(n_steps // lanes.count, -(-_REPORT_EVERY // lanes.count)):
+        for _ in range(rounds.start, rounds.stop):
+            playing.step()
+        report((rounds.stop - rounds.start) * lanes.count)
+    return playing.experience()
 
 
 def _no_clock() -> ValueError:

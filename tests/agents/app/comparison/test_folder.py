@@ -71,6 +71,15 @@ def test_a_folder_of_the_second_version_resumes_with_its_certificate(cli, tools)
     assert tools.results("o")["problems"] == old["problems"]
 
 
+def test_a_folder_of_the_third_version_resumes_with_its_costs(cli, tools):
+    shutil.copytree(SAMPLES / "v4" / "comparison", "o")
+    old = tools.results("o")["runs"]
+    command = "compare --problem random-18 --agents online-q --seeds 1 --steps 60 --episodes 64"
+    assert "already done" in cli(command, "--out o").err
+    assert (tools.results("o")["runs"], old[0]["episodes"]) == (old, 10)
+    assert read_results(Path("o/results.json")).summaries["random-18", "online-q"].cost_of_learning
+
+
 @pytest.mark.parametrize(
     ("version", "name", "change", "message"),
     [
