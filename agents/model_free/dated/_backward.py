@@ -5,7 +5,7 @@ Most of the noise in V(X') is linear in the innovation e of `_drift`. So the tar
     V(X') - beta grad V(E[X' | X]) . e,
 
 a control variate of mean 0, with beta by least squares. The drift is fitted on all dates, so each
-date gains from them all, and no more is assumed of the process than its mean.
+date gains from them all. An entry whose drift failed its test is left out of e.
 
 A date with few transitions borrows those of its neighbours, with its own drift and spread in place
 of theirs. With enough of its own it borrows none, so any bias from that ends as the steps grow.
@@ -22,6 +22,8 @@ from gym_realoption.core.checks import Floats
 
 #: A date borrows until it has so many transitions.
 ENOUGH = 2**13
+#: Without the control variate it needs about so many times more.
+_MORE_IN_NOISE = 8
 #: The gradient is a central difference over this share of e. Its bias falls with the square.
 _SHARE = 0.1
 
@@ -29,32 +31,37 @@ _SHARE = 0.1
 def fit_continuations(
     function: QFunction,
     transitions: Transitions,
-    drift: Drift,
     start: Floats,
     rng: np.random.Generator,
     report: Callable[[int], None],
     enough: int = ENOUGH,
 ) -> None:
-    """Fit C at each date before the last. `report` takes each date that is done."""
-    last = len(function.times) - 1
-    survey = [
-        transitions(0)[0],
-        np.vstack([transitions(k)[1][:512] for k in range(last // 2, last)]),
-    ]
-    states = np.array([rng.choice(some, 4096) for some in survey], dtype=np.float64)
-    fitter = new_fitter(states, start, False, rng)
+    """Fit C at each date before the last.
+
+    Args:
+        function: its stages have their rewards, and get their continuation values.
+        start: a first state. Further columns of a transition's states are statistics of the past.
+        report: takes each date that is done.
+    """
+    if not (last := len(function.times) - 1):
+        return
+    drift = Drift(transitions, function.times, start.size, rng)
+    enough *= 1 if drift.is_sound.all() else _MORE_IN_NOISE
+    # The fitter looks for flags among these. Some are raised only late.
+    late = np.vstack([transitions(k)[1][:ENOUGH] for k in range(last // 2, last, 1 + last // 8)])
+    fitter = new_fitter(late[None], start, False, rng)
     for k in reversed(range(last)):
         x, following, innovations = _topped_up(k, transitions, drift, enough, rng)
         values, mean = function.values(k + 1, following), drift.mean(k, x)
         above, below = (
-            function.values(k + 1, drift.moved(x, mean + share * innovations))
+            function.values(k + 1, drift.moved(x, mean + share * innovations * drift.is_sound))
             for share in (_SHARE, -_SHARE)
         )
         control, surprise = above - below, values - (above + below) / 2.0
         beta = (control * surprise).sum(axis=1) / (np.square(control).sum(axis=1) + 1e-300)
-        targets = values - beta[:, None] * control
+        targets, is_nonnegative = values - beta[:, None] * control, values.min(axis=1) >= 0.0
         function.stages[k].continuation = fitter(
-            x, function.features(k, x), targets, values.min(axis=1) >= 0.0
+            x, function.features(k, x), targets, is_nonnegative
         )
         report(k)
 
@@ -69,10 +76,9 @@ def _topped_up(
         x, following = transitions(j)
         innovations = drift.innovations(j, x, following)
         if j != k:
-            x[:, drift.certain] = certain
+            x[:, drift.certain], d = certain, innovations.shape[1]
             own, theirs = drift.spreads[[k, j]]
             innovations *= np.divide(own, theirs, out=np.ones_like(own), where=theirs > 0.0)
-            d = innovations.shape[1]
             following[:, :d] = drift.moved(x, drift.mean(k, x) + innovations)[:, :d]
         parts.append((x, following, innovations))
     x, following, innovations = map(np.vstack, zip(*parts, strict=True))

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.model_free.dated._ridge import regression
-from agents.model_free.dated._samples import Samples
+from agents.model_free.dated._samples import CHOOSING, Samples
 from gym_realoption.core.checks import Floats
 
 Mask = NDArray[np.bool_]
@@ -72,7 +72,15 @@ class _Round(NamedTuple):
 
 
 def fitted_index(samples: Samples) -> SingleIndex | None:
-    """Return the best fit from a few starts, or None if the state does not vary."""
+    """Return the fit of samples in random order, or None if their state does not vary."""
+    if (fit := _chosen(samples[:CHOOSING])) is None or len(samples) <= CHOOSING:
+        return fit
+    lines, _ = samples.regressed_on(fit(samples.x, samples.t[None])[None])
+    return _with_spline(fit, samples.in_units_of(lines), fit)
+
+
+def _chosen(samples: Samples) -> SingleIndex | None:
+    """Return the best fit from a few starts."""
     trials, d = [], samples.x.shape[1]
     for start in _starts(samples):
         rounds = _rounds(start, samples, np.ones(d + 1, dtype=bool))

@@ -18,12 +18,10 @@ from agents.fitting.continuation import inlier_weights
 from agents.model_free.dated._amount import Amount
 from agents.model_free.dated._index import SingleIndex, fitted_index
 from agents.model_free.dated._q_function import CONSTANT, QFunction, Reward
-from agents.model_free.dated._samples import Samples
+from agents.model_free.dated._samples import CHOOSING, Samples
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.threads import slices
 
-#: The most samples that choose f. All of them fit a and b.
-_MOST_SAMPLES = 2**15
 #: An error under this share of a reward's spread changes no decision that matters.
 _NEGLIGIBLE = 1e-3
 #: A new f must raise twice the log likelihood by this: about twice the parameters that it uses.
@@ -47,7 +45,7 @@ class RewardFitter:
         if not samples.money.any():
             return {}
         samples = replace(samples, weights=samples.weights * inlier_weights(samples.x))
-        some = samples[:_MOST_SAMPLES]
+        some = samples[:CHOOSING]
         floor = max(_NEGLIGIBLE**2 * some.spread, resolution**2, 1e-14 * some.error(some.money))
         error = some.error(some.regressed_on(self._columns(self._known, some))[1])
         best: SingleIndex | Amount | None = None
@@ -56,7 +54,11 @@ class RewardFitter:
             if needed <= floor:
                 break
             is_index = price == _PRICE_OF_INDEX
-            f = fitted_index(some) if is_index else Amount.fitted(some, self._start, self._rng)
+            f = (
+                fitted_index(samples)
+                if is_index
+                else Amount.fitted(samples, self._start, self._rng)
+            )
             if f is not None:
                 fitted = f(some.x, self.function.clock[:, some.dates])
                 if (own := some.error(some.regressed_on(fitted[None])[1])) < needed:
@@ -82,7 +84,7 @@ class RewardFitter:
     def predicted(self, reward: Reward, samples: Samples) -> Floats:
         """Return what a fitted reward gives at the samples' dates and states."""
         money = np.zeros(len(samples))
-        for rows in slices(len(samples), _MOST_SAMPLES):
+        for rows in slices(len(samples), CHOOSING):
             x, dates = samples.x[rows], samples.dates[rows]
             for f, weights in reward.items():
                 money[rows] += weights[dates] * self.function.amount(f, x, dates)

@@ -8,6 +8,9 @@ import numpy as np
 from agents.model_free.dated._ridge import by_date, date_grams
 from gym_realoption.core.checks import Floats, Indices
 
+#: The most samples on which the form of a fit is chosen. All of them fit its coefficients.
+CHOOSING = 2**15
+
 
 @dataclass(frozen=True)
 class Samples:

@@ -1,17 +1,15 @@
-"""Sample-based policy iteration, carried to deadlines and many dimensions.
+"""The paper's policy improvement, carried to deadlines and many dimensions.
 
-At date k the boundary of the later dates is final. Holding the layer y, instead of stopping it, has
-the marginal value s_k(x, y) = E D, where
+The paper puts the boundary where the marginal value of y changes sign. At date k that value is
 
-    D = G(hold, then follow the boundary) - G(stop now) - (1 + log y) sum of c_j over dates held,
+    s_k(x, y) = profit_k(x) - c_k (1 + log y) + C_k(x, y) - payoff_k(x),
 
-G is the simulator's return from y = 1, and c_j the entropy's weight at date j. The boundary
-g(t_k, x) is the y at which s_k changes sign. D is noisy, so the martingale
+where c_k is the entropy's weight and C_k the continuation value of the layer y. The boundary
+g(t_k, x) is the root in y.
 
-    M = sum over the dates held of V_j+1(X_j+1) - C_j(X_j),    C_j = E[V_j+1(X_j+1) | X_j],
-
-is its control variate. V is the fitted value of the layer, and C is fitted on the states that g is
-shown. docs/spi.md has the derivation.
+The paper evaluates a boundary by the mean of its returns. Here the returns give the payoff, the
+profit and c. C comes from fitted value iteration on the states that the simulator shows to g, with
+the fits of `FittedQ`. docs/spi.md has the derivation.
 """
 
 import math
@@ -25,13 +23,11 @@ from agents.fitting.memory import Memory
 from agents.model_free.dated._agent import RewardAgent, Round
 from agents.model_free.dated._backward import fit_continuations
 from agents.model_free.dated._black_box import DatedBlackBox, Rule
-from agents.model_free.dated._drift import Drift
 from agents.model_free.dated._q_function import QFunction
 from agents.model_free.dated._rewards import RewardFitter
 from agents.model_free.dated._samples import Samples
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.layers import LAYERS
 from gym_realoption.core.threads import ONE_BLAS_THREAD, slices
 
 #: The rows that measure the entropy's weight at a date. It has no noise; several show that.
@@ -42,10 +38,8 @@ _ROUNDING = 1e-5
 _PATH_SHARE = 0.5
 #: The most entries of those paths that are kept (256 MB), and of the states of one call.
 _KEPT, _AT_ONCE = 2**26, 2**21
-#: The transitions that all dates together may fit, for one layer: some seconds of work.
-_WORK = 3e6
-#: So many more layers double the work of a transition.
-_LAYERS_PER_FIT = 16
+#: With many dates the paths get less, so that the work is this many transitions for each call.
+_TRANSITIONS_PER_CALL = 4
 #: The fewest starts at a date that a fit can use.
 _FEWEST_STARTS = 16
 
@@ -84,7 +78,7 @@ class BackwardSPI(RewardAgent):
         return cls(job.env, job.seed).learn(job.budget)
 
     def learn(self, budget: int = 1_000_000, callback: Callback | None = None) -> Self:
-        """Improve the boundary at each date, from the last to the first.
+        """Sample the rewards, and then set the boundary at each date, from the last to the first.
 
         Args:
             budget: the most simulator calls to use. A further call of `learn` adds to what was
@@ -137,10 +131,10 @@ class _Sweep:
         box, rng, dates = self._box, self._rng, self._last + 1
         entropy = np.array([*map(self._entropy_at, range(self._last)), 0.0])
         budget -= 2 * _PROBES * self._last
-        affordable = _WORK / dates / (1.0 + entropy.any() * LAYERS.size / _LAYERS_PER_FIT)
-        most = min(_PATH_SHARE * budget, _KEPT / dates / box.x0.size, affordable)
+        share = min(_PATH_SHARE, _TRANSITIONS_PER_CALL / dates)
+        most = min(share * budget, _KEPT / dates / box.x0.size)
         paths = self._whole_paths(n := int(max(most, _FEWEST_STARTS)))
-        starts = min((budget - n) // (2 * dates - 1), _AT_ONCE // box.x0.size)
+        starts = min((budget - n) // (2 * dates - 1), _KEPT // (8 * dates * box.x0.size) + 1)
         payoffs, profits = self._rewards(paths, starts)
         fitter = RewardFitter(box.times, box.x0, rng)
         # A profit is a difference of two returns, so it has their rounding.
@@ -151,9 +145,7 @@ class _Sweep:
         def transitions(k: int) -> tuple[Floats, Floats]:
             return paths[k].astype(np.float64), paths[k + 1].astype(np.float64)
 
-        if self._last:
-            drift = Drift(transitions, box.times, box.x0, rng)
-            fit_continuations(fitter.function, transitions, drift, box.x0, rng, report)
+        fit_continuations(fitter.function, transitions, box.x0, rng, report)
         return fitter.function
 
     def _seed(self) -> int:

@@ -15,7 +15,6 @@ import numpy as np
 from agents.base import Callback, Job, missing_source
 from agents.model_free.dated._agent import RewardAgent, Round
 from agents.model_free.dated._backward import ENOUGH, fit_continuations
-from agents.model_free.dated._drift import Drift
 from agents.model_free.dated._exogeneity import require_exogenous
 from agents.model_free.dated._experience import Experience, explored
 from agents.model_free.dated._lanes import Lanes
@@ -139,9 +138,7 @@ def fitted_q_function(
         report: takes each date whose continuation value is done.
     """
     function, start = fitted_rewards(experience, rng, show), experience.start
-    if len(experience.times) > 1:
-        drift = Drift(experience.transitions, experience.times, start, rng)
-        fit_continuations(function, experience.transitions, drift, start, rng, report, enough)
+    fit_continuations(function, experience.transitions, start, rng, report, enough)
     return function
 
 
