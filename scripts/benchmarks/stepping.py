@@ -26,6 +26,8 @@ from gym_realoption.problems.named import NAMED
 
 #: Blocks of paths are drawn now and then, so all turns are added up, from the first episode on.
 TURNS, STEPS = 16, 2000
+#: CartPole has no such bursts, so fewer of its steps do.
+CARTPOLE_STEPS = 400
 
 
 class _Reverting:
@@ -50,12 +52,12 @@ def _own() -> dict[str, DatedProblem]:
     }
 
 
-def _player(env: Any, is_random: bool) -> Callable[[], None]:
+def _player(env: Any, is_random: bool, steps: int = STEPS) -> Callable[[], None]:
     """Random actions end most discrete episodes within a few steps; the others end none early."""
     env.reset(seed=0)
     env.action_space.seed(0)
     waiting = np.ones(1, np.float32) if env.action_space.shape else np.int64(0)
-    actions = [env.action_space.sample() if is_random else waiting for _ in range(STEPS)]
+    actions = [env.action_space.sample() if is_random else waiting for _ in range(steps)]
 
     def play() -> None:
         for action in actions:
@@ -78,7 +80,7 @@ def _seconds(*works: Callable[[], object], turns: int = TURNS) -> list[float]:
 
 def against_cartpole(what: str, problems: dict[str, DatedProblem | Problem]) -> Iterator[Row]:
     """Yield the median and the worst ratio, over the problems and each one's environments."""
-    cartpole = _player(gym.make("CartPole-v1"), is_random=True)
+    cartpole = _player(gym.make("CartPole-v1"), True, CARTPOLE_STEPS)
     for normalize, is_random in product((False, True), repeat=2):
         ratios = {}
         for name, problem in problems.items():
@@ -86,10 +88,12 @@ def against_cartpole(what: str, problems: dict[str, DatedProblem | Problem]) -> 
             # Continuous levels end no episode early, so random play takes the discrete actions.
             env = gym.make(kind.environment_for(is_random).id, problem=problem, normalize=normalize)
             ours, theirs = _seconds(_player(env, is_random), cartpole)
-            ratios[name] = theirs / ours
+            ratios[name] = theirs / CARTPOLE_STEPS / (ours / STEPS)
         worst = min(ratios, key=ratios.__getitem__)
         measured = f"{np.median([*ratios.values()]):.2f}×"
-        measured += f"; {ratios[worst]:.2f}× on {worst}" * (len(ratios) > 1)
+        if len(ratios) > 1:
+            slower = sum(ratio < 1.0 for ratio in ratios.values())
+            measured += f"; {ratios[worst]:.2f}× on {worst}; {slower} of {len(ratios)} under 1×"
         play = "random actions" if is_random else "to the last date"
         yield Row(
             f"{what}, {play}{', `normalize`' * normalize}", measured, "≥ 1×", ratios[worst] >= 1
