@@ -37,6 +37,7 @@ SECTIONS = (
     "backtest",
     "baselines",
     "rewards",
+    "online",
 )
 
 
