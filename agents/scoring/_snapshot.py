@@ -18,6 +18,8 @@ import numpy as np
 
 #: The libraries whose objects are entered. Others may hold threads, locks and files.
 _ENTERED = ("gymnasium", "stable_baselines3", "sb3_contrib", "torch.nn", "tianshou", "torchrl")
+#: Their objects that are large and only read, or that each call fills anew.
+_SCRATCH = ("Buffer", "Distribution")
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 #: The items of a longer container, such as a replay buffer, are kept but not entered.
 _MOST_ENTERED = 1000
@@ -177,7 +179,7 @@ class Snapshot:
             getattr(thing, "__dict__", 0), dict
         ):
             return False
-        is_library = kind.__module__.startswith(_ENTERED) and not kind.__name__.endswith("Buffer")
+        is_library = kind.__module__.startswith(_ENTERED) and not kind.__name__.endswith(_SCRATCH)
         return id(thing) in self._roots or is_library or kind is SimpleNamespace or _is_users(kind)
 
     def _changed(self, logs: bool) -> list[_Kept]:

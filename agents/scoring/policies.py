@@ -187,7 +187,8 @@ class Caller:
         def act(observed: Any, masks: Callable[[], Any]) -> Any:
             nonlocal is_first
             seen = show(
-                observed if isinstance(observed, dict | tuple) else np.array(observed), width
+                observed if isinstance(observed, dict | tuple) else np.asarray(observed).copy(),
+                width,
             )
             seen = np.repeat(seen[None], copies, axis=0) if copies else seen
             if self._keywords:

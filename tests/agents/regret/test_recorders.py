@@ -155,6 +155,16 @@ def test_every_autoreset_mode_records_the_same_first_episodes(mode, how):
     assert totals[:2, 0] == pytest.approx([4, reference.solve(PUT).value() - 4], abs=1e-3)
 
 
+@pytest.mark.usefixtures("few_paths")
+@pytest.mark.parametrize("problem", [PUT, OPAQUE])
+def test_a_lane_restarts_after_the_last_date_while_another_plays(problem):
+    envs = VectorRecordRegret(gym.make_vec(DISCRETE_ID, 2, problem=problem))
+    envs.reset(seed=0)
+    ended = [envs.step([step == 0, 0])[4].get("_regret", [0, 0]) for step in range(16)]
+    assert np.argwhere(ended).tolist() == [[0, 0], [5, 1], [7, 0], [12, 1], [14, 0]]
+    assert np.isfinite(envs.regrets).sum() == 5
+
+
 def test_worker_processes_record_inside_and_outside():
     envs = gym.make_vec(DISCRETE_ID, 2, "async", wrappers=[RecordRegret], problem=PUT)
     try:

@@ -342,7 +342,9 @@ def trained(algorithm, env, **normalizing):
 
 
 @pytest.mark.parametrize("algorithm", ["PPO", "DQN"])
-def test_the_statistics_of_vec_normalize_are_applied(algorithm, tmp_path):
+def test_the_statistics_of_vec_normalize_are_applied(algorithm, tmp_path, monkeypatch):
+    # A deterministic model must get the batch, so the plain loop is taken away.
+    monkeypatch.delattr("agents.scoring.actor.Actor._plainly")
     model, venv = trained(algorithm, put(), norm_obs=True)
     right = value(lambda obs: model.predict(venv.normalize_obs(obs), deterministic=True), put())
     assert right != value(lambda obs: model.predict(obs, deterministic=True), put())

@@ -125,6 +125,12 @@ def test_each_vector_wrapper_is_played_through(mode):
         assert is_right(policy, envs, batched=False)
 
 
+def test_an_environment_of_tensors_gets_tensors():
+    torch = pytest.importorskip("torch")
+    env = wrappers.TransformAction(put(), torch.Tensor.item, None)
+    assert is_right(under_34, wrappers.TransformObservation(env, torch.tensor, None))
+
+
 def test_a_memory_of_its_own_is_not_shared_between_lanes():
     frames = deque(maxlen=2)
 
