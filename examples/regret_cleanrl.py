@@ -1,7 +1,7 @@
 """PPO in one file, in CleanRL's manner, with its true regret in TensorBoard.
 
     pip install torch tensorboard
-    python examples/regret_cleanrl.py --problem put
+    python examples/regret_cleanrl.py --env-id RealOptionSwitching-v0 --problem swing
     tensorboard --logdir runs
 
 It takes any problem with discrete actions. The method is that of Schulman, Wolski, Dhariwal,
@@ -20,9 +20,9 @@ from torch.utils.tensorboard import SummaryWriter
 from agents import VectorRecordRegret, evaluate
 
 parser = argparse.ArgumentParser(description="Train PPO, and log its true regret.")
-parser.add_argument("--env-id", default="RealOptionStoppingDiscrete-v0")
-parser.add_argument("--problem", default="put")
-parser.add_argument("--steps", type=int, default=500_000)
+parser.add_argument("--env-id", default="RealOptionSwitching-v0")
+parser.add_argument("--problem", default="swing")
+parser.add_argument("--steps", type=int, default=200_000)
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--logdir", default="runs/cleanrl")
 args = parser.parse_args()

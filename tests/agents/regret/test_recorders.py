@@ -69,7 +69,9 @@ def agrees(envs, returns, regrets):
 @pytest.mark.parametrize("limit", [None, 2])
 def test_the_mean_regret_is_the_optimum_less_the_mean_return(task, limit):
     name, settings = TASKS[task]
-    envs = VectorRecordRegret(gym.make_vec(name, 2048, max_episode_steps=limit, **settings))
+    # With entropy a random policy loses little, which takes more episodes to see.
+    lanes = 8192 if task == "entropy" else 2048
+    envs = VectorRecordRegret(gym.make_vec(name, lanes, max_episode_steps=limit, **settings))
     envs.action_space.seed(0)
     returns, regrets, losses = first_episodes(envs, envs.action_space.sample)
     assert agrees(envs, returns, regrets)
