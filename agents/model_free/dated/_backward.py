@@ -24,6 +24,8 @@ from gym_realoption.core.checks import Floats
 ENOUGH = 2**13
 #: Without the control variate it needs about so many times more.
 _MORE_IN_NOISE = 8
+#: So many more modes double the work of a transition, and halve the number.
+_MODES_PER_FIT = 16
 #: The gradient is a central difference over this share of e. Its bias falls with the square.
 _SHARE = 0.1
 
@@ -47,6 +49,7 @@ def fit_continuations(
         return
     drift = Drift(transitions, function.times, start.size, rng)
     enough *= 1 if drift.is_sound.all() else _MORE_IN_NOISE
+    enough //= 1 + function.stages[last].targets.shape[1] // _MODES_PER_FIT
     # The fitter looks for flags among these. Some are raised only late.
     late = np.vstack([transitions(k)[1][:ENOUGH] for k in range(last // 2, last, 1 + last // 8)])
     fitter = new_fitter(late[None], start, False, rng)

@@ -29,6 +29,8 @@ CONSTANT = -1
 #: A reward, as the weight of each amount in it at each date.
 Reward = dict[int, Floats]
 
+#: The most rewards, and the most indices, that are offered as features of C.
+FEATURED = 4
 #: The action values worked out at once: enough for NumPy, few enough for the cache.
 _PIECE = 2**18
 
@@ -149,7 +151,8 @@ class QFunction:
         """Return what C_k is offered beside the state: each index, and the featured rewards."""
         amounts = self._amounts_at(k, x) if amounts is None else amounts
         actions, modes = np.array(self.featured, dtype=np.intp).reshape(-1, 2).T
-        indices = [one.index(x, self.times[k]) for one in self.indices.values() if x.shape[1] > 1]
+        offered = list(self.indices.values())[:FEATURED] if x.shape[1] > 1 else []
+        indices = [one.index(x, self.times[k]) for one in offered]
         return np.vstack([*indices, self.stages[k].weights[actions, modes] @ amounts])
 
     def _amounts_at(self, k: int, x: Floats) -> Floats:

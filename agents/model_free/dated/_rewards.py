@@ -26,6 +26,9 @@ from gym_realoption.core.threads import slices
 _NEGLIGIBLE = 1e-3
 #: A new f must raise twice the log likelihood by this: about twice the parameters that it uses.
 _PRICE_OF_INDEX, _PRICE_OF_NETWORK = 30.0, 200.0
+#: It must also halve the error, or remove this share of the reward's variance. Else each of a
+#: hundred modes with one profit gets an f of its own.
+_MATERIAL = 0.01
 
 
 class RewardFitter:
@@ -45,24 +48,7 @@ class RewardFitter:
         if not samples.money.any():
             return {}
         samples = replace(samples, weights=samples.weights * inlier_weights(samples.x))
-        some = samples[:CHOOSING]
-        floor = max(_NEGLIGIBLE**2 * some.spread, resolution**2, 1e-14 * some.error(some.money))
-        error = some.error(some.regressed_on(self._columns(self._known, some))[1])
-        best: SingleIndex | Amount | None = None
-        for price in (_PRICE_OF_INDEX, _PRICE_OF_NETWORK):
-            needed = error * math.exp(-price / len(some))
-            if needed <= floor:
-                break
-            is_index = price == _PRICE_OF_INDEX
-            f = (
-                fitted_index(samples)
-                if is_index
-                else Amount.fitted(samples, self._start, self._rng)
-            )
-            if f is not None:
-                fitted = f(some.x, self.function.clock[:, some.dates])
-                if (own := some.error(some.regressed_on(fitted[None])[1])) < needed:
-                    best, error = f, own
+        best = self._new_function(samples, resolution)
         parts = self._known
         if best is not None:
             parts = [{self.function.add(best): np.ones(len(samples.times))}]
@@ -73,6 +59,33 @@ class RewardFitter:
         if best is not None:
             self._known.append(reward)
         return reward
+
+    def _new_function(self, samples: Samples, resolution: float) -> SingleIndex | Amount | None:
+        """Return an f that fits clearly better than the known rewards do, if there is one."""
+        some, clock = samples[:CHOOSING], self.function.clock
+        floor = max(_NEGLIGIBLE**2 * some.spread, resolution**2, 1e-14 * some.error(some.money))
+
+        def error_of(columns: Floats) -> float:
+            return some.error(some.regressed_on(np.atleast_2d(columns))[1])
+
+        def needed(error: float, price: float) -> float:
+            material = max(error / 2.0, error - _MATERIAL * some.spread)
+            # The more rewards are known, the likelier it is that a gain over them is chance.
+            return min(error * math.exp(-price * (1 + len(self._known)) / len(some)), material)
+
+        error = error_of(self._columns(self._known, some))
+        if needed(error, _PRICE_OF_INDEX) <= floor or not (index := fitted_index(samples)):
+            return None
+        best = None
+        if (own := error_of(index(some.x, clock[:, some.dates]))) < needed(error, _PRICE_OF_INDEX):
+            best, error = index, own
+        if needed(error, _PRICE_OF_NETWORK) <= floor or (self._known and not best):
+            return best
+        network = Amount.fitted(samples, self._start, self._rng)
+        is_better = error_of(network(some.x, clock[:, some.dates])) < needed(
+            error, _PRICE_OF_NETWORK
+        )
+        return network if is_better else best
 
     def scratch(self) -> "RewardFitter":
         """Return a fitter for trial fits, which leaves this one's `function` alone."""

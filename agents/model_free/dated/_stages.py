@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from agents.model_free.dated._experience import Experience
-from agents.model_free.dated._q_function import END, UNKNOWN, QFunction, Reward, Stage
+from agents.model_free.dated._q_function import END, FEATURED, UNKNOWN, QFunction, Reward, Stage
 from agents.model_free.dated._rewards import RewardFitter
 from agents.model_free.dated._ridge import by_date, date_grams
 from agents.model_free.dated._samples import Samples
@@ -16,8 +16,6 @@ from gym_realoption.core.checks import Floats, Indices
 #: Takes rows of the experience, their money, and its fit.
 ShowMoney = Callable[[Indices, Floats, Floats], None]
 
-#: The most rewards that are offered as features of the continuation value.
-_FEATURED = 4
 #: Entropy is seen if it raises twice the log likelihood by this. Chance gives about 1.
 _ENTROPY_SEEN = 50.0
 #: Errors in the running profit of all dates together may be this share of a payoff.
@@ -67,7 +65,7 @@ def _of_choices(
         for k in np.flatnonzero(gaps < distance[:, action, mode]).tolist():
             rewards[k][action, mode], targets[k, action, mode] = reward, outcome
             distance[k, action, mode] = gaps[k]
-        if function.size > amounts and len(function.featured) < _FEATURED:
+        if function.size > amounts and len(function.featured) < FEATURED:
             function.featured.append((action, mode))
     function.stages = list(map(Stage.of, range(count), rewards, targets))
     return fitted
