@@ -45,9 +45,15 @@ class Fit:
                 standardize(states[feature], centre, spread, out=row)
         return basis_of(inputs.clip(-_FARTHEST, _FARTHEST, out=inputs), self.ramps)
 
-    def __call__(self, x: Floats, cash: Floats) -> Floats:
-        if not self.features:
-            return self.offset[:, None].repeat(len(x), axis=1)
+    def __call__(self, x: Floats, cash: Floats, is_single: bool = False) -> Floats:
+        """Return the fitted values. In single precision they take one pass, and not three."""
+        if not (self.features and len(x)):
+            offset = self.offset.astype(np.float32) if is_single else self.offset
+            return offset[:, None].repeat(len(x), axis=1)
+        if is_single:
+            weights = self.unit * self.outputs
+            weights[:, 0] += self.offset
+            return np.asarray(weights.astype(np.float32) @ self.basis(x, cash))
         fitted = self.outputs.astype(np.float32) @ self.basis(x, cash)
         if not np.isfinite(fitted.sum()):
             raise ValueError("the fitted value overflows at a state; give prices in units nearer 1")

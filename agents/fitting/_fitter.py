@@ -43,9 +43,10 @@ class Fitter:
         contributions: Contributions | None,
         has_branches: bool,
         rng: np.random.Generator,
+        keeps_basis: bool = False,
     ) -> None:
         self._contributions, self._rng, self._start = contributions, rng, Start()
-        self._dimension = dimension
+        self._dimension, self._keeps_basis = dimension, keeps_basis
         self._worth = _WORTH_WITH_BRANCHES if has_branches else _WORTH_IN_NOISE
 
     def __call__(self, x: Floats, cash: Floats, targets: Floats, weights: Floats | None) -> Fit:
@@ -58,9 +59,8 @@ class Fitter:
         standard, scales = (targets - offset[:, None]) / unit, root_weights(frame, x)
         if weights is not None:
             scales *= np.sqrt(weights / weights.mean())
-        selection = Selection(
-            frame, x[first], cash[:, first], standard[:, first], scales[first], self._worth
-        )
+        sample = x[first], cash[:, first], standard[:, first], scales[first]
+        selection = Selection(frame, *sample, self._worth, self._keeps_basis)
         self._start = selection.run(self._start, self._rng)
         features, regression = selection.features, selection.regression
         centres, spreads = np.reshape([selection.scalings[one] for one in features], (-1, 2)).T

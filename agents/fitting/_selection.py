@@ -23,6 +23,15 @@ _MOST_FEATURES, _MOST_RAMPS = 16, 32
 #: The most Levenberg-Marquardt steps from the ramps of the last date, and from random ones.
 _STEPS, _FIRST_STEPS = 4, 16
 _FIRST_DAMPING = 0.1
+#: A basis that may be kept is still improved at this many first dates, then at one date in so many,
+#: and whenever its held-out error has grown by this factor.
+_EARLY_DATES, _KEPT_DATES, _WORSE = 4, 8, 4.0
+#: Such a basis has few searches to find its features, and precise targets. So it starts with every
+#: entry if there are at most this many, and has a ramp for so many states, up to so many.
+_FEW_ENTRIES, _STATES_PER_RAMP, _MOST_KEPT_RAMPS = 8, 20, 48
+#: Its ramps have no larger weight, for the root of each input. On few states, a sharper one drifts
+#: to their edge, fits the noise there, and is far off just beyond.
+_SHARPEST_KEPT = 5.0
 #: The network of all entries is tried when this many dates have been fitted.
 _RIVAL_DATES = (0, 3, 15, 63, 255)
 #: It is not tried once the error is under this share of the targets' variance.
@@ -45,6 +54,8 @@ class Start:
     ramps: Floats = field(default_factory=lambda: np.zeros((0, 1)))
     damping: float = _FIRST_DAMPING
     dates_fitted: int = 0
+    #: The held-out error when the ramps were last moved.
+    error: float = 0.0
 
 
 class Selection:
@@ -53,6 +64,7 @@ class Selection:
     Args:
         scales: the square roots of the states' weights.
         worth: the share of the held-out error that a change must remove.
+        keeps_basis: whether most dates take the last one's features and ramps as they are.
 
     Attributes:
         scalings: the mean and the standard deviation of each feature.
@@ -62,13 +74,23 @@ class Selection:
     regression: Regression
 
     def __init__(
-        self, frame: Frame, x: Floats, cash: Floats, targets: Floats, scales: Floats, worth: float
+        self,
+        frame: Frame,
+        x: Floats,
+        cash: Floats,
+        targets: Floats,
+        scales: Floats,
+        worth: float,
+        keeps_basis: bool = False,
     ) -> None:
         self._frame, self._states, self._worth = frame, States(frame, x, cash), worth
         self._targets, self._scales, self._split = targets * scales, scales, len(x) * 3 // 4
         self._mean_target = targets.mean(axis=0)
         self._first, self._more = frame.candidates(cash)
         self._entries = [feature for feature in self._more if feature[0] == "raw"]
+        self._keeps_basis = keeps_basis
+        if keeps_basis and len(self._entries) <= _FEW_ENTRIES:
+            self._first = self._first + self._entries
         #: The most features that these states can tell apart.
         self._room = math.sqrt(len(x)) / 4.0
         self.scalings: dict[Feature, tuple[float, float]] = {}
@@ -78,6 +100,9 @@ class Selection:
         """Choose, and return the start of the next date."""
         frame, self._damping = self._frame, start.damping
         is_warm = self._resume(start)
+        if is_warm and self._keeps_basis and self._still_serves(start):
+            ramps, count = self.regression.ramps, start.dates_fitted + 1
+            return Start(frame, self.features, ramps, self._damping, count, start.error)
         if is_warm:
             self._improve(_STEPS, is_warm)
         else:
@@ -87,11 +112,26 @@ class Selection:
         self._improve(0 if is_warm else _FIRST_STEPS, is_warm)
         if start.dates_fitted in _RIVAL_DATES and self._take_all_entries(rng.spawn(1)[0]):
             self._add_features(None)
+        if self._keeps_basis:
+            self._soften()
         frame.directions = {
             b: v for b, v in frame.directions.items() if ("index", b) in self.features
         }
+        ramps, count = self.regression.ramps, start.dates_fitted + 1
+        return Start(frame, self.features, ramps, self._damping, count, self.regression.error)
+
+    def _still_serves(self, start: Start) -> bool:
+        """Return whether the last date's basis can be kept without a search."""
+        is_due = start.dates_fitted < _EARLY_DATES or (start.dates_fitted + 1) % _KEPT_DATES == 0
+        return not is_due and self.regression.error <= _WORSE * start.error
+
+    def _soften(self) -> None:
+        """Widen each ramp that is sharper than `_SHARPEST_KEPT`, about the same bend."""
         ramps = self.regression.ramps
-        return Start(frame, self.features, ramps, self._damping, start.dates_fitted + 1)
+        most = _SHARPEST_KEPT * math.sqrt(ramps.shape[1])
+        excess = np.abs(ramps).max(axis=1, keepdims=True, initial=most) / most
+        inputs, targets = self.regression.inputs, self._targets
+        self.regression = Regression(inputs, ramps / excess, targets, self._scales, self._split)
 
     def _add_features(self, rng: np.random.Generator | None) -> None:
         """Add features while they pay, each with new ramps from `rng`, or else with the old."""
@@ -143,6 +183,8 @@ class Selection:
     def _anew(self, features: list[Feature], rng: np.random.Generator) -> Regression:
         inputs, entries = self._inputs(features), self._frame.inputs.size
         count = min(int(math.sqrt(len(self._scales)) / 3.0), 8 + 8 * entries, _MOST_RAMPS)
+        if self._keeps_basis:
+            count = min(len(self._scales) // _STATES_PER_RAMP, 8 + 8 * entries, _MOST_KEPT_RAMPS)
         ramps = random_ramps(count * bool(features), inputs, rng)
         return Regression(inputs, ramps, self._targets, self._scales, self._split)
 

@@ -17,7 +17,6 @@ from agents.fitting._features import Frame, States
 from agents.fitting._fit import Fit
 from agents.fitting._fitter import FEWEST_STATES, Fitter, root_weights
 from gym_realoption.core.checks import Floats, Indices
-from gym_realoption.core.layout import rows_of
 
 #: A flag's values, and the groups of all flags: more would leave a group too few states to fit.
 _MOST_LEVELS, _MOST_GROUPS = 4, 8
@@ -65,19 +64,21 @@ class Continuation:
     fits: list[Fit]
     nonnegative: NDArray[np.bool_]
 
-    def __call__(self, x: Floats, cash: Floats) -> Floats:
+    def __call__(self, x: Floats, cash: Floats, is_single: bool = False) -> Floats:
         if self.flags:
-            groups, values = _groups(self.flags, x), np.empty((self.rows, len(x)))
+            groups = _groups(self.flags, x)
+            values = np.empty((self.rows, len(x)), np.float32 if is_single else np.float64)
             for group, fit in enumerate(self.fits):
                 rows = np.flatnonzero(groups == group)
                 if fit.features:
-                    values[:, rows] = fit(rows_of(x, rows), cash.take(rows, axis=1))
+                    values[:, rows] = fit(x.take(rows, axis=0), cash.take(rows, axis=1), is_single)
                 else:
                     values[:, rows] = fit.offset[:, None]
         else:
-            values = self.fits[0](x, cash)
+            values = self.fits[0](x, cash, is_single)
         if self.nonnegative.any():
-            np.maximum(values, np.where(self.nonnegative, 0.0, -np.inf)[:, None], out=values)
+            floors = np.where(self.nonnegative, 0.0, -np.inf).astype(values.dtype)
+            np.maximum(values, floors[:, None], out=values)
         return values
 
     @property
@@ -110,6 +111,7 @@ class ContinuationFitter:
         cash: gives the money at states of the last date, with a row for each kind of money. A
             learner that cannot ask for money gives a guess at each entry's weight in it.
         has_branches: whether the targets are means over branches, and so have little noise.
+        keeps_basis: whether a date may take the last one's features and ramps as they are.
     """
 
     def __init__(
@@ -118,6 +120,7 @@ class ContinuationFitter:
         cash: Callable[[Floats], Floats] | Floats,
         has_branches: bool,
         rng: np.random.Generator,
+        keeps_basis: bool = False,
     ) -> None:
         self._flags = flags = _flags_of(paths)
         groups = math.prod(len(levels) for _, levels in flags)
@@ -127,7 +130,8 @@ class ContinuationFitter:
             contributions = Contributions.of(paths[-1], varying.astype(np.intp), cash)
         else:
             contributions = Contributions.weighted(varying.astype(np.intp), cash)
-        self._fitters = [Fitter(d, contributions, has_branches, rng) for _ in range(groups)]
+        terms = d, contributions, has_branches, rng, keeps_basis
+        self._fitters = [Fitter(*terms) for _ in range(groups)]
         self._latest: dict[int, Fit] = {}
 
     def __call__(

@@ -19,6 +19,9 @@ _FEWEST_BRANCHES, _MOST_BRANCHES = 32, 4096
 #: The first branches are this many over tolerance^(1/4): 128 by default. Beyond that the paths' own
 #: variance is usually the larger, and where it is not, `rebalance` finds out.
 _BRANCH_SCALE = 19.0
+#: A path of a large problem sums many small errors, so it is nearly normal, and dear. It has these
+#: fewest paths; this many branches over the tolerance, within limits; and this share of the work.
+_FEWEST_IF_LARGE, _LARGE_SCALE, _BRANCHES_IF_LARGE, _WORK_IF_LARGE = 128, 0.032, (16, 64), 0.62
 #: In a state wider than this the draws are the main cost, and a few entries carry the noise. Paths
 #: then narrow the interval for less than branches do, so those fall as entries^(-1/4).
 _NARROW = 16
@@ -42,23 +45,37 @@ class DualSampler:
         lower, upper: for each path, the policy's return less the martingale, and the dual bound.
         counts: how many paths hold each mode at each date.
         branches: of each path, at each date.
-        most_paths: that the work allows.
+        fewest, most_paths: that are drawn, and that the work allows.
     """
 
     def __init__(self, bounds: Bounds, seed: int, tolerance: float, work: float) -> None:
         self._bounds, self._seed, self._blocks = bounds, seed, 0
-        self._all_branches = work / bounds.width
+        self._all_branches, self.fewest = work / bounds.width, FEWEST_PATHS
         self._round = max(_ROUND_NUMBERS // bounds.width, 2)
         wide = max(bounds.paths.dimension / _NARROW, 1.0)
-        self._start(_BRANCH_SCALE / (tolerance * wide) ** 0.25)
+        branches, self._fewest_branches = (
+            _BRANCH_SCALE / (tolerance * wide) ** 0.25,
+            _FEWEST_BRANCHES,
+        )
+        if bounds.is_large:
+            # With several entries the fits miss more than the branches do, and paths gain more.
+            most = _BRANCHES_IF_LARGE[1] // min(bounds.paths.dimension, 2)
+            self._all_branches, self.fewest = _WORK_IF_LARGE * self._all_branches, _FEWEST_IF_LARGE
+            branches = self._fewest_branches = np.clip(
+                _LARGE_SCALE / tolerance, _BRANCHES_IF_LARGE[0], most
+            )
+        self._start(branches)
 
     def _start(self, branches: float) -> None:
-        wanted = min(branches, self._all_branches / (2 * FEWEST_PATHS), _MOST_BRANCHES)
-        self.branches: int = 2 ** round(math.log2(max(wanted, _FEWEST_BRANCHES)))
+        wanted = min(branches, self._all_branches / (2 * self.fewest), _MOST_BRANCHES)
+        self.branches: int = 2 ** round(math.log2(max(wanted, self._fewest_branches)))
         affordable = self._all_branches / self.branches
-        self.most_paths = int(np.clip(affordable, FEWEST_PATHS, _MOST_PATHS))
+        self.most_paths = int(np.clip(affordable, self.fewest, _MOST_PATHS))
         block = max(_BLOCK_BRANCHES // self.branches, _SMALLEST_BLOCK)
         self._block = min(block, _LARGEST_BLOCK, self._round // 2)
+        if self._bounds.is_large:
+            self._block = min(self.fewest, self._round)
+            self.most_paths -= self.most_paths % self._block
         self.lower: Floats = np.empty(0)
         self.upper: Floats = np.empty(0)
         self.counts: Floats = np.zeros(())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.path_based.base import PathAgent
+from agents.path_based.regression import is_large
 from agents.scoring.actor import Actor
 from agents.scoring.dated_play import played
 from agents.scoring.duality import increments, value_function_for
@@ -52,6 +53,14 @@ class Bounds(ABC):
         self._function = value_function_for(actor.policy, task, seed)
         #: The grid on which hindsight is solved.
         self._hindsight: StatusGrid = self._function.grid
+
+    @property
+    def is_large(self) -> bool:
+        return is_large(self._function.grid)
+
+    def least_value(self) -> float:
+        """Return the size under which a tolerance is no longer taken as a share of the value."""
+        return 0.0
 
     @property
     def width(self) -> int:

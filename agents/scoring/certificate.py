@@ -131,14 +131,14 @@ class _Sampling:
         work = _WORK * float(np.clip((DEFAULT_TOLERANCE / tolerance) ** 2, 1.0, _MORE_WORK))
         self._tolerance, self._sampler = tolerance, DualSampler(bounds, seed, tolerance, work)
         self._plain, self._rare = PlainCheck(bounds, seed), RareMoney(bounds, seed)
-        self._resolution = _UNSEEN * self._plain.spread
+        self._resolution, self._least_value = _UNSEEN * self._plain.spread, bounds.least_value()
 
     def run(self, progress: Progress | None) -> Certificate:
-        sampler, wanted, may_rebalance = self._sampler, FEWEST_PATHS, True
+        sampler, wanted, may_rebalance = self._sampler, self._sampler.fewest, True
         while (done := sampler.lower.size) < wanted:
             # The paths at most double, so that one wild early estimate does not set their number.
             more = max(wanted - done, int(_LEAST_GROWTH * done))
-            sampler.add(min(more, max(done, FEWEST_PATHS)))
+            sampler.add(min(more, max(done, sampler.fewest)))
             certificate = self._certificate()
             wanted = self._wanted(certificate)
             if progress is not None:
@@ -165,7 +165,7 @@ class _Sampling:
         sampler, done = self._sampler, certificate.n_paths
         for_skew = min(self._for_skew(), _MOST_FOR_SKEW, int(_SHARE_FOR_SKEW * sampler.most_paths))
         for_a_payment = RARE // sampler.branches if self._has_seen_nothing() else 0
-        wanted = max(FEWEST_PATHS, self.for_tolerance(), for_skew, for_a_payment)
+        wanted = max(sampler.fewest, self.for_tolerance(), for_skew, for_a_payment)
         noticeable = max(certificate.lower_error, _NEGLIGIBLE * abs(certificate.lower))
         if wanted <= done and self._rare.unmet(done * sampler.branches) > noticeable:
             wanted = 2 * done
@@ -179,12 +179,16 @@ class _Sampling:
         """Return the paths at which the errors add the tolerance's share to the 95% interval."""
         lower, upper = self._sampler.lower, self._sampler.upper
         margin = 1.96 * (lower.std() + upper.std())
-        size = max(abs(lower.mean()), abs(upper.mean()), _LEAST_VALUE * margin)
+        size = max(abs(lower.mean()), abs(upper.mean()), _LEAST_VALUE * margin, self._least_value)
         allowed = self._tolerance * size + self._share_of_gap * max((upper - lower).mean(), 0.0)
         return math.ceil(min(margin / allowed, 1e9) ** 2) if allowed else 0
 
     def _for_skew(self) -> int:
-        return samples_for_skew(self._sampler.lower, self._resolution)
+        return 0 if self._is_dust() else samples_for_skew(self._sampler.lower, self._resolution)
+
+    def _is_dust(self) -> bool:
+        """Return whether single samples are within the tolerance, so that no tail matters."""
+        return bool(self._sampler.lower.std() < self._tolerance * self._least_value)
 
     def _is_tail_in_doubt(self) -> bool:
         lower = self._sampler.lower
@@ -203,7 +207,7 @@ class _Sampling:
             yield disagreement
         elif self._has_seen_nothing():
             yield _NOTHING_SEEN.format(lower.size * branches)
-        if rests_on_a_few(lower) or self._is_tail_in_doubt():
+        if (rests_on_a_few(lower) and not self._is_dust()) or self._is_tail_in_doubt():
             yield _HEAVY_TAILS
 
 

@@ -146,7 +146,7 @@ class DatedScorer(Scorer):
         with workers() as pool:
             for k in range(task.contract.last):
                 apart = np.flatnonzero(best.helds[k] != own.helds[k])
-                pieces = slices(apart.size, function.states_at_once(task.paths, _BRANCHES))
+                pieces = slices(apart.size, task.paths.states_at_once(_BRANCHES))
                 pool.map(partial(control, k, apart), pieces)
         return lags
 

@@ -28,7 +28,7 @@ def increments(
     rng: np.random.Generator,
 ) -> Floats:
     """Return dM_k for each node, in money of date k, on steps from x to `following`."""
-    size = function.states_at_once(paths, branches)
+    size = paths.states_at_once(branches)
     means = [
         function.mean_arrival(paths, k, x[first : first + size], branches, rng)
         for first in range(0, len(x), size)

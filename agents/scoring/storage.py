@@ -12,15 +12,18 @@ import numpy as np
 from agents.scoring.actor import Actor
 from agents.scoring.bounds import Bounds
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.noise import stream
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.protocol import Values
 from gym_realoption.problems.storage.hindsight import Hindsight
-from gym_realoption.problems.storage.induction import MOST_EXACT, LevelGrid
+from gym_realoption.problems.storage.induction import MOST_EXACT, LevelGrid, turnover
 from gym_realoption.problems.storage.moves import on_levels
 
 #: Hindsight cuts each of the learner's cells into this many, unless that passes an exact grid. It
 #: has no branches, so this costs about as much as they do.
-_FINER = 8
+_FINER = 12
+#: The least value is this share of the money that the store can turn over, judged on so many paths.
+_LEAST_VALUE, _SIZING_PATHS = 1 / 50, 8
 
 
 class StorageBounds(Bounds):
@@ -31,8 +34,16 @@ class StorageBounds(Bounds):
         super().__init__(actor, task, seed)
         self._learned = grid = cast(LevelGrid, self._function.grid)
         exact = LevelGrid.of(grid.contract, MOST_EXACT, focus=grid.focus)
-        self._hindsight = exact if exact.is_exact else grid.finer(_FINER)
+        spacing = exact.spacing if exact.is_exact else grid.spacing / _FINER
+        self._hindsight = LevelGrid(grid.contract, spacing, grid.focus, grid.is_thinned)
         self._bounding = Hindsight(self._hindsight)
+
+    def least_value(self) -> float:
+        """A store's value is what is left of large sums paid and received, and may be 0."""
+        grid, contract = self._learned, self._learned.contract
+        states = self.paths.walk(_SIZING_PATHS, stream(0))
+        price = np.mean([np.abs(contract.prices(k, x)).max(axis=0) for k, x in enumerate(states)])
+        return _LEAST_VALUE * turnover(contract, grid.focus) * float(price)
 
     def _values(self, k: int, holding: Floats, money: Floats) -> Floats:
         return self._bounding(k, holding, money)

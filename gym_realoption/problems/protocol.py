@@ -175,11 +175,13 @@ class StatusGrid(ABC):
     Attributes:
         contract: whose `cash` and `finals` the tables are made from.
         size: the most nodes of a date.
+        interpolates: whether a table is linear between its rows, which are then nearly alike.
         open_rows: the rows in which anything more can happen, the others being 0; None for all.
     """
 
     contract: Contract
     size: int
+    interpolates = False
     open_rows: Indices | slice | None = None
 
     def money(self, cash: Floats) -> Floats:

@@ -23,6 +23,8 @@ _INDEPENDENT_ROWS = 8
 #: The numbers in one piece of branches, which has more NumPy calls to pay for than one of paths;
 #: and the most that it grows to, so that it has that many states with all their branches.
 _BRANCHED_PIECE, _LARGEST_PIECE = 2**18, 2**22
+#: A piece has as many rows as if a state had at least this many entries.
+_LEAST_WIDTH = 16
 #: With fewer branches for each rare draw, a stratum would have too few to spread.
 _BRANCHES_PER_RARE_DRAW = 8
 
@@ -118,11 +120,11 @@ class SampledPaths:
         """Return states at date k + 1, from the states x at date k."""
         return self.step(x, self._gaps[k], rng, float(self.contract.dates[k]))
 
-    @staticmethod
-    def states_at_once(branches: int, width: int) -> int:
-        """Return how many states to branch in one piece, if a row's work takes `width` numbers."""
-        fewest = min(_INDEPENDENT_ROWS, _LARGEST_PIECE // (width * branches))
-        return max(_BRANCHED_PIECE // (width * branches), fewest, 1)
+    def states_at_once(self, branches: int) -> int:
+        """Return how many states to branch in one piece."""
+        numbers = max(self.dimension, _LEAST_WIDTH) * branches
+        fewest = min(_INDEPENDENT_ROWS, _LARGEST_PIECE // numbers)
+        return max(_BRANCHED_PIECE // numbers, fewest, 1)
 
     def branch(
         self,
@@ -139,26 +141,22 @@ class SampledPaths:
         generator = StratifiedGenerator(rng, *_layout(len(x), branches, ranks))
         return self.advance(k, repeated(x, branches), generator)
 
-    def branch_mean(
+    def weighted_branches(
         self,
         k: int,
         x: Floats,
-        function: Callable[[Floats], Floats],
         branches: int,
         rng: np.random.Generator,
         ranks: Indices | None = None,
-    ) -> Floats:
-        """Return an unbiased estimate of E function(X') for each state, from its branches.
+    ) -> tuple[Floats, Floats]:
+        """Return next states as `branch` does, and weights under which a mean is unbiased.
 
-        `function` takes states of date k + 1, and gives values with the states on the last axis.
         Rare, large moves get branches of their own; see `rare_draws`.
         """
-        following, weights = self._branch_rare(k, x, branches, rng, ranks) or (
+        return self._branch_rare(k, x, branches, rng, ranks) or (
             self.branch(k, x, branches, rng, ranks),
             np.full(branches, 1.0 / branches),
         )
-        values = function(following)
-        return np.asarray(weights @ values.reshape(*values.shape[:-1], -1, len(x)))
 
     def _branch_rare(
         self, k: int, x: Floats, branches: int, rng: np.random.Generator, ranks: Indices | None

@@ -7,6 +7,7 @@ states, for every node of the status at once. The target at a state is
 
 The branches are stratified next states of that state, so their mean has little noise. The second
 term is the next date's residual, at the node that the policy takes there, as in TD(lambda = 1/2).
+States that are picked date by date form no paths, and do without that term.
 Scenarios cannot branch, and use the path's own next state.
 """
 
@@ -56,7 +57,8 @@ def fit_values(
     if not grid.rows(0):
         return
     cash = lru_cache(2)(lambda k: contract.cash(k, states[k]))
-    fit = ContinuationFitter(states, partial(contract.cash, last), has_branches, training.rng)
+    last_cash, is_picked = partial(contract.cash, last), training.sizes.is_picked
+    fit = ContinuationFitter(states, last_cash, has_branches, training.rng, keeps_basis=is_picked)
     rows, inputs = grid.open_rows, memory.backwards(states[:-1])
     rows = slice(None) if rows is None else rows
     #: The next date's H, and what its fit missed of its targets.
@@ -68,7 +70,7 @@ def fit_values(
             means = _branch_means(function, training, k, pool)
             arrival[:, : means.shape[1]] = means
         nonnegative, targets, x = arrival[rows].min(axis=1) >= 0.0, arrival, next(inputs)
-        if k + 1 < last:
+        if k + 1 < last and not is_picked:
             residuals = grid.at_best(k + 1, holding, grid.money(cash(k + 1)), missed)
             targets += _CARRIED * grid.carried(k, residuals)
         function.continuations[k] = fit(x, cash(k), targets[rows], nonnegative)
@@ -87,10 +89,10 @@ def fit_values(
 
 def _branch_means(function: ValueFunction, training: Training, k: int, pool: Workers) -> Floats:
     """Return the mean of A_k over the branches, for as many paths as have them."""
-    paths, (n_paths, _, branches) = training.paths, training.sizes
-    x, entropy = training.states[k, : n_paths // (1 + branches)], int(training.rng.integers(2**63))
+    paths, (_, _, branches, branched, _) = training.paths, training.sizes
+    x, entropy = training.states[k, :branched], int(training.rng.integers(2**63))
 
     def means(rows: slice) -> Floats:
         return function.mean_arrival(paths, k, x[rows], branches, stream(entropy, rows.start))
 
-    return np.hstack(pool.map(means, slices(len(x), function.states_at_once(paths, branches))))
+    return np.hstack(pool.map(means, slices(len(x), paths.states_at_once(branches))))

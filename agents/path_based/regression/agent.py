@@ -18,7 +18,7 @@ from agents.fitting.memory import Memory
 from agents.fitting.memory_search import MemorySearch
 from agents.path_based.base import PathAgent, untrained
 from agents.path_based.regression._induction import Training, fit_values
-from agents.path_based.regression._rare_money import near_the_money
+from agents.path_based.regression._rare_states import near_the_money, with_tails
 from agents.path_based.regression._sizes import sizes_for
 from agents.path_based.regression._visible import expected_amounts, fit_visible
 from agents.path_based.regression.value_function import ValueFunction
@@ -91,7 +91,7 @@ class BackwardRegression(PathAgent):
         """Fit the rule anew, on fresh paths.
 
         Args:
-            n_paths: by default 540,000; fewer for one or two prices on many dates, or for over 128
+            n_paths: by default 540,000; fewer for many dates, modes or levels, or for over 32
                 entries; or every scenario that is not held out.
             callback: takes the agent after each date, to show `dates_left`. The new rule is in
                 place only at the end.
@@ -114,8 +114,12 @@ class BackwardRegression(PathAgent):
             return function.continuations
 
         paths, grid = self.paths, self.contract.grid
-        sizes, rng = sizes_for(paths, grid.size, n_paths), self.new_stream()
-        states = near_the_money(paths, paths.draw(sizes.outer, rng), sizes.branches, rng)
+        sizes, rng = sizes_for(paths, grid, n_paths), self.new_stream()
+        states = paths.draw(sizes.outer, rng)
+        if sizes.is_picked:
+            states = with_tails(states, sizes.branched, rng)
+        else:
+            states = near_the_money(paths, states, sizes.branches, rng)
         training = Training(paths, sizes, states, rng, report)
         # A process that can be restarted from a state is Markov in it.
         search = None if paths.restartable else MemorySearch(training.states)

@@ -1,16 +1,31 @@
 """The Bellman equation on a grid of the status, with a fitted function for each expectation."""
 
-from functools import partial
-
 import numpy as np
 
 from agents.fitting.continuation import Continuation
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.protocol import StatusGrid
+from gym_realoption.core.threads import slices
+from gym_realoption.problems.protocol import StatusGrid, Values
 from gym_realoption.problems.sampled_paths import SampledPaths
 
-#: What evaluating a fit takes for each state, in numbers of double precision, about.
-_BASIS_WIDTH = 16
+#: From this many nodes, a table takes longer than its basis. Branches are then valued in single
+#: precision, which cannot bias a martingale: any A_k gives one.
+_MANY_NODES = 16
+#: Sums of money within this factor of 1 are safe in single precision.
+_SINGLE = 1e15
+#: The numbers in the tables of one piece of branches, which the processor's cache then holds.
+_PIECE = 2**18
+
+
+def _mean(values: Values, weights: Floats) -> Floats:
+    """Return the weighted mean over the branches, whose columns come one branch after another."""
+    values = values.reshape(len(values), len(weights), -1)
+    if values.dtype == np.float64 or np.ptp(weights) or len(weights).bit_count() > 1:
+        return np.asarray(weights @ values)
+    # Equal values add up in pairs without rounding, so a certain price leaves a martingale of 0.
+    while (half := values.shape[1] // 2) > 0:
+        values = values[:, :half] + values[:, half:]
+    return np.asarray(weights[0] * values[:, 0].astype(np.float64))
 
 
 class ValueFunction:
@@ -23,14 +38,14 @@ class ValueFunction:
     def __init__(self, grid: StatusGrid, continuations: dict[int, Continuation]) -> None:
         self.grid, self.contract, self.continuations = grid, grid.contract, continuations
 
-    def expected(self, k: int, x: Floats, cash: Floats) -> Floats:
+    def expected(self, k: int, x: Floats, cash: Floats, is_single: bool = False) -> Values:
         """Return the fitted E A_k at the states x, whose `cash` is given."""
         grid = self.grid
         if grid.open_rows is None:
-            return self.continuations[k](x, cash)
-        expected = np.zeros((grid.size, len(x)))
+            return self.continuations[k](x, cash, is_single)
+        expected = np.zeros((grid.size, len(x)), np.float32 if is_single else np.float64)
         if grid.rows(k):
-            expected[grid.open_rows] = self.continuations[k](x, cash)
+            expected[grid.open_rows] = self.continuations[k](x, cash, is_single)
         return expected
 
     def holding(self, k: int, x: Floats, cash: Floats) -> Floats:
@@ -39,22 +54,41 @@ class ValueFunction:
             return self.grid.last_holding(self.contract.finals(x, cash))
         return self.grid.holding(k, self.grid.money(cash), self.expected(k, x, cash))
 
+    def _is_single(self, k: int) -> bool:
+        if self.grid.size < _MANY_NODES or k not in self.continuations:
+            return False
+        sizes = (fit.unit + np.abs(fit.offset).max() for fit in self.continuations[k].fits)
+        return bool(1.0 / _SINGLE < max(sizes) < _SINGLE)
+
+    def _values(self, k: int, x: Floats) -> tuple[Values, Floats]:
+        """Return V_k, and the money."""
+        grid, cash = self.grid, self.contract.cash(k, x)
+        money = grid.money(cash)
+        if not self._is_single(k):
+            return grid.values(k, self.holding(k, x, cash), money), money
+        single = money.astype(np.float32)
+        holding = grid.holding(k, single, self.expected(k, x, cash, is_single=True))
+        return grid.values(k, holding, single), money
+
     def arrival(self, k: int, following: Floats) -> Floats:
         """Return A_k at states of date k + 1."""
-        grid, cash = self.grid, self.contract.cash(k + 1, following)
-        money = grid.money(cash)
-        values = grid.values(k + 1, self.holding(k + 1, following, cash), money)
-        return grid.arrival(k, values, money)
+        values, money = self._values(k + 1, following)
+        return self.grid.arrival(k, values.astype(np.float64, copy=False), money)
 
     def mean_arrival(
         self, paths: SampledPaths, k: int, x: Floats, branches: int, rng: np.random.Generator
     ) -> Floats:
-        """Return an unbiased estimate of E A_k for each state, from its branches."""
+        """Return an unbiased estimate of E A_k for each state, from its branches.
+
+        A_k is affine in V and the money, so it is taken of their means.
+        """
         # While date k is being learned, the next date's fit says which entries matter.
         fit = self.continuations.get(k, self.continuations.get(k + 1))
         ranks = fit.ranks(x) if fit else None
-        return paths.branch_mean(k, x, partial(self.arrival, k), branches, rng, ranks)
-
-    def states_at_once(self, paths: SampledPaths, branches: int) -> int:
-        """Return how many states to branch in one piece of work."""
-        return paths.states_at_once(branches, max(paths.dimension, self.grid.size, _BASIS_WIDTH))
+        following, weights = paths.weighted_branches(k, x, branches, rng, ranks)
+        pieces, means = slices(len(x), max(_PIECE // (self.grid.size * branches), 1)), []
+        for rows in pieces:
+            own = following.reshape(len(weights), len(x), -1)[:, rows] if pieces[1:] else following
+            tables = self._values(k + 1, own.reshape(-1, x.shape[1]))
+            means.append([_mean(table, weights) for table in tables])
+        return self.grid.arrival(k, *map(np.hstack, zip(*means, strict=True)))

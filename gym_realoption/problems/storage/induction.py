@@ -35,12 +35,15 @@ _FEWEST_CELLS, _MOST_CELLS = 64, 384
 _WORTH_EXACT = 1.5
 #: The most nodes of an exact grid that is learned on, or bounded on.
 MOST_EXACT = 1024
+#: A slow store cannot reach half of its nodes at a date. It keeps one in so many, for other starts.
+_THINNED = 4
 #: A saved spacing of more cells than this is none that was learned on.
 _MOST_SAVED_CELLS = 4096
 #: Levels that cover this share of the store are taken as all of it, so that any start is served.
 _MOST_OF_THE_STORE = 0.5
-#: If the slower direction crosses less than this share of them in all, V's bends get nodes too.
-_SHORT_TRAVEL = 1 / 8
+#: If the slower direction crosses less than this share of them in all, or there are at most
+#: this many dates, V's bends get nodes too. Each date may triple them.
+_SHORT_TRAVEL, _FEW_DATES = 1 / 8, 6
 
 
 def focus_of(contract: "StorageContract", reachable: list[Pair] | None = None) -> Pair:
@@ -62,12 +65,18 @@ def slowest_move(contract: "StorageContract", focus: Pair) -> float:
     return float(min((side[side > 0.0].mean() for side in sides if side.any()), default=math.inf))
 
 
+def turnover(contract: "StorageContract", focus: Pair) -> float:
+    """Return about the most that can go into the store and out again, in one cycle."""
+    return min(focus[1] - focus[0], len(contract.dates) * slowest_move(contract, focus))
+
+
 class LevelGrid(StatusGrid):
     """The nodes are the allowed multiples of `spacing`, the knots of the limits, both sides of V's
     jumps, and the edges of the allowed ranges.
 
     Args:
         focus: the levels that the multiples cover; by default the whole store.
+        is_thinned: whether each date has fewer of them where `start` cannot lead by then.
 
     Attributes:
         is_exact: whether V is convex between the nodes, so that the grid loses nothing at them.
@@ -75,11 +84,16 @@ class LevelGrid(StatusGrid):
     """
 
     contract: "StorageContract"
+    interpolates = True
 
     def __init__(
-        self, contract: "StorageContract", spacing: float, focus: Pair | None = None
+        self,
+        contract: "StorageContract",
+        spacing: float,
+        focus: Pair | None = None,
+        is_thinned: bool = False,
     ) -> None:
-        self.contract, self.spacing = contract, spacing
+        self.contract, self.spacing, self.is_thinned = contract, spacing, is_thinned
         self.focus = focus or (0.0, contract.capacity)
         # The edges of the ranges gather rounding from date to date.
         self.slack = max(100.0 * contract.slack, 1e-14 * self.focus[1])
@@ -113,7 +127,8 @@ class LevelGrid(StatusGrid):
         cells = math.ceil(min(max(moves, _FEWEST_CELLS), _MOST_CELLS))
         grid = cls.of(contract, cells, MOST_EXACT, focus)
         is_too_fine = (high - low) / grid.spacing > _WORTH_EXACT * cells
-        return cls.of(contract, cells, focus=focus) if is_too_fine else grid
+        grid = cls.of(contract, cells, focus=focus) if is_too_fine else grid
+        return cls(contract, grid.spacing, focus, is_thinned=cells > 2 * _FEWEST_CELLS)
 
     def layout(self) -> dict[str, Any]:
         return {"nodes": self.nodes}
@@ -127,7 +142,7 @@ class LevelGrid(StatusGrid):
             return self.of_release_3(contract, spacing)
         if layout["nodes"] is self.nodes:
             return self
-        grid = LevelGrid(contract, self.spacing, self.focus)
+        grid = LevelGrid(contract, self.spacing, self.focus, self.is_thinned)
         grid.nodes = [checks.finite_array("the nodes", own) for own in layout["nodes"]]
         suits = len(grid.nodes) == len(contract.allowed) and all(
             own.ndim == 1
@@ -160,13 +175,14 @@ class LevelGrid(StatusGrid):
         vars(self).update(state)
 
     def finer(self, times: int) -> "LevelGrid":
-        return LevelGrid(self.contract, self.spacing / times, self.focus)
+        return LevelGrid(self.contract, self.spacing / times, self.focus, self.is_thinned)
 
     @property
     def follows_bends(self) -> bool:
-        """Whether all the dates' moves in the slower direction cover too few cells to show."""
-        travel = len(self.contract.dates) * slowest_move(self.contract, self.focus)
-        return not self.is_exact and travel < _SHORT_TRAVEL * (self.focus[1] - self.focus[0])
+        """Whether V's bends get nodes too: if they are few, or too close for the cells to show."""
+        contract, (low, high) = self.contract, self.focus
+        is_short = turnover(contract, self.focus) < _SHORT_TRAVEL * (high - low)
+        return not self.is_exact and (is_short or len(contract.dates) <= _FEW_DATES)
 
     @cached_property
     def _evens(self) -> Floats:
@@ -177,14 +193,19 @@ class LevelGrid(StatusGrid):
     def nodes(self) -> list[Floats]:
         contract, most = self.contract, math.inf if self.is_exact else self._evens.size
         jumps = jumps_of(contract, most, self.slack, self.focus, self.follows_bends)
+        start, pairs = contract.facility.start, [*contract.profiles, contract.profiles[-1]]
+        bands = (
+            contract.reachable(0, start, start) if self.is_thinned else [self.focus] * len(pairs)
+        )
+        is_kept = np.arange(self._evens.size) % _THINNED == 0 if self.is_thinned else True
         distinct: dict[object, Floats] = {}
         found = []
-        for ranges, pair, sides in zip(
-            contract.allowed, [*contract.profiles, contract.profiles[-1]], jumps, strict=True
-        ):
-            if (key := (ranges, pair, sides.tobytes())) not in distinct:
+        for ranges, pair, sides, band in zip(contract.allowed, pairs, jumps, bands, strict=True):
+            if (key := (ranges, pair, sides.tobytes(), band)) not in distinct:
                 knots = np.concatenate([*(one.knots for one in pair), contract.facility.end or ()])
-                distinct[key] = merged(ranges, self.slack, knots, sides, self._evens)
+                is_near = np.abs(self._evens.clip(*band) - self._evens) <= 2.0 * self.spacing
+                evens = self._evens[is_near | is_kept]
+                distinct[key] = merged(ranges, self.slack, knots, sides, evens)
             found.append(distinct[key])
         return found
 

@@ -21,7 +21,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.problems.protocol import PerEpisode
 from gym_realoption.problems.storage.contract import StorageContract
 from gym_realoption.problems.storage.facility import Pair
-from gym_realoption.problems.storage.induction import LevelGrid, focus_of, slowest_move
+from gym_realoption.problems.storage.induction import LevelGrid, focus_of, slowest_move, turnover
 from gym_realoption.problems.storage.nodes import common_volume
 from gym_realoption.problems.storage.problem import StorageProblem
 from gym_realoption.reference.accuracy import checked_tolerance, report
@@ -70,8 +70,12 @@ def _extrapolated(values: list[Floats], checks: int) -> tuple[Floats, Floats]:
     for ratio in (2.0, 4.0) if len(added) > checks else ():
         misses = np.abs(ratio * added[1:] - added[:-1])
         is_smooth = (misses <= _SMOOTH * np.abs(added[:-1]))[-checks:].all(axis=0)
-        limit = np.where(is_smooth, values[-1] + added[-1] / (ratio - 1.0), limit)
-        errors = np.where(is_smooth, misses[-1] / (ratio - 1.0), errors)
+        rest = added[-1] / (ratio - 1.0)
+        limit = np.where(is_smooth, values[-1] + rest, limit)
+        # A bend of V just beside a node adds exactly half each time, until a node passes it. So
+        # the rest may never come, and half of it counts as error.
+        own = np.maximum(misses[-1] / (ratio - 1.0), np.abs(rest) / 2.0)
+        errors = np.where(is_smooth, own, errors)
     return limit, errors
 
 
@@ -172,8 +176,7 @@ class StorageSolution(ExactRule):
         """Return the values, and the refinement of the prices at which they settle."""
         contract, wanted = self._contract, self._tolerance / 2.0
         money = contract.prices(contract.last, self._plan.states(contract.last, u))
-        turnover = min(focus[1] - focus[0], len(contract.dates) * slowest_move(contract, focus))
-        least = _SMALL_VALUE * turnover * np.abs(money).max(axis=0) + 1e-300
+        least = _SMALL_VALUE * turnover(contract, focus) * np.abs(money).max(axis=0) + 1e-300
         for refinement in count():
             answers, lattice = self._answers(focus, u, start, refinement, 0)
             sizes = np.maximum(np.abs(answers[-1]), least)

@@ -8,8 +8,9 @@ import pytest
 from stores import CURVE, DATES, PRICES, RATCHETS, STORAGE_ID, Opaque, best_schedule, stepped, store
 
 from agents import BackwardRegression, certify, evaluate, load
+from agents.model_based.intrinsic import Intrinsic, RollingIntrinsic
 from agents.scoring.dated_scoring import DatedScorer
-from gym_realoption import ForwardCurve, JumpDiffusion, Scenarios, reference
+from gym_realoption import GBM, ForwardCurve, JumpDiffusion, Scenarios, StorageProblem, reference
 from gym_realoption.problems.storage import induction
 from gym_realoption.problems.storage.named import take_or_pay
 
@@ -83,6 +84,46 @@ def test_the_upper_bound_holds_between_the_nodes_of_a_coarse_grid(monkeypatch):
     certificate, (_, best) = certified(problem, 100), best_schedule(problem, PRICES)
     assert certificate.lower < best - 1e-3
     assert best <= certificate.upper < 1.05 * best
+
+
+@pytest.mark.parametrize(
+    "withdraw",
+    [[(0, 10), (40, 10), (40, 30), (100, 30)], lambda t, level: 30 if level >= 40 else 10],
+    ids=["table", "function"],
+)
+def test_nothing_is_interpolated_across_a_step(withdraw):
+    curve = ForwardCurve(DATES[:4], [20, 22, 24, 21], 3, 0.3)
+    problem = StorageProblem(curve, 100, 0, withdraw, None, DATES[:4], 0.0, start=100)
+    found = evaluate(lambda seen: -np.ones(len(seen)), gym.make(STORAGE_ID, problem=problem))
+    assert found.value == pytest.approx(30 * (20 + 22 + 24) + 10 * 21, rel=1e-4)
+    assert 0 <= certified(problem).gap < 1e-3 * found.value
+
+
+def test_a_large_store_is_learned_from_its_tails_within_its_budget():
+    terms = RATCHETS | {"capacity": 9, "dates": np.arange(36) / 60}
+    problem = store(**terms)
+    agent = BackwardRegression(problem, 0).learn(9001)
+    certificate = certify(agent, problem, tolerance=0.01)
+    assert agent.calls == 9001
+    assert holds(certificate, reference.solve(problem).value())
+    assert 0 <= certificate.gap < 0.003 * certificate.lower
+
+
+def test_a_store_that_is_worth_nothing_takes_few_paths_at_a_loose_tolerance():
+    certificate = certified(store(GBM(0.05, 0.3), 20, start=0, final=None), tolerance=0.01)
+    assert holds(certificate, 0.0)
+    assert certificate.n_paths < 5000
+
+
+@pytest.mark.parametrize("agent", [BackwardRegression, Intrinsic, RollingIntrinsic])
+def test_every_agent_meets_the_ranges_and_uses_the_steps(agent, tmp_path):
+    steps = [(0, 0.5), (2, 0.5), (2, 1.5)]
+    problem = store(withdraw=steps, levels=lambda t: (2.5, 3) if 0.4 < t < 0.45 else (0, 3))
+    env = gym.make(STORAGE_ID, problem=problem)
+    agent(env, 0).learn().save(tmp_path / "agent.json")
+    policy = load(tmp_path / "agent.json", None if agent is BackwardRegression else env)
+    found = evaluate(policy, env, n_lanes=512)
+    assert found.regret < (0.001 if agent is BackwardRegression else 0.1) * found.optimal_value
 
 
 def test_scenarios_are_valued_on_those_held_out():

@@ -49,7 +49,8 @@ UNSPLIT = {
 def means_of(jump, states=STATES, branches=BRANCHES):
     process = Opaque(lambda x, dt, rng: x + np.asarray(jump(x, rng), dtype=float)[:, None])
     paths = short_put(process=process, x0=0, dates=[1]).paths
-    return paths.branch_mean(0, np.zeros((states, 1)), lambda x: x[:, 0], branches, stream(1))
+    following, weights = paths.weighted_branches(0, np.zeros((states, 1)), branches, stream(1))
+    return weights @ following.reshape(-1, states)
 
 
 @pytest.mark.parametrize("name", SPLIT)
@@ -68,7 +69,8 @@ def test_a_draw_that_cannot_be_split_keeps_its_law(name):
 def test_a_chance_that_is_far_higher_away_from_the_trial_keeps_its_mean():
     process = Opaque(lambda x, dt, rng: x + (rng.random(x.shape) < P + 0.01 * x))
     paths = short_put(process=process, x0=0, dates=[1]).paths
-    means = paths.branch_mean(0, np.ones((4096, 1)), lambda x: x[:, 0] - 1, BRANCHES, stream(1))
+    following, weights = paths.weighted_branches(0, np.ones((4096, 1)), BRANCHES, stream(1))
+    means = weights @ (following.reshape(-1, 4096) - 1)
     assert paths.rare_draws[0]
     assert abs(means.mean() - 0.01 - P) < 4 * means.std() / 64
 

@@ -6,6 +6,7 @@ import pytest
 from stores import DATES, PRICES, RATCHETS, best_schedule, stepped, store
 
 from gym_realoption import GBM
+from gym_realoption.problems.arithmetic import SCALARS
 from gym_realoption.problems.rollout import Rollout
 from gym_realoption.problems.storage.hindsight import Hindsight
 from gym_realoption.problems.storage.induction import LevelGrid
@@ -34,6 +35,14 @@ from gym_realoption.problems.storage.moves import on_levels
         ({"efficiency": 90}, "efficiency must be"),
         ({"efficiency": (0.9, 0)}, "efficiency must be"),
         ({"cost": (0, -1)}, "cost must be at least 0"),
+        ({"inject": [(1, 1), (1, 2), (1, 3)]}, "inject gives the level 1 three times"),
+        ({"levels": (0, 1)}, r"levels must be a function f\(t\)"),
+        ({"levels": lambda t, level: (0, 1)}, "levels must be a function.*at t = 0 it fails"),
+        ({"levels": lambda t: (2, 1)}, "levels at t = 0 must be a pair"),
+        ({"levels": lambda t: (math.nan, 1)}, "levels at t = 0 must be"),
+        ({"levels": lambda t: (4, 5)}, "levels at t = 0 cannot be met"),
+        ({"levels": lambda t: (0, 0) if t < 0.2 else (2, 3)}, "cannot be met at t = 0.25:"),
+        ({"levels": lambda t: (0, 1), "end": (2, 3)}, "end, a level of 2 to 3, cannot be"),
         ({"dates": None}, "needs dates"),
         ({"visible": [1]}, "visible"),
     ],
@@ -73,6 +82,33 @@ def test_a_limit_that_steps_leaves_gaps_in_the_levels_that_can_meet_end():
     assert contract.allowed[1].edges == pytest.approx([0, 0.4, 1.5, 1.6], abs=1e-5)
     with pytest.raises(ValueError, match=r"0 to 0\.6, or 1\.5 to 3; got 1"):
         contract.checked_levels(0, 1.0)
+
+
+@pytest.mark.parametrize("share", [-1.0, 0.0, 1.0])
+def test_no_action_misses_a_range(share):
+    ranges = {DATES[2]: (2.5, math.inf), DATES[5]: (0.5, 0.75)}
+    contract, level = store(levels=ranges.get).contract, 1.0
+    for k, t in enumerate(DATES):
+        batch = contract.moved(k, np.array([level]), np.array([share]))
+        level, (low, high) = contract.moved(k, level, share, SCALARS), ranges.get(t, (0, 3))
+        assert low <= level == batch[0] <= high
+
+
+def test_at_a_step_the_later_row_holds_and_rounding_does_not_miss_it():
+    steps = [(0, 10), (40, 10), (40, 30), (100, 30)]
+    contract = store(capacity=100, withdraw=steps, start=50).contract
+    levels = np.array([40 - 1e-9, 40, 41])
+    assert contract.moved(0, levels, -np.ones(3)) == pytest.approx([30, 10, 11])
+    third = np.array([np.float32(-1 / 3)], dtype=float)
+    assert 50 + 30 * third < 40 == contract.moved(0, np.array([50.0]), third)
+
+
+def test_a_table_is_read_at_the_best_move():
+    rng, grid, k = np.random.default_rng(0), LevelGrid(store(**RATCHETS).contract, 0.13), 5
+    (holding, table), prices = rng.normal(size=(2, grid.rows(k), 6)), rng.normal(size=(2, 6))
+    for level, found in zip(grid.nodes[k], grid.at_best(k, holding, prices, table), strict=True):
+        targets, _ = grid.best_levels(k, holding, prices, np.full(6, level))
+        assert found == pytest.approx(grid.read(k, table, targets))
 
 
 def test_a_problem_is_a_value():

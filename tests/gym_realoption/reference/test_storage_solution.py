@@ -7,6 +7,8 @@ from stores import CURVE, DATES, PRICES, RATCHETS, Opaque, best_schedule, store
 
 from gym_realoption import GBM, ForwardCurve, StorageProblem, make_problem, reference
 from gym_realoption.problems.rollout import Rollout
+from gym_realoption.problems.storage import induction
+from gym_realoption.problems.storage.limits import ByDate
 from gym_realoption.problems.storage.named import take_or_pay
 from gym_realoption.reference.storage import solution
 
@@ -58,6 +60,46 @@ def test_the_optimal_volumes_earn_the_value():
         rollout.step(x, x, solved.decisions(k, x, rollout.status))
     returns = rollout.returns
     assert returns.mean() == pytest.approx(solved.value(), abs=4 * returns.std() / math.sqrt(n))
+
+
+@pytest.mark.parametrize("capacity", [6, 2000, 1e12])
+def test_room_that_cannot_be_reached_changes_nothing(capacity):
+    certain, dates = ForwardCurve(DATES, PRICES, 3, 1e-6), DATES[:6]
+    problem = StorageProblem(certain, capacity, 1, 1, None, dates, 0.0)
+    # Buy at 18 and 17, and sell at 23 and 25. From the level 6, sell at every date.
+    assert reference.solve(problem).value(level=[0, 6]) == pytest.approx([13, 122])
+    # With no limit on injection, buy three units at 17, for 19, 23 and 25.
+    fast = StorageProblem(certain, capacity, capacity, 1, None, dates, 0.0)
+    assert reference.solve(fast).value() == pytest.approx(16)
+
+
+def test_a_bend_beside_a_node_is_not_extrapolated_past_the_answer(monkeypatch):
+    monkeypatch.setattr(induction, "_FEW_DATES", 0)
+    dates, prices = np.array([0, 219, 584]) / 365, [24.19178082191781, 30.969863013698628, 36]
+    problem = StorageProblem(
+        ForwardCurve(dates, prices, 50, 1e-7),
+        capacity=6,
+        inject=ByDate((1.1397260273972603, 1.693150684931507, 2.0)),
+        withdraw=ByDate((1.8, 0.9205479452054794, 1.4465753424657535)),
+        x0=None,
+        dates=dates,
+        rho=0,
+        start=3,
+        cost=(0.5, 0.25),
+        levels=ByDate(((0, 6), (2.4, 4.2), (0, 6))),
+    )
+    # That of the linear program.
+    assert reference.solve(problem).value() == pytest.approx(72.079276, rel=3e-4)
+
+
+def test_a_step_takes_a_few_nodes():
+    def withdraw(t, level):
+        return np.where(level >= 40, 40, 10)
+
+    problem = StorageProblem(CURVE, 100, 20, withdraw, None, DATES[:3], 0.05)
+    solved = reference.solve(problem)
+    solved.value()
+    assert max(grid.size for grid in solved._levels.values()) < 50
 
 
 def test_levels_that_do_not_settle_are_reported(monkeypatch):

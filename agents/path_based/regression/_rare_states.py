@@ -1,4 +1,4 @@
-"""More training states where the money is, if few paths get there.
+"""More training states where few paths get to: in the tails, or where the money is.
 
 A mean over branches estimates E A_k at its state, whatever the law of the states. Where under one
 path in 32 is ever in the money, half the paths are therefore replaced: each follows a path that
@@ -18,8 +18,24 @@ from gym_realoption.problems.sampled_paths import SampledPaths
 
 #: With more paths in the money than this share, the fit has states enough there.
 _RARE = 1 / 32
+#: The share of picked states that lie in the tails.
+_TAILS = 1 / 4
 #: The search for paths that pay ends at this many, or at this share of the branches' budget.
 _ENOUGH, _SEARCH_SHARE = 128, 1 / 4
+
+
+def with_tails(states: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """Return n of each date's states, of which a share are the lowest and highest in some entry.
+
+    A fit on few states is wild just beyond them, and one such state spoils a whole path.
+    """
+    count = max(int(_TAILS * n) // (2 * states.shape[2]), 1)
+    picked, order = np.empty((len(states), n, states.shape[2])), rng.permutation(n)
+    for x, own in zip(states, picked, strict=True):
+        ranked = np.argpartition(x.T, [count, -count])
+        tails = np.unique([ranked[:, :count], ranked[:, -count:]])[: n // 2]
+        own[order] = x[np.append(tails, np.arange(n - tails.size))]
+    return picked
 
 
 def _pays(contract: Contract, states: Floats) -> Iterator[NDArray[np.bool_]]:
