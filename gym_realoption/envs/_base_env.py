@@ -144,13 +144,14 @@ class BaseEnv(WatchesGenerator):
     def moves(self, reader: int, close: bool = False) -> list[tuple[Any, ...]]:
         """Return the steps since this reader last asked. It is for this package's own use.
 
-        A step is (k, x, status, decision, money, next x, next status, terminated, truncated), in
-        the problem's units, with the whole state, and before any autoreset. A batch gives arrays,
-        and adds the indices of the lanes that only restarted, whose entries mean nothing.
-
         Args:
             reader: any number of the caller's own. Its first call starts its record.
             close: ends that record.
+
+        Returns:
+            For each step (k, x, status, decision, money, next x, next status, terminated,
+            truncated), in the problem's units, with the whole state, and before any autoreset. A
+            batch gives arrays, and adds the lanes that only restarted, whose entries mean nothing.
         """
         journals = dict(self._journals)
         unread = journals.pop(reader, [])
