@@ -15,7 +15,7 @@ import gymnasium as gym
 import numpy as np
 import torch
 from benchmarks import FIRST_SEED
-from benchmarks.online import EPISODES, stopping_problems_of_one_price
+from benchmarks.online import stopping_problems_of_one_price
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
@@ -23,6 +23,7 @@ from agents import FittedQ, OnlineQ, RecordRegret, evaluate
 from agents.app.reports.regret_pictures import COST, Curve, Plot, regret_picture
 from gym_realoption.core.checks import Floats
 
+EPISODES = 1000
 LEVEL, DISCRETE = "RealOptionStopping-v0", "RealOptionStoppingDiscrete-v0"
 #: The noise of a step that gives up this much of y, in optimal values. A stop gives up 1.
 NOISES: dict[str, Callable[[float], float]] = {
@@ -75,8 +76,8 @@ def ppo(make: Make, regrets: list[float], seed: int) -> None:
 
 METHODS: dict[str, dict[str, Callable[[Make, list[float], int], None]]] = {
     "OnlineQ, level action": {"": partial(online, LEVEL, 0.0)},
-    "OnlineQ, discrete": {f"c = {c}": partial(online, DISCRETE, c) for c in (0.07, 0.2, 0.6)},
-    "explore, then commit": {f"{n} episodes": partial(committing, n) for n in (30, 100, 300)},
+    "OnlineQ, discrete": {f"c = {c}": partial(online, DISCRETE, c) for c in (0.05, 0.2, 0.8)},
+    "explore, then commit": {f"{n} episodes": partial(committing, n) for n in (15, 50, 150)},
     "PPO": {"": ppo},
 }
 

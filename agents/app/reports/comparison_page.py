@@ -65,7 +65,7 @@ def _details(results: Results, aggregates: list[Aggregate]) -> Iterator[Part]:
         by_samples, by_time = by_samples + by_time, []
     yield from _plots("Regret against samples", by_samples, f"{caption} {_MARKS}")
     costs = [draw.cost_curves(results, group) for group in groups]
-    yield from _plots("The cost of learning", costs, caption)
+    yield from _plots("The cost of learning", costs, f"{caption} It ends with the shortest run.")
     yield Heading("Regret, as a share of the optimum")
     yield from map(Cards, tables.grid_tables(results))
     yield Bullets(_grid_notes(results) + tables.caveats(results) + results.warnings)

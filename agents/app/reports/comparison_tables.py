@@ -154,7 +154,15 @@ def grid_tables(results: Results) -> list[Table]:
 
 def aggregate_table(aggregates: Sequence[Aggregate]) -> Table:
     """Return a row for each agent, over all its problems."""
-    head = ["agent", "problems", "interquartile mean", "95% interval", "median", "worst", "on"]
+    head = [
+        "agent",
+        "problems",
+        "interquartile mean",
+        "95% interval",
+        "median",
+        "worst",
+        "worst on",
+    ]
     rows = [
         [
             one.agent,
@@ -163,7 +171,7 @@ def aggregate_table(aggregates: Sequence[Aggregate]) -> Table:
             f"{percent(one.median)}%",
             f"{percent(one.worst)}%",
             one.worst_problem,
-            "" if one.cost_of_learning is None else figure(one.cost_of_learning, 3),
+            "-" if one.cost_of_learning is None else figure(one.cost_of_learning, 3),
         ]
         for one in aggregates
     ]

@@ -26,7 +26,7 @@ from gym_realoption.core.threads import ONE_BLAS_THREAD
 #: The factor by which the episodes grow between fits. Where regret falls as 1 / n, the stale policy
 #: adds (g - 1) / log g - 1 to the cost: 23%.
 _GROWTH = 1.5
-#: The transitions up to which a date borrows. More take longer, and do not lower the cost.
+#: The transitions up to which a date borrows. They are few, as there are some twenty fits.
 _ENOUGH = 2**11
 #: The episodes that explore at the start, with discrete actions. One often shows no reward at all.
 _FIRST = 3
