@@ -106,8 +106,9 @@ class DualSampler:
     def rebalance(self, needed: int) -> None:
         """Start again with more branches, if `needed` paths are mostly for the branches' noise.
 
-        That costs about the same as more paths would, and it also lowers the upper bound. The noise
-        is measured by branching the latest paths a second time.
+        The noise's variance falls about as branches^(-3/2), so the work for a given error is least
+        where it is twice the paths' own. More branches also lower the upper bound, so this aims a
+        little beyond. The noise is measured by branching the latest paths a second time.
         """
         first, self._blocks = self._blocks, self._blocks + len(self._latest)
 
@@ -119,5 +120,5 @@ class DualSampler:
             noise = np.square(pool.map(change, range(len(self._latest)))).mean() / 2.0
         own = max(self.upper.var() - noise, _LEAST_OWN_VARIANCE * noise)
         room = min(needed, self.most_paths) / (2 * FEWEST_PATHS)
-        if noise and (factor := min(2.0 * noise / own, room)) >= 2.0:
+        if noise and (factor := min(noise / own, room)) >= 2.0:
             self._start(self.branches * factor)
