@@ -5,7 +5,7 @@ At half of the other dates it gives up a far smaller trace, and so sees the payo
 then costs about 1e-4 of the optimum more than the greedy one.
 
 A discrete action has no such move. So a falling share of the episodes is left to the explorer of
-`FittedQ`. As that seldom reaches a deep mode, each action of a mode is also tried as many times.
+`FittedQ`. As that seldom reaches a deep mode, each action of a mode is also tried at that rate.
 """
 
 import random
@@ -28,6 +28,9 @@ _KEPT, _GIVEN_UP = 2.0**-13, 2.0**-19
 _SHARE_OF_KEPT = 0.125
 #: The chance of trying a rare action at a date. Under 1, it spreads the tries over dates.
 _TRYING = 0.25
+#: Staying in a mode that earns is tried this many times as often as a switch. It costs little, and
+#: a profit that is fitted on a few steps can keep the policy out of the mode for good.
+_STAYS = 16
 #: The prices at which a policy on one price is tabulated.
 _TABULATED = 512
 
@@ -75,10 +78,12 @@ class Behaviour:
 
     Attributes:
         greedy: the latest fit's policy. While there is none, every episode explores.
+        earning: the modes that have shown a running profit or cost.
     """
 
     def __init__(self, seed: int, choices: int, explorations: Callable[[int], float]) -> None:
         self.greedy: Greedy | None = None
+        self.earning: set[float] = set()
         self._choices, self._random = choices, random.Random(seed).random
         self._explorations, self._started, self._explored = explorations, 0, 0
         self._is_exploring: dict[int, bool] = {}
@@ -115,7 +120,10 @@ class Behaviour:
     def _tried(self, mode: float, is_last: bool, action: int) -> int:
         """Return the greedy action, or at times one that has been taken too seldom in this mode."""
         counts = self._counts.setdefault((mode, is_last), [0] * self._choices)
-        if min(counts) < self._explorations(self._started) and self._random() < _TRYING:
+        wanted = self._explorations(self._started)
+        if mode in self.earning and not is_last and counts[0] < _STAYS * wanted:
+            action = 0
+        elif min(counts) < wanted and self._random() < _TRYING:
             action = counts.index(min(counts))
         counts[action] += 1
         return action

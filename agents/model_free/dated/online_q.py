@@ -16,7 +16,7 @@ from gymnasium.spaces import Discrete
 from agents.base import Callback, Job, Saved, missing_source
 from agents.fitting.memory import Memory
 from agents.model_free.dated._agent import Round
-from agents.model_free.dated._experience import Playing
+from agents.model_free.dated._experience import Experience, Playing
 from agents.model_free.dated._online_play import Behaviour, Greedy
 from agents.model_free.dated.fitted_q import FittedQ, _observer_of, fitted_q_function
 from gym_realoption.core import checks
@@ -114,7 +114,10 @@ class OnlineQ(FittedQ):
             done = progress(playing)
             if playing.episodes >= due or done >= 1.0:
                 playing.require_room(int(playing.steps / min(done, 1.0)))
-                behaviour.greedy = Greedy(self._choose, self._refit(playing, earlier, rng))
+                self._refit(seen := playing.experience(), playing.steps, earlier, rng)
+                behaviour.greedy = Greedy(self._choose, seen.x.astype(np.float64))
+                earned = (seen.action == 0) & (seen.reward != 0.0) & ~seen.ended
+                behaviour.earning = set(np.unique(seen.status[earned]).tolist())
                 due, reported = _GROWTH * self.episodes - episodes, -1.0
             if callback is not None and done >= reported + 1.0 / _REPORTS:
                 reported = done
@@ -127,15 +130,15 @@ class OnlineQ(FittedQ):
         observer, decisions = self._learned_observer, self._decide(k, x, modes)
         return np.asarray(observer.actions_for(decisions) if observer.choices else decisions)
 
-    def _refit(self, playing: Playing, earlier: list[Round], rng: np.random.Generator) -> Floats:
-        """Fit this call's steps, as a round after the `earlier` ones, and return their states."""
-        experience = playing.experience()
+    def _refit(
+        self, experience: Experience, steps: int, earlier: list[Round], rng: np.random.Generator
+    ) -> None:
+        """Fit this call's steps, as a round after the `earlier` ones."""
         with ONE_BLAS_THREAD:
             function = fitted_q_function(experience, rng, enough=_ENOUGH)
         self._rounds = earlier
         self._observe_as(_observer_of(experience, experience.choices))
-        self._rounds = [*earlier, Round(playing.steps, function, Memory(), function)]
-        return experience.x.astype(np.float64)
+        self._rounds = [*earlier, Round(steps, function, Memory(), function)]
 
     def to_saved(self) -> Saved:
         return super().to_saved() | {"episodes": self.episodes}

@@ -61,9 +61,10 @@ def test_the_traces_are_exact_in_single_precision_and_never_end_an_episode():
 
 def test_each_action_of_a_mode_is_tried_though_the_greedy_policy_never_takes_it():
     behaviour = Behaviour(0, 3, lambda n: 0.5)
-    behaviour.greedy = Greedy(lambda k, x, modes: np.zeros(len(x)), np.ones((1, 2)))
+    behaviour.greedy = Greedy(lambda k, x, modes: np.full(len(x), 2), np.ones((1, 2)))
+    behaviour.earning = {4}
     taken = [behaviour([k], [k / 200], np.ones((1, 2)), [4])[0] for k in range(200)]
-    assert np.bincount(taken).tolist() == [198, 1, 1]
+    assert np.bincount(taken).tolist() == [8, 1, 191]
 
 
 def test_the_table_of_one_price_acts_as_the_fit_does():
