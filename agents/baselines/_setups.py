@@ -292,7 +292,7 @@ class PlainSetup(Setup):
 def tuned_from_saved(state: Saved, discrete_on_exit: bool) -> Setup:
     if (observer := _observer_in(state)) is None:
         return ExitSetup(discrete_on_exit, None, state["scales"])
-    kind = StorageSetup if observer.capacity else DatedSetup
+    kind = StorageSetup if observer.status_name == "level" else DatedSetup
     return kind(bool(observer.choices), observer, state["scales"])
 
 

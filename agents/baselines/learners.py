@@ -29,7 +29,7 @@ Algorithm = tuple[Callable[..., BaseAlgorithm], object]
 
 def _all_or_nothing(task: DatedTask) -> DatedSetup:
     observer = task.observer
-    if observer.capacity:
+    if observer.status_name == "level":
         raise DoesNotApply("a store's volumes are continuous; use PPO or SAC")
     return DatedSetup(True, observer if observer.modes else replace(observer, choices=2))
 
@@ -63,7 +63,7 @@ class PPO(Baseline):
     def _setup_for(self, task: AnyTask) -> Setup:
         if not isinstance(task, DatedTask):
             return _continuous_exit("PPO", task)
-        if task.observer.capacity:
+        if task.observer.status_name == "level":
             return StorageSetup(False, task.observer)
         return DatedSetup(False, task.observer) if task.contract.lam else _all_or_nothing(task)
 
@@ -94,7 +94,7 @@ class SAC(Baseline):
     def _setup_for(self, task: AnyTask) -> Setup:
         if not isinstance(task, DatedTask):
             return _continuous_exit("SAC", task)
-        if not task.observer.capacity:
+        if task.observer.status_name != "level":
             raise DoesNotApply("SAC is for the exit problem and storage; here, use PPO or DQN")
         return StorageSetup(False, task.observer)
 

@@ -48,8 +48,8 @@ class Fit:
     def __call__(self, x: Floats, cash: Floats, is_single: bool = False) -> Floats:
         """Return the fitted values. In single precision they take one pass, and not three."""
         if not (self.features and len(x)):
-            offset = self.offset.astype(np.float32) if is_single else self.offset
-            return offset[:, None].repeat(len(x), axis=1)
+            offset = self.offset.astype(np.float32 if is_single else np.float64)
+            return np.asarray(offset[:, None].repeat(len(x), axis=1))
         if is_single:
             weights = self.unit * self.outputs
             weights[:, 0] += self.offset

@@ -71,7 +71,8 @@ class Bounds(ABC):
     def dual_paths(self, states: Floats, branches: int, rng: np.random.Generator) -> DualPaths:
         """Solve the hindsight problem on the paths (dates, n, d). Several threads call this."""
         function, (money, finals) = self._function, self._hindsight.along(states)
-        dm = np.zeros((len(states) - 1, function.grid.size, states.shape[1]), self._precision)
+        shape = len(states) - 1, function.grid.size, states.shape[1]
+        dm: Values = np.zeros(shape, self._precision)
 
         def less_martingale(k: int, arrival: Floats) -> Floats:
             found = increments(function, self.paths, k, states[k], states[k + 1], branches, rng)

@@ -15,7 +15,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.protocol import Values
-from gym_realoption.problems.storage.hindsight import Hindsight
+from gym_realoption.problems.storage.hindsight import UpperValues
 from gym_realoption.problems.storage.induction import MOST_EXACT, LevelGrid, turnover
 from gym_realoption.problems.storage.moves import on_levels
 
@@ -36,7 +36,7 @@ class StorageBounds(Bounds):
         exact = LevelGrid.of(grid.contract, MOST_EXACT, focus=grid.focus)
         spacing = exact.spacing if exact.is_exact else grid.spacing / _FINER
         self._hindsight = LevelGrid(grid.contract, spacing, grid.focus, grid.is_thinned)
-        self._bounding = Hindsight(self._hindsight)
+        self._bounding = UpperValues(self._hindsight)
 
     def least_value(self) -> float:
         """A store's value is what is left of large sums paid and received, and may be 0."""

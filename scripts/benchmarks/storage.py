@@ -21,7 +21,7 @@ from benchmarks.speed import stepping
 from gym_realoption import ForwardCurve, StorageProblem, make_problem, reference
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.dated import DatedProblem
-from gym_realoption.problems.storage.named import battery
+from gym_realoption.problems.storage.named import battery, take_or_pay
 from gym_realoption.reference.storage.solution import StorageSolution
 
 Result = TypeVar("Result")
@@ -30,9 +30,9 @@ Result = TypeVar("Result")
 #: and the most seconds.
 TARGETS = {
     "battery": (710.8912, 0.1, 30),
-    "take-or-pay": (2697.771, 0.1, 30),
-    "gas-storage": (77_425.0, 0.2, 60),
-    "gas-storage-3": (78_455.0, 0.5, 120),
+    "take-or-pay": (2697.771, 0.1, 7),
+    "gas-storage": (77_425.0, 0.2, 7),
+    "gas-storage-3": (78_455.0, 0.5, 16),
 }
 MOST_WIDTH, MOST_MEGABYTES = 0.7, 2000
 
@@ -93,6 +93,21 @@ def certified(name: str) -> Row:
     return Row(what, f"{measured}, {megabytes:.0f} MB", ", ".join(checks), all(checks.values()))
 
 
+def loosely_certified() -> Row:
+    work = partial(_certificate, make_problem("gas-storage"), 8192, 2e-3)
+    certificate, seconds = _timed(work)
+    detail = f" (± {np.ptp(certificate.interval()) / 2:.0f})"
+    return at_most(
+        "`gas-storage` from 8,192 paths, at the tolerance 0.002", seconds, 2.5, " s", detail
+    )
+
+
+def under_ratchets() -> Row:
+    c = _certificate(replace(take_or_pay(), withdraw=[(0, 4), (1900, 8)]))
+    assert c.gap is not None
+    return at_most("gap of `take-or-pay` under ratchets", 100 * c.gap / c.lower, 0.5, "%")
+
+
 def _peak(work: Callable[[], object]) -> int:
     tracemalloc.start()
     work()
@@ -149,8 +164,7 @@ def _delta_coverage(problem: StorageProblem) -> Row:
         levels = [np.full(1024, problem.start)]
         for k, x in enumerate(states):
             levels.append(contract.moved(k, levels[-1], solution.decisions(k, x, levels[-1])))
-        exposures = Exposures(CURVE, contract, states, np.array(levels))
-        deltas = exposures.deltas(exposures.periods)
+        deltas = Exposures(CURVE, problem, states, np.array(levels)).deltas()
         covered += list(np.abs(deltas.values - truth) <= 1.96 * deltas.errors)
     return _covering("the deltas, with 1.96 standard errors", covered)
 
@@ -169,6 +183,7 @@ def coverage() -> Iterator[Row]:
 def rows() -> Iterator[Row]:
     yield from map(certified, TARGETS)
     yield from map(solved, list(TARGETS)[:-1])
+    yield from (loosely_certified(), under_ratchets())
     yield from growth()
     yield from map(stepped, TARGETS)
     yield from coverage()

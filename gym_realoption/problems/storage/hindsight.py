@@ -97,7 +97,7 @@ class _BoundingStep:
         return self._lift(values[: self._size], values[self._size :])
 
 
-class Hindsight:
+class UpperValues:
     """Gives U_k, to take the place of V_k in a sweep. A finer grid is tighter."""
 
     def __init__(self, grid: LevelGrid) -> None:

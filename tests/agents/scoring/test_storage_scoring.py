@@ -1,6 +1,7 @@
 import dataclasses
 import functools
 import math
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -175,3 +176,10 @@ def test_a_saved_agent_acts_alike_and_keeps_to_its_own_store(tmp_path):
         load(path, store(capacity=4))
     with pytest.raises(ValueError, match="other limits"):
         load(path, store())
+
+
+def test_an_agent_saved_with_levels_and_a_step_acts_without_its_problem():
+    agent = load(Path(__file__).parents[2] / "samples" / "v4" / "regression-storage.json")
+    seen = [[20, 0, 0], [30, 1 / 3, 0.5], [20, 2 / 3, 1]]
+    assert agent.predict(seen)[0].ravel() == pytest.approx([1, 1, -1])
+    assert agent.contract.ranges == [(0, 3), (1, 3), (0, 3)]

@@ -153,9 +153,9 @@ def test_a_random_deal_without_volatility_is_worth_its_plain_sum(every, grain):
     assert value(text) == pytest.approx(plain, rel=1e-6, abs=1), text
     text, plain = drawn.store()
     # Both have a grid of levels, which has missed a kink by up to 9e-4 of the value.
-    assert Intrinsic(deal(text)).learn().value == pytest.approx(plain, rel=2e-3), text
+    assert Intrinsic(deal(text)).learn().value == pytest.approx(plain, rel=3e-4), text
     if grain == "day":
-        assert value(text) == pytest.approx(plain, rel=2e-3), text
+        assert value(text) == pytest.approx(plain, rel=3e-4), text
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_a_learner_its_saved_file_and_a_description_keep_the_periods(text, worth
     assert description.build(json.loads(json.dumps(description.describe(problem)))) == problem
     BackwardRegression(problem, 0).learn(2000).save("agent.json")
     bounds = certify(load("agent.json"), problem, tolerance=0.01)
-    assert [bounds.lower, bounds.upper] == pytest.approx([worth, worth], rel=2e-3)
+    assert [bounds.lower, bounds.upper] == pytest.approx([worth, worth], rel=3e-4)
 
 
 @pytest.mark.usefixtures("few_paths")

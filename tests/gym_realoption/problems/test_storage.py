@@ -8,7 +8,7 @@ from stores import DATES, PRICES, RATCHETS, best_schedule, stepped, store
 from gym_realoption import GBM
 from gym_realoption.problems.arithmetic import SCALARS
 from gym_realoption.problems.rollout import Rollout
-from gym_realoption.problems.storage.hindsight import Hindsight
+from gym_realoption.problems.storage.hindsight import UpperValues
 from gym_realoption.problems.storage.induction import LevelGrid
 from gym_realoption.problems.storage.moves import on_levels
 
@@ -150,7 +150,7 @@ def on_the_grid(grid, paths):
 def bound_on(grid, paths):
     (money, final), bounding, contract = (
         grid.along(paths[..., None]),
-        Hindsight(grid),
+        UpperValues(grid),
         grid.contract,
     )
     *_, (_, holding) = grid.backward(money, lambda k, values: values, final, values=bounding)
