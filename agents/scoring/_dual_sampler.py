@@ -75,7 +75,7 @@ class DualSampler:
         self._block = min(block, _LARGEST_BLOCK, self._round // 2)
         if self._bounds.is_large:
             self._block = min(self.fewest, self._round)
-            self.most_paths -= self.most_paths % self._block
+            self.most_paths -= self.most_paths % self.fewest
         self.lower: Floats = np.empty(0)
         self.upper: Floats = np.empty(0)
         self.counts: Floats = np.zeros(())
