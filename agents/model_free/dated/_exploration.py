@@ -20,7 +20,7 @@ _FIRST_GUESS = 16.0
 
 
 class LevelExplorer:
-    """Randomized stopping: at half of the dates, give up a share of y, and never all of it.
+    """Randomized stopping: at half of the dates, give up a share of y, and all at the last.
 
     So an episode shows the payoff at many dates, and still runs to the last. The steps that hold
     show the running profit and the entropy alone. Most shares are tiny, and about one in an
@@ -31,6 +31,8 @@ class LevelExplorer:
         self._random = random.Random(seed).random
 
     def action(self, lane: int, step: int, time: float, y: float) -> float:
+        if time == 1.0:
+            return -1.0
         if self._random() < 0.5 or y <= _LOWEST_Y:
             return 1.0
         dates = step / time if step else _FIRST_GUESS

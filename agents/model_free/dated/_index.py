@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.model_free.dated._ridge import regression
+from agents.model_free.dated._ridge import gram_of, sparse, with_intercept
 from agents.model_free.dated._samples import CHOOSING, Samples
 from gym_realoption.core.checks import Floats
 
@@ -112,7 +112,9 @@ def _starts(samples: Samples) -> Iterator[SingleIndex]:
         spreads = z.std(axis=0)
         directions = [np.divide(1.0, spreads, out=np.zeros_like(spreads), where=spreads > 0.0)]
         if len(spreads) > 1:
-            directions.append(regression(z.T, samples.money, samples.weights)[1:])
+            directions.append(
+                with_intercept(gram_of(z.T, samples.money, samples.weights), len(z))[1:]
+            )
         for w in filter(np.any, directions):
             yield replace(start, weights=w / np.copysign(np.abs(w).sum(), w.sum()))
 
@@ -148,7 +150,7 @@ def _with_spline(fit: SingleIndex, samples: Samples, last: SingleIndex) -> Singl
     knots = np.unique(np.sort(u)[places])
     if knots.size < 2:
         return None
-    found = regression(np.abs(u - knots[:-1, None]), samples.money, samples.weights, 1.0)
+    found = sparse(gram_of(np.abs(u - knots[:-1, None]), samples.money, samples.weights), len(u))
     values = found[0] + np.abs(knots[:, None] - knots[:-1]) @ found[1:]
     return replace(fit, knots=knots, values=values)
 
@@ -168,7 +170,7 @@ def _gauss_newton(fit: SingleIndex, samples: Samples, free: Mask) -> Floats:
     # These stand for the changes of f, a and b that will follow the step.
     others = np.array([slopes, slopes * u, fitted, fitted * t, t])
     columns = np.vstack([np.vstack([of_w, t])[free] * slopes, others])
-    found = regression(columns, samples.money - fitted, samples.weights)[1:]
+    found = with_intercept(gram_of(columns, samples.money - fitted, samples.weights), len(u))[1:]
     step = np.zeros(len(z) + 1)
     step[free] = found[: -len(others)]
     return step

@@ -9,7 +9,7 @@ mode, or with entropy one for each layer of y. Arrays have a column for each sta
 """
 
 from dataclasses import dataclass, field
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
@@ -84,6 +84,11 @@ class QFunction:
         if self.times.ndim != 1 or len(self.stages) not in (0, len(self.times) or -1):
             raise ValueError("it has fits for other dates")
         self.clock = clock_of(self.times)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of version 0.3 has no indices, and has its stages in a dict.
+        stages = [state["stages"][k] for k in range(len(state["stages"]))]
+        vars(self).update({"indices": {}} | state | {"stages": stages})
 
     @property
     def size(self) -> int:

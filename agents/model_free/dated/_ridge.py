@@ -14,9 +14,11 @@ _PENALTIES = np.logspace(-13.0, 2.0, 46)
 _EVIDENCE = 5.0
 #: The cosines of t / T that make a smooth function of the date. They follow three seasons.
 _COSINES = 16
+#: The passes of an adaptive ridge regression.
+_PASSES = 4
 
 
-def ridge(grams: Floats, moments: Floats, squares: float, n: int) -> Floats:
+def ridge(grams: Floats, moments: Floats, squares: float, n: int, bar: float = _EVIDENCE) -> Floats:
     """Return (X'X + penalty I)^-1 X'y, for one regression or a stack that shares the penalty.
 
     Args:
@@ -24,6 +26,7 @@ def ridge(grams: Floats, moments: Floats, squares: float, n: int) -> Floats:
         moments: X'y, of shape (..., p).
         squares: y'y, over the whole stack.
         n: the samples in the whole stack.
+        bar: the evidence that a fit needs.
     """
     sizes, axes = np.linalg.eigh(grams)
     if squares <= 0.0 or sizes.max(initial=0.0) <= 0.0:
@@ -35,7 +38,7 @@ def ridge(grams: Floats, moments: Floats, squares: float, n: int) -> Floats:
     left = 1.0 - (along.ravel() ** 2 / (sizes.ravel() + penalties)).sum(axis=1) / squares
     complexity = np.log1p(sizes.ravel() / penalties).sum(axis=1)
     evidence = -n * np.log(np.maximum(left, _PENALTIES[0])) - complexity
-    if evidence.max() < _EVIDENCE:
+    if evidence.max() < bar:
         return np.zeros_like(moments)
     shrunk = along / (sizes + penalties[evidence.argmax()])
     return np.asarray(np.einsum("...ij,...j->...i", axes, shrunk))
@@ -56,10 +59,23 @@ def with_intercept(gram: Floats, n: int, units: Floats | float | None = None) ->
     return np.append(means[-1] - slopes @ means[1:-1], slopes)
 
 
-def regression(columns: Floats, y: Floats, weights: Floats, units: float | None = None) -> Floats:
-    """Return `with_intercept` for weighted samples, with a row for each column."""
+def gram_of(columns: Floats, y: Floats, weights: Floats) -> Floats:
+    """Return the weighted Gram matrix of [1, columns, y]. Each column is a row here."""
     table = np.vstack([np.ones(len(y)), columns, y]) * np.sqrt(weights)
-    return with_intercept(table @ table.T, len(y), units)
+    return np.asarray(table @ table.T)
+
+
+def sparse(gram: Floats, n: int) -> Floats:
+    """Return an adaptive ridge regression, which keeps a few large coefficients and drops the rest.
+
+    Each pass penalizes a coefficient by one over its square in the last.
+    """
+    found = with_intercept(gram, n, 1.0)
+    for _ in range(_PASSES):
+        if not (sizes := np.abs(found[1:])).any():
+            break
+        found = with_intercept(gram, n, 1.0 / (sizes + 1e-4 * sizes.max()))
+    return found
 
 
 def date_grams(table: Floats, weights: Floats, dates: Indices, count: int) -> Floats:
@@ -75,8 +91,8 @@ def by_date(grams: Floats, n: int, times: Floats) -> Floats:
     """Return each date's coefficients of y on [1, columns], in the model y = a_k + b_k g.
 
     g is one regression on the columns for all dates. Three more then fit what it leaves: b as a
-    smooth function of the date, both a and b as such, and each date's own a and b. Each is 0
-    unless the data show it, so dates share what they have in common and no more.
+    smooth function of the date, both a and b as such, and each date's own a and b. Each is shrunk
+    to 0 unless the data show it, so dates share what they have in common and no more.
 
     Args:
         grams: of [1, columns, y] at each date.
@@ -91,7 +107,9 @@ def by_date(grams: Floats, n: int, times: Floats) -> Floats:
     cosines = np.cos(np.pi * orders * times[:, None]) / orders**2
     smooth = np.column_stack([np.ones(len(times)), 2.0 * times - 1.0, cosines])
     found = np.tile(pooled, (len(times), 1))
-    for shapes, in_time in ((pooled[None], smooth), (both, smooth), (both, None)):
+    # Nearly every reward is discounted, so the first needs no evidence.
+    levels = (pooled[None], smooth, 0.0), (both, smooth, _EVIDENCE), (both, None, _EVIDENCE)
+    for shapes, in_time, bar in levels:
         sizes = np.einsum("ip,pq,iq->i", shapes, whole[:-1, :-1], shapes)[:, None]
         shapes = shapes * (sizes > 0.0) / np.sqrt(np.abs(sizes) + 1e-300)
         residual = np.column_stack([-found, np.ones(len(times))])
@@ -103,6 +121,6 @@ def by_date(grams: Floats, n: int, times: Floats) -> Floats:
             continue
         joint = np.einsum("kij,ka,kb->iajb", own, in_time, in_time, optimize=True)
         size = len(shapes) * in_time.shape[1]
-        weights = ridge(joint.reshape(size, size), (moments.T @ in_time).ravel(), squares, n)
+        weights = ridge(joint.reshape(size, size), (moments.T @ in_time).ravel(), squares, n, bar)
         found += in_time @ weights.reshape(len(shapes), -1).T @ shapes
     return found

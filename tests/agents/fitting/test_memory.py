@@ -80,6 +80,15 @@ def test_the_search_keeps_nothing_for_a_function_of_the_present():
     assert not chosen_for(lambda s: np.maximum(s[-1], 0))
 
 
+def test_the_search_keeps_nothing_for_noise_that_many_dates_fit_in_sample():
+    """In sample, 60 dates' slopes explain 7 standard errors or more."""
+    rng = np.random.default_rng(1)
+    search = MemorySearch(rng.standard_normal((61, 200, 1)).cumsum(axis=0))
+    for k in range(61):
+        search.show(k, "values", rng.standard_normal((3, 200)))
+    assert not search.choose()
+
+
 def test_a_lane_remembers_only_while_its_dates_follow_each_other():
     memory = Memory((Statistic("lag", 0, False, 1),))
     observer = Observer((0.0, 1.0, 2.0, 3.0), 1, 0, 0, capacity=1.0)

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pickle
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -20,7 +21,7 @@ from gym_realoption.problems.payoffs import Affine
 SWITCHING_ID = "RealOptionSwitching-v0"
 BOTH = pytest.mark.parametrize("learner", [BackwardSPI, FittedQ])
 PUT = short_put(x0=40)
-SAMPLES = 20_000
+SAMPLES = 12_000
 
 
 def share_lost(agent, env):
@@ -155,6 +156,106 @@ def test_fitted_q_remembers_the_last_move_where_it_tells_the_next(tmp_path):
     assert not trained(FittedQ).memory
 
 
+class Changed(gym.vector.VectorWrapper):
+    """A batch of `PUT`, whose steps pass through `change(step, action, rng)`."""
+
+    def __init__(self, env_id, change, problem=PUT):
+        super().__init__(gym.make_vec(env_id, 50, problem=problem))
+        self._change, self._rng = change, np.random.default_rng(0)
+
+    def step(self, actions):
+        step = list(self.env.step(actions))
+        self._change(step, actions, self._rng)
+        return tuple(step)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "only_last", "limit"), [(DISCRETE_ID, True, 0.04), (ID, True, 0.01), (ID, False, 0.1)]
+)
+def test_fitted_q_holds_under_noise_as_large_as_the_optimum(env_id, only_last, limit):
+    def add_noise(step, _, rng):
+        step[1] = step[1] + (step[2] | (not only_last)) * rng.normal(0, 2.25, 50)
+
+    agent = FittedQ(Changed(env_id, add_noise), seed=0).learn(40_000)
+    assert share_lost(agent, gym.make(env_id, problem=PUT)) < limit
+
+
+@pytest.mark.parametrize("env_id", [ID, DISCRETE_ID])
+def test_fitted_q_takes_an_environment_that_truncates_at_its_last_date(env_id):
+    env = gym.make(env_id, problem=PUT)
+
+    class Truncating(StepsAlone):
+        """What is held at the last date expires."""
+
+        def reset(self, **how):
+            self.shown, info = super().reset(**how)
+            return self.shown, info
+
+        def step(self, action):
+            is_last, kept = self.shown[-1] == 1, (action[0] + 1) / 2 if env_id == ID else 1 - action
+            given_up = 1 - min(kept / self.shown[-2], 1) if is_last else 1
+            self.shown, reward, ended, _, info = super().step(action)
+            return self.shown, reward * given_up, ended and not is_last, is_last, info
+
+    assert share_lost(FittedQ(Truncating(env), seed=0).learn(5000), env) < 0.02
+
+
+class Mine(gym.Env):
+    """A mine, closed or open, whose output moves its price by `effect(shock)`."""
+
+    observation_space = gym.spaces.Box(np.float32([-99, 0, 0, 0]), np.float32([99, 1, 1, 1]))
+    action_space = gym.spaces.Discrete(2)
+
+    def __init__(self, effect):
+        self._effect = effect
+
+    def _shown(self):
+        return np.float32([self._price, 1 - self._open, self._open, self._date / 8])
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self._price, self._open, self._date = 1.0, 0, 0
+        return self._shown(), {}
+
+    def step(self, action):
+        self._open, shock = self._open ^ action, self.np_random.normal(0, 0.1)
+        reward, is_last = self._open * (self._price - 0.9), self._date == 8
+        self._price *= np.exp(self._effect(shock) if self._open else shock)
+        self._date += not is_last
+        return self._shown(), reward, is_last, False, {}
+
+
+@pytest.mark.parametrize(
+    ("effect", "word"), [(lambda z: z - 0.04, "moves"), (lambda z: 1.5 * z, "varies")]
+)
+def test_fitted_q_refuses_actions_that_move_the_state(effect, word):
+    """Each effect is 12 standard errors or more, and the test's level is 6."""
+    with pytest.raises(ValueError, match=f"actions do not move the state.* 0 {word}"):
+        FittedQ(Mine(effect), seed=0).learn(6000)
+
+
+def test_fitted_q_learns_a_users_own_environment_with_modes():
+    agent = FittedQ(Mine(lambda z: z), seed=0).learn(3000)
+    closed, opened = ([[x, 1 - mode, mode, 0.5] for x in (0.85, 0.95)] for mode in (0, 1))
+    assert agent.predict(closed + opened)[0].tolist() == [0, 1, 1, 0]
+
+
+def test_fitted_q_refuses_episodes_that_the_state_ends():
+    class KnockedOut(Mine):
+        def step(self, action):
+            shown, reward, ended, *rest = super().step(action)
+            return shown, reward, ended or shown[0] > 1.3, *rest
+
+    with pytest.raises(ValueError, match="two outcomes"):
+        FittedQ(KnockedOut(lambda z: z), seed=0).learn(3000)
+
+
+def test_fitted_q_reads_a_batchs_own_autoreset_mode_and_not_shared_metadata():
+    env = gym.vector.SyncVectorEnv([lambda: Mine(lambda z: z)] * 2)
+    env.metadata = {"autoreset_mode": AutoresetMode.SAME_STEP}
+    assert FittedQ(env, seed=0).learn(1000).predict([1.2, 1, 0, 0.5])[0] == 1
+
+
 class StepsAlone(gym.Env):
     """Shows an environment's spaces, observations and rewards, and nothing else."""
 
@@ -230,9 +331,12 @@ def test_a_loaded_agent_acts_and_goes_on_as_the_saved_one_would(tmp_path, learne
     assert resumed.to_saved() == agent.learn(2000).to_saved()
 
 
-@pytest.mark.parametrize("name", ["backward-spi", "fitted-q"])
+@pytest.mark.parametrize(
+    "name", ["v3/backward-spi.json", "v3/fitted-q.json", "v3/fitted-q.pickle", "v4/fitted-q.json"]
+)
 def test_a_saved_sample_still_exercises_deep_in_the_money_alone(name):
-    agent = load(ROOT / "tests" / "samples" / "v3" / f"{name}.json")
+    path = ROOT / "tests" / "samples" / name
+    agent = load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
     assert agent.predict([[30, 1, 0.5], [45, 1, 0.5]])[0].ravel().tolist() == [-1, 1]
 
 
