@@ -40,7 +40,7 @@ class RewardFitter:
 
     def __init__(self, times: Floats, start: Floats, rng: np.random.Generator) -> None:
         self.function, self._start, self._rng = QFunction(times), start, rng
-        #: The rewards that needed an f of their own.
+        #: Each f, and the reward that it came with. A payoff may share a profit's f, but not its b.
         self._known: list[Reward] = []
 
     def __call__(self, samples: Samples, resolution: float = 0.0) -> Reward:
@@ -57,7 +57,7 @@ class RewardFitter:
         for part, weight in zip(parts, weights.T[1:], strict=True):
             reward |= {f: reward.get(f, 0.0) + weight * own for f, own in part.items()}
         if best is not None:
-            self._known.append(reward)
+            self._known += [reward, *parts]
         return reward
 
     def _new_function(self, samples: Samples, resolution: float) -> SingleIndex | Amount | None:
@@ -71,7 +71,7 @@ class RewardFitter:
         def needed(error: float, price: float) -> float:
             material = max(error / 2.0, error - _MATERIAL * some.spread)
             # The more rewards are known, the likelier it is that a gain over them is chance.
-            return min(error * math.exp(-price * (1 + len(self._known)) / len(some)), material)
+            return min(error * math.exp(-price * (1 + self.function.size) / len(some)), material)
 
         error = error_of(self._columns(self._known, some))
         if needed(error, _PRICE_OF_INDEX) <= floor or not (index := fitted_index(samples)):
