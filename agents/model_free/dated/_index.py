@@ -150,7 +150,9 @@ def _with_spline(fit: SingleIndex, samples: Samples, last: SingleIndex) -> Singl
     knots = np.unique(np.sort(u)[places])
     if knots.size < 2:
         return None
-    found = sparse(gram_of(np.abs(u - knots[:-1, None]), samples.money, samples.weights), len(u))
+    found = sparse(
+        gram_of(np.abs(u - knots[:-1, None]), samples.money, samples.weights), len(u), 1.0
+    )
     values = found[0] + np.abs(knots[:, None] - knots[:-1]) @ found[1:]
     return replace(fit, knots=knots, values=values)
 

@@ -65,16 +65,16 @@ def gram_of(columns: Floats, y: Floats, weights: Floats) -> Floats:
     return np.asarray(table @ table.T)
 
 
-def sparse(gram: Floats, n: int) -> Floats:
+def sparse(gram: Floats, n: int, units: Floats | float) -> Floats:
     """Return an adaptive ridge regression, which keeps a few large coefficients and drops the rest.
 
     Each pass penalizes a coefficient by one over its square in the last.
     """
-    found = with_intercept(gram, n, 1.0)
+    found = with_intercept(gram, n, units)
     for _ in range(_PASSES):
-        if not (sizes := np.abs(found[1:])).any():
+        if len(found) < 3 or not (sizes := np.abs(found[1:]) * units).any():
             break
-        found = with_intercept(gram, n, 1.0 / (sizes + 1e-4 * sizes.max()))
+        found = with_intercept(gram, n, units / (sizes / sizes.max() + 1e-4))
     return found
 
 
@@ -90,7 +90,7 @@ def date_grams(table: Floats, weights: Floats, dates: Indices, count: int) -> Fl
 def by_date(grams: Floats, n: int, times: Floats) -> Floats:
     """Return each date's coefficients of y on [1, columns], in the model y = a_k + b_k g.
 
-    g is one regression on the columns for all dates. Three more then fit what it leaves: b as a
+    g is one sparse regression on the columns for all dates. Three more then fit what it leaves: b as a
     smooth function of the date, both a and b as such, and each date's own a and b. Each is shrunk
     to 0 unless the data show it, so dates share what they have in common and no more.
 
@@ -100,7 +100,8 @@ def by_date(grams: Floats, n: int, times: Floats) -> Floats:
         times: t / T at each date.
     """
     whole = grams.sum(axis=0)
-    pooled = with_intercept(whole, n)
+    variances = np.diag(whole) - whole[0] ** 2 / whole[0, 0]
+    pooled = sparse(whole, n, np.sqrt(np.abs(variances[1:-1])) + 1e-150)
     one, means = np.eye(len(pooled))[0], whole[0, :-1] / whole[0, 0]
     both = np.array([one, pooled - (pooled @ means) * one])
     orders = np.arange(1, _COSINES + 1)

@@ -170,7 +170,8 @@ class Changed(gym.vector.VectorWrapper):
 
 
 @pytest.mark.parametrize(
-    ("env_id", "only_last", "limit"), [(DISCRETE_ID, True, 0.04), (ID, True, 0.01), (ID, False, 0.1)]
+    ("env_id", "only_last", "limit"),
+    [(DISCRETE_ID, True, 0.04), (ID, True, 0.01), (ID, False, 0.1)],
 )
 def test_fitted_q_holds_under_noise_as_large_as_the_optimum(env_id, only_last, limit):
     def add_noise(step, _, rng):
