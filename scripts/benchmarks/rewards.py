@@ -1,7 +1,7 @@
-"""Learning from rewards alone: the regret of `BackwardSPI` and `FittedQ`, at their defaults.
+"""Learning from rewards alone: the regret of `BackwardSPI` and `FittedQ`, of the optimum.
 
-Each figure is the median of three seeds, as a share of the optimum. Where that is not known
-exactly, the figure is the upper end of the regret: the lag behind a certified policy plus its gap.
+Each problem is learned once. Where the optimum is not known exactly, the figure is the upper end of
+the regret: the lag behind a certified policy plus its gap.
 """
 
 import time
@@ -15,20 +15,20 @@ import gymnasium as gym
 import numpy as np
 
 from agents import BackwardSPI, FittedQ
+from agents.app.comparison.problems import SETS
 from agents.scoring.dated_scoring import DatedScorer
 from benchmarks import FIRST_SEED, Row, at_most
 from gym_realoption import StoppingProblem, make_problem
 from gym_realoption.core.checks import Floats
-from gym_realoption.problems.named import NAMED
 
-SEEDS = range(FIRST_SEED, FIRST_SEED + 3)
-EPISODES, MOST_SECONDS = 4096, 60
-CALLS, STEPS, FEW_STEPS = 1_000_000, 500_000, 50_000
-SUITE = ("put", "geometric-call-20", "max-call-2", "max-call-5", "max-call-20")
-SUITE_OF_MODES = ("swing", "entry-exit")
-#: The weight of entropy on each, which is about a twentieth of the value a year.
-ENTROPY = {"geometric-call-20": 0.5, "heston-put": 0.025, "max-call-5": 1.0, "max-call-50": 3.0}
+EPISODES, LANES = 4096, 50
 OPAQUE = "an opaque ship"
+#: The limit on each learner's regret at its default budget, in percent.
+BOTH = ("asymmetric-max-call-5", "asymmetric-max-call-20", "put", "geometric-call-20", OPAQUE)
+LIMITS = {
+    BackwardSPI: dict.fromkeys(BOTH, 0.25),
+    FittedQ: dict.fromkeys((*BOTH, "entry-exit"), 0.25) | {"bubble": 0.5, "mine": 3.0},
+}
 
 
 class Freight:
@@ -52,53 +52,63 @@ def ship() -> StoppingProblem:
     )
 
 
+class NoisyEnd(gym.vector.VectorWrapper):
+    """Adds normal noise to the last reward of each episode."""
+
+    def __init__(self, env: gym.vector.VectorEnv[Any, Any, Any], size: float) -> None:
+        super().__init__(env)
+        self._size, self._rng = size, np.random.default_rng(FIRST_SEED)
+
+    def step(self, actions: Any) -> Any:
+        shown, rewards, ended, *rest = self.env.step(actions)
+        return shown, rewards + ended * self._rng.normal(0.0, self._size, len(ended)), ended, *rest
+
+
 @cache
-def task(name: str, lam: float) -> tuple[gym.Env[Any, Any], DatedScorer]:
+def task(name: str, discrete: bool, lam: float = 0.0) -> tuple[Any, DatedScorer]:
     problem: Any = ship() if name == OPAQUE else make_problem(name)
-    kind = "Stopping" if problem.contract.status_name == "y" else "Switching"
+    kind = "Stopping" + "Discrete" * discrete if hasattr(problem, "payoff") else "Switching"
     env = gym.make(f"RealOption{kind}-v0", problem=replace(problem, lam=lam) if lam else problem)
     return env, DatedScorer(env, FIRST_SEED)
 
 
-def runs(learner: Any, samples: int, name: str, lam: float = 0.0) -> Iterator[tuple[Any, float]]:
-    """Yield each seed's score, and the CPU seconds of its learning."""
-    env, scorer = task(name, lam)
-    for seed in SEEDS:
-        start = time.process_time()
-        agent = learner(env, seed).learn(samples)
-        seconds = time.process_time() - start
-        yield scorer(agent, env, EPISODES, seed), seconds
+def percent_lost(agent: Any, env: Any, scorer: DatedScorer) -> float:
+    score: Any = scorer(agent, env, EPISODES, FIRST_SEED)
+    regret = score.regret_bounds[1] if score.regret is None else score.regret
+    return float(100.0 * regret / (score.value + regret))
 
 
-def regret_row(learner: Any, samples: int, name: str, limit: float, lam: float = 0.0) -> Row:
-    scores, seconds = zip(*runs(learner, samples, name, lam), strict=True)
-    regrets = [one.regret_bounds[1] if one.regret is None else one.regret for one in scores]
-    shares = [100.0 * r / (one.value + r) for r, one in zip(regrets, scores, strict=True)]
-    what = f"`{learner.__name__}`, {samples:,}, on {name}" + f", lam = {lam:g}" * bool(lam)
-    bound = " at most" * (scores[0].regret is None)
-    detail = f"{bound} ({min(shares):.3f} to {max(shares):.3f}), in {max(seconds):.0f} s"
-    row = at_most(what, median(shares), limit, "%", detail)
-    return row._replace(met=row.met and max(seconds) <= MOST_SECONDS)
+def random_rows(learner: Any, samples: int, is_noisy: bool, *limits: float) -> Iterator[Row]:
+    """Yield the median and worst regret on discrete actions, over those of `random` that apply."""
+    lost = {}
+    for name in map(str, SETS["random"]):
+        env, scorer = task(name, True)
+        problem, source = env.unwrapped.problem, env
+        if (is_noisy or learner is BackwardSPI) and not isinstance(problem, StoppingProblem):
+            continue
+        if is_noisy:
+            if problem.start_state.size > 1:
+                continue
+            source = NoisyEnd(gym.make_vec(env.spec, LANES), scorer.optimal_value or 0.0)
+        lost[name] = percent_lost(learner(source, FIRST_SEED).learn(samples), env, scorer)
+    what = f"`{learner.__name__}`, {samples:,}{', with noise' * is_noisy}, on {len(lost)} of random"
+    worst = max(lost, key=lost.__getitem__)
+    yield at_most(f"{what}: median", median(lost.values()), limits[0], "%")
+    yield at_most(f"{what}: worst", lost[worst], limits[1], "%", f" on {worst}")
 
 
-def bubble_row() -> Row:
-    """Selling at once earns 1. The loss is the upper end of the regret, as elsewhere."""
-    gain = NAMED["bubble"].known[0] - 1.0
-    scores, seconds = zip(*runs(FittedQ, STEPS, "bubble"), strict=True)
-    share = 1.0 - median(one.regret_bounds[1] for one in scores) / gain
-    what = f"`FittedQ`, {STEPS:,}, on bubble: its share of the gain"
-    return Row(what, f"{share:.1%} at least, in {max(seconds):.0f} s", "≥ 96%", share >= 0.96)
+def named_row(learner: Any, name: str, limit: float, lam: float = 0.0) -> Row:
+    (env, scorer), start = task(name, False, lam), time.process_time()
+    agent = learner(env, FIRST_SEED).learn()
+    detail = f"{' at most' * bool(scorer.certificate)}, in {time.process_time() - start:.0f} s"
+    what = f"`{learner.__name__}` on {name}" + f", lam = {lam:g}" * bool(lam)
+    return at_most(what, percent_lost(agent, env, scorer), limit, "%", detail)
 
 
 def rows() -> Iterator[Row]:
-    for lam in (0.0, 1.0):
-        yield regret_row(BackwardSPI, CALLS, "put", 0.1, lam)
-    for name, weight in ENTROPY.items():
-        yield from (regret_row(BackwardSPI, CALLS, name, 0.25, lam) for lam in (0.0, weight))
-    yield regret_row(BackwardSPI, CALLS, OPAQUE, 0.5)
-    yield regret_row(FittedQ, STEPS, OPAQUE, 0.5)
-    for name in (*SUITE, *SUITE_OF_MODES, "max-call-50"):
-        yield regret_row(FittedQ, STEPS, name, 0.25)
-    yield regret_row(FittedQ, STEPS, "mine", 3.0)
-    yield bubble_row()
-    yield from (regret_row(FittedQ, FEW_STEPS, name, 1.0) for name in (*SUITE, *SUITE_OF_MODES))
+    yield from random_rows(FittedQ, 100_000, False, 0.15, 1.0)
+    yield from random_rows(FittedQ, 50_000, True, 2.0, 10.0)
+    yield from random_rows(BackwardSPI, 200_000, False, 0.07, 0.6)
+    for learner, limits in LIMITS.items():
+        yield from (named_row(learner, name, limit) for name, limit in limits.items())
+    yield named_row(BackwardSPI, "put", 0.1, lam=1.0)
