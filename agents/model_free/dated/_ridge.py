@@ -90,8 +90,8 @@ def date_grams(table: Floats, weights: Floats, dates: Indices, count: int) -> Fl
 def by_date(grams: Floats, n: int, times: Floats) -> Floats:
     """Return each date's coefficients of y on [1, columns], in the model y = a_k + b_k g.
 
-    g is one sparse regression on the columns for all dates. Three more then fit what it leaves: b as a
-    smooth function of the date, both a and b as such, and each date's own a and b. Each is shrunk
+    g is one sparse regression on the columns for all dates. Three more fit what it leaves: b as
+    a smooth function of the date, both a and b as such, and each date's own a and b. Each is shrunk
     to 0 unless the data show it, so dates share what they have in common and no more.
 
     Args:
