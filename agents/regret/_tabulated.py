@@ -30,6 +30,8 @@ _USUAL_CUBICS, _MOST_CUBICS = 2**20, 2**24
 _FEWEST_CELLS, _MOST_CELLS = 64, 1024
 #: A cell that is cut up again gets about this many cubics, in at least so many parts.
 _FINER_CUBICS, _FEWEST_PARTS = 512, 8
+#: One call of the function costs as much as reading this many lanes from the finer cells.
+_FEW_MISSING = 40
 
 _POWERS = np.vander(np.linspace(0.0, 1.0, 7), 4, increasing=True)
 _FIT = np.linalg.inv(_POWERS[::2])
@@ -121,7 +123,12 @@ class Tabulated:
             values += cubics[..., power]
             values *= place
         values += cubics[..., 0]
-        for lane in np.isnan(values if columns is None else values[0]).nonzero()[0].tolist():
+        missing = np.isnan(values if columns is None else values[0]).nonzero()[0]
+        if missing.size > _FEW_MISSING and (k[missing] == (date := k.item(missing[0]))).all():
+            rows = 0 if columns is None else columns[:, missing]
+            values[..., missing] = self._exact(date, prices[missing])[rows, np.arange(missing.size)]
+            return values
+        for lane in missing.tolist():
             cubics, t = self.find(k.item(lane), prices.item(lane))
             if columns is None:
                 (values[lane],) = values_of(cubics, t)

@@ -2,6 +2,8 @@
 
 import math
 import uuid
+import warnings
+from collections import Counter
 from typing import Any
 
 import gymnasium as gym
@@ -11,6 +13,9 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from agents.regret.ledgers import Ends, Move, Yardstick
 from agents.scoring.wrappers import bare_lanes_of
 from gym_realoption.core.checks import Floats, Indices
+
+#: One or two episodes may be dropped at the same step by chance, as when training starts again.
+_DROPPED_BY_RULE = 3
 
 
 def _ends_of(moves: list[Move]) -> Ends:
@@ -78,6 +83,33 @@ class RecordRegret(_Recorder, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         self._attach(env, 1)
         self._bare = bare_lanes_of(env)[0]
         self._bare.moves(self._reader)
+        self._steps, self._dropped = 0, Counter[int]()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode. An unfinished one is not recorded.
+
+        Args:
+            seed: the environment's.
+            options: the environment's.
+
+        Returns:
+            What the environment does.
+
+        Warns:
+            UserWarning: episodes keep being dropped at one step, as by a `TimeLimit` outside.
+        """
+        steps, self._steps = self._steps, 0
+        self._dropped[steps] += 1
+        if steps and self._dropped[steps] == _DROPPED_BY_RULE:
+            warnings.warn(
+                f"episodes keep being reset after {steps} steps, before they end, and `regrets` "
+                "leaves them out; put TimeLimit, or any wrapper that ends episodes, inside "
+                "RecordRegret",
+                stacklevel=2,
+            )
+        return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Take the environment's step.
@@ -93,7 +125,7 @@ class RecordRegret(_Recorder, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         if self._is_paused:
             info.update(loss=math.nan, regret=math.nan)
             return step
-        loss = self._add(0, moves)
+        loss, self._steps = self._add(0, moves), 0 if is_over else self._steps + 1
         if is_over:
             regrets, forfeits = self._close(np.zeros(1, np.intp), _ends_of(self._last))
             info["regret"], loss = regrets.item(), loss + np.asarray(forfeits).item()

@@ -287,3 +287,21 @@ def test_the_tables_give_the_exact_solutions_losses(task):
         playing = np.delete(np.arange(200), move[9])
         right = exact.many(*(move[part][playing] for part in (0, 1, 2, 3, 6)))
         assert losses[playing] == pytest.approx(right, abs=5e-5 * envs.optimal_value)
+
+
+def test_a_time_limit_outside_the_recorder_is_named():
+    env = wrappers.TimeLimit(RecordRegret(make("swing")), 2)
+    for _ in range(3):
+        episode(env, lambda seen: 0)
+    with pytest.warns(UserWarning, match="after 2 steps.*put TimeLimit"):
+        env.reset()
+
+
+def test_many_prices_beyond_the_table_get_the_exact_loss():
+    envs = VectorRecordRegret(gym.make_vec(SWITCHING_ID, 64, problem="swing"))
+    losses = envs._ledger._yardstick.losses
+    x, status = np.linspace(900.0, 1000.0, 64)[:, None], np.arange(64) % 2
+    moves = np.ones(64, dtype=int), x, status, np.arange(64) % 3 % 2, status
+    exact = DatedLosses.many(losses, *moves)
+    assert exact.any()
+    assert losses.many(*moves) == pytest.approx(exact)
