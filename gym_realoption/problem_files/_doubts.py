@@ -10,7 +10,7 @@ from gym_realoption.problem_files.specification import Specification, problem_of
 from gym_realoption.problems.description import form_of
 from gym_realoption.problems.description.periods import curve_in, overlaps, seconds
 from gym_realoption.problems.description.tables import is_users
-from gym_realoption.problems.description.terms import LIMITS, dates_under
+from gym_realoption.problems.description.terms import LIMITS, dates_under, periods_of
 from gym_realoption.processes.states import first_underlying, price_count
 
 #: Levels that stay under this share of the capacity look like another unit. So do those under
@@ -18,15 +18,34 @@ from gym_realoption.processes.states import first_underlying, price_count
 _FAR_SHORT = 0.25
 #: A period of the curve that is shorter than this many steps was meant for one date.
 _ONE_STEP = 1.5
+#: With this standard deviation of its logarithm, a price's median is a hundredth of its mean.
+_WIDEST_SPREAD = 3.0
 
 
 def doubts(specification: Specification, is_range: bool) -> Iterator[str]:
     """Yield a question for each. `is_range` tells whether the dates were `{ last, every }`."""
+    if "today" in specification:
+        yield from _about_percent(specification)
     if specification.get("dates") and not is_range:
         yield from _about_the_curve(specification)
     if "terms" in form_of(specification).keys:
         yield from _about_units(specification)
         yield from _about_terms(specification)
+
+
+def _about_percent(specification: Specification) -> Iterator[str]:
+    """Question rates that look like percent. On a calendar, they are surely a year's."""
+    process, rates = specification["process"], {}
+    if specification["rho"] >= 1.0:
+        rates["rho"] = specification["rho"]
+    speed, sigma = process.get("speed"), process.get("sigma")
+    is_lognormal = process["type"] == "forward-curve" and not process.get("normal")
+    if is_lognormal and specification["dates"] and isinstance(sigma, int | float):
+        years = min(specification["dates"][-1], 0.5 / np.min(speed) if np.min(speed) else np.inf)
+        if sigma * np.sqrt(years) > _WIDEST_SPREAD:
+            rates["sigma"] = sigma
+    for key, rate in rates.items():
+        yield f"{key} = {rate:g} is {rate:,.0%} a year; for {rate:g}%, write {rate / 100:g}"
 
 
 def _about_the_curve(specification: Specification) -> Iterator[str]:
@@ -86,12 +105,16 @@ def _about_terms(specification: Specification) -> Iterator[str]:
         if not (under := dates_under(term, specification)).size:
             if term["to"] > 0.0:
                 yield f"{name} meets none of the problem's dates, so it has no effect"
-        elif "level" in term and seconds(dates[under[0]]) < seconds(term["from"]):
-            yield (
-                f"{name} lies within one period, so its level holds after the whole move of the "
-                f"period from {time_text(dates[under[0]], today)}. Finer dates would hold it to "
-                "its own days"
-            )
+        elif "level" in term and (periods := periods_of(specification)) is not None:
+            start, end = dates[under[-1]], dates[under[-1]] + periods[under[-1]]
+            if seconds(end) > seconds(term["to"]) and (
+                "periods" in specification or seconds(start) < seconds(term["from"])
+            ):
+                yield (
+                    f"{name} ends within the period {span_text(start, end, today)}, so its level "
+                    "must hold after that whole period's move. For the level as a period starts, "
+                    "name the day before; or give finer dates"
+                )
 
 
 def require_slopes_on_prices(specification: Specification) -> None:

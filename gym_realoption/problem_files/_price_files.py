@@ -72,11 +72,19 @@ class PriceFiles:
         }
 
     def warn_if_uncovered(self, specification: Mapping[str, Any]) -> None:
-        """Warn if the dates or their periods reach beyond the curve, whose end prices then hold."""
+        """Warn if x0, the dates or their periods lie beyond the curve, whose end prices hold."""
         if self._curve is None or self.today is None or not (dates := specification.get("dates")):
             return
         today, final = text_of(self.today), dates[-1] + specification.get("periods", [0.0])[-1]
         first, last, end = moments_of([dates[0], dates[-1], final], today)
+        price, x0 = self._curve.prices[0], specification.get("x0")
+        if self.today < self._curve.starts[0] and x0 and x0[0] != price:
+            warnings.warn(
+                f"the curve has no price for today, so x0 = {x0[0]:g} counts as a shock to its "
+                f"first, {price:g}, which moves the expected prices off the quotes. To value on "
+                "the quotes, drop x0",
+                stacklevel=2,
+            )
         # A whole year of steps ends on the day after a year's curve.
         if first < self._curve.starts[0] or end > self._curve.ends[-1]:
             period = f". The last period is {span_text(dates[-1], final, today)}"

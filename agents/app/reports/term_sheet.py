@@ -80,11 +80,14 @@ def date_rows(specification: Specification) -> Iterator[Row]:
 
 def market_rows(specification: Specification) -> Iterator[Row]:
     process, x0, rho = specification["process"], specification["x0"], specification["rho"]
-    if specification["dates"] and (curve := curve_in(process)):
+    if curve := curve_in(process) if specification["dates"] else None:
         yield "Curve", _curve_text(curve, specification)
     if x0 is not None:
         alike = f" for each of {len(x0)}" * (len(x0) > 1 == len(set(x0)))
-        yield "Price today", listed([*map(number, x0[:1] if alike else x0)], ", ") + alike
+        text = listed([*map(number, x0[:1] if alike else x0)], ", ") + alike
+        if curve and x0[0] != (quote := float(curve.forward(0.0))):
+            text += f": a shock to the curve's {number(quote)}, which moves later prices too"
+        yield "Price today", text
     yield "Price model", _model_text(process)
     if specification.get("visible"):
         yield "Seen", f"the entries {listed([*map(str, specification['visible'])], ', ')} alone"

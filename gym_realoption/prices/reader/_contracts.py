@@ -88,7 +88,7 @@ def _product_and_period(text: str) -> tuple[str, str] | None:
         if _PRODUCT.fullmatch(before) and not _months(f"{before}2000"):
             # FY27, a fiscal year, starts in no known month.
             if (period := _period(after)) and before[-1] + after[0] != "fy":
-                return before.removesuffix("m").strip(" -"), period
+                return before.strip(" -").removesuffix("m").strip(" -"), period
         elif after[0] == " " and _PRODUCT.fullmatch(after[1:]) and (period := _period(before)):
             return after.strip(), period
     if code := _CODE.fullmatch(text):

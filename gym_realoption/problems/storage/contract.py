@@ -154,7 +154,7 @@ class StorageContract(Contract):
             )
         assert self.facility.end is not None
         within = f" and levels, at t = {self.dates[-1]:.9g}" if self.facility.levels else ""
-        able = f"; it can from {self.allowed[0]}" if self.allowed[0].edges else ""
+        able = f"; it can from {self.allowed[0]} at the start" if self.allowed[0].edges else ""
         return (
             f"end, a level of {Ranges(self.facility.end, self.slack)}, cannot be reached from "
             f"start = {start:g} within the limits{within}{able}. Widen end, raise inject or "

@@ -138,7 +138,7 @@ class RandomDeal:
         return self.text + text, -best.fun
 
 
-@pytest.mark.filterwarnings("ignore:the value may be off")
+@pytest.mark.filterwarnings("ignore:the value may be off", "ignore:term .* ends within the period")
 @pytest.mark.parametrize(
     ("every", "grain"),
     [
@@ -317,7 +317,7 @@ EVEN = "today = 2027-01-01\nrho = 0\ncapacity = 1\ninject = 1\nwithdraw = 1\n" +
         ),
         (STORE + term("2027-05-01", "2027-05-31", "inject = [[0, 5], [1, 1]]"), "inject of term 1"),
         (STORE + term("2028-05-01", "2028-05-31", "inject = 1"), "2028-05-31, meets none"),
-        (STORE + term("2027-05-05", "2027-05-06", "level = [0, 9990]"), "period from 2027-05-01"),
+        (STORE + term("2027-05-05", "2027-05-06", "level = [0, 9990]"), "period 2027-05-01 to"),
     ],
 )
 def test_what_is_unlikely_is_questioned(text, question):
