@@ -116,7 +116,7 @@ class QFunction:
         The layer y then pays entropy[k] (1 + log y). With no entropy one layer stands for all.
         """
         costs = 1.0 + np.log(LAYERS) if entropy.any() else np.zeros(1)
-        layers = np.arange(costs.size)
+        layers = range(costs.size)
         rewards = {(STOP, layer): payoff for layer in layers}
         last = Stage.of(-1, rewards, np.repeat([[UNKNOWN], [END]], costs.size, axis=1))
         for layer, cost in zip(layers, costs, strict=True):

@@ -35,8 +35,8 @@ class Samples:
         return len(self.money)
 
     def __getitem__(self, rows: slice | Indices) -> Self:
-        arrays = self.dates, self.x, self.money, self.weights
-        return type(self)(self.times, *(array[rows] for array in arrays))
+        x, money, weights = self.x[rows], self.money[rows], self.weights[rows]
+        return type(self)(self.times, self.dates[rows], x, money, weights)
 
     def regressed_on(self, columns: Floats) -> tuple[Floats, Floats]:
         """Return each date's coefficients of [1, columns], and the residuals."""
