@@ -48,7 +48,7 @@ class Kind:
         solver: `solver(problem, dt)` is that solution.
         scorer: its `Scorer`, which gives a policy its regret.
         losses: `losses(task, solution)` gives each decision's loss quickly, for `RecordRegret`.
-        bounds: with dates, `bounds(actor, task, seed)` is its `Bounds`, which `certify` samples.
+        bounds: with dates, `bounds(actor, task, seed, tolerance)` is what `certify` samples.
         learner: the agent of `realoption learn`, if none is named.
         learning: its `LearningRun`: the scores, tables and pictures of `realoption learn`.
         solution: `solution(specification, prices)` is the `Report` of `realoption solve`.

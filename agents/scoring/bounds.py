@@ -35,6 +35,7 @@ class Bounds(ABC):
 
     Args:
         seed: for learning the martingale, if the policy has none.
+        tolerance: the certificate's. A loose one allows a cheaper bound.
 
     Attributes:
         paths: the task's.
@@ -43,10 +44,10 @@ class Bounds(ABC):
     """
 
     #: The numbers handled for each node of a branch, and the precision of the kept increments.
-    _node_work = 2
+    _node_work = 1.5
     _precision: type = np.float64
 
-    def __init__(self, actor: Actor, task: DatedTask, seed: int) -> None:
+    def __init__(self, actor: Actor, task: DatedTask, seed: int, tolerance: float) -> None:
         self._actor, self._task, self.paths = actor, task, task.paths
         self.play_cost = _OUR_PLAY if isinstance(actor.policy, PathAgent) else _ANY_PLAY
         self.has_user_code = not (is_ours(task.problem.process) and task.contract.is_plain)
@@ -65,7 +66,7 @@ class Bounds(ABC):
     @property
     def width(self) -> int:
         """The work of one branch at every date, in numbers handled."""
-        nodes = self._node_work * self._function.grid.size
+        nodes = int(self._node_work * self._function.grid.size)
         return max(self.paths.contract.last, 1) * (self.paths.dimension + nodes + _FIT_WORK)
 
     def dual_paths(self, states: Floats, branches: int, rng: np.random.Generator) -> DualPaths:

@@ -266,7 +266,8 @@ def certify(
             # A policy that cannot play shows it here, before any work.
             played(actor, task, task.paths.walk(2, stream(0)))
             assert task.kind.bounds is not None
-            sampling = _Sampling(task.kind.bounds(actor, task, entropy), entropy, tolerance)
+            bounds = task.kind.bounds(actor, task, entropy, tolerance or DEFAULT_TOLERANCE)
+            sampling = _Sampling(bounds, entropy, tolerance)
             certificate, doubts = sampling.run(progress), list(sampling.doubts())
             if tolerance is not None and (needed := sampling.for_tolerance()) > certificate.n_paths:
                 doubts.append(

@@ -5,6 +5,7 @@ linear between them. Their mean is 0 at any level that is chosen before the step
 problem is then bounded over all volumes, on a finer grid: see `problems.storage.hindsight`.
 """
 
+import math
 from typing import cast
 
 import numpy as np
@@ -22,6 +23,8 @@ from gym_realoption.problems.storage.moves import on_levels
 #: Hindsight cuts each of the learner's cells into this many, unless that passes an exact grid. It
 #: has no branches, so this costs about as much as they do.
 _FINER = 12
+#: For a large store that number falls as the root of a tolerance over this, down to the least.
+_FINE_TOLERANCE, _LEAST_FINER = 5e-4, 6
 #: The least value is this share of the money that the store can turn over, judged on so many paths.
 _LEAST_VALUE, _SIZING_PATHS = 1 / 50, 8
 
@@ -30,11 +33,13 @@ class StorageBounds(Bounds):
     _node_work, _precision = 1, np.float32
     _hindsight: LevelGrid
 
-    def __init__(self, actor: Actor, task: DatedTask, seed: int) -> None:
-        super().__init__(actor, task, seed)
+    def __init__(self, actor: Actor, task: DatedTask, seed: int, tolerance: float) -> None:
+        super().__init__(actor, task, seed, tolerance)
         self._learned = grid = cast(LevelGrid, self._function.grid)
         exact = LevelGrid.of(grid.contract, MOST_EXACT, focus=grid.focus)
-        spacing = exact.spacing if exact.is_exact else grid.spacing / _FINER
+        finer = math.sqrt(_FINE_TOLERANCE / tolerance) * _FINER if self.is_large else _FINER
+        finer = round(min(max(finer, _LEAST_FINER), _FINER))
+        spacing = exact.spacing if exact.is_exact else grid.spacing / finer
         self._hindsight = LevelGrid(grid.contract, spacing, grid.focus, grid.is_thinned)
         self._bounding = UpperValues(self._hindsight)
 
