@@ -29,7 +29,7 @@ DEFAULT_TOLERANCE = 5e-4
 #: take more, as its square, up to `_MORE_WORK` times as much.
 _WORK, _MORE_WORK = 1.5e9, 32.0
 #: No number of paths narrows the gap. So by default the errors may add this share of it too.
-_SHARE_OF_GAP = 1 / 6
+_SHARE_OF_GAP = 1 / 10
 #: The most paths, and the largest share of the work, that skewed returns alone may ask for.
 _MOST_FOR_SKEW, _SHARE_FOR_SKEW = 2**15, 1 / 8
 #: The tail is in doubt if the skewness still asks for this many times the paths drawn.
@@ -237,7 +237,7 @@ def certify(
         source: the problem, or an environment of it. The policy plays that as in `evaluate`.
         seed: picks the paths, which are never those that an agent learns from.
         tolerance: sampling ends once its error adds under this share of the value to the 95%
-            interval. The default is 0.0005, plus a sixth of the gap. It also ends after a fixed
+            interval. The default is 0.0005, plus a tenth of the gap. It also ends after a fixed
             amount of work, about 10 seconds of one core, or up to 32 times that for a tighter
             tolerance; a warning then says that a tolerance which you gave was not reached.
         progress: takes the certificate so far, and the share of the sampling that is done.
