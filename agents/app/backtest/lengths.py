@@ -13,7 +13,7 @@ from gym_realoption.core.checks import Indices
 from gym_realoption.prices.reader import PriceRows
 
 _SECOND = np.timedelta64(1, "s")
-_MINUTE, _HOUR, _DAY = 60, 3600, 86_400
+_MINUTE, _HOUR = 60, 3600
 #: So many equal gaps, with no shorter one among them, do not come from rows missing by chance.
 _EQUAL_GAPS = 12
 #: Above this share of rows that follow a gap, the user is told.
@@ -55,10 +55,9 @@ def of_one_length(rows: PriceRows) -> tuple[PriceRows, np.timedelta64, int]:
             stacklevel=2,
         )
     # A row that is named by its end lasts for the gap before it, and any other for the gap after.
-    by_ends = bool((rows.times - rows.days).max() == _DAY * _SECOND)
-    parts = np.pad(lengths // step, (1, 0) if by_ends else (0, 1), mode="edge")
+    parts = np.pad(lengths // step, (1, 0) if rows.are_ends else (0, 1), mode="edge")
     row = np.arange(parts.size).repeat(parts)
-    offsets = np.arange(row.size) - (parts.cumsum() - (1 if by_ends else parts))[row]
+    offsets = np.arange(row.size) - (parts.cumsum() - (1 if rows.are_ends else parts))[row]
     split = replace(
         rows,
         times=rows.times[row] + offsets * step * _SECOND,

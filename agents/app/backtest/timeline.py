@@ -46,8 +46,8 @@ class Timeline:
         rows, step, n_split = of_one_length(rows)
         dates, day = np.unique(rows.days, return_inverse=True)
         slots, slot = int(_DAY // step), (rows.times - rows.days) // step
-        # Rows named by their ends run from the first step to 24:00.
-        slot -= slot.max() == slots
+        # A day's times may pass a midnight: ends run to 24:00, and Britain's day starts at 23:00.
+        slot -= min(slot.min(), 0) + max(slot.max() + 1 - slots, 0)
         start = dates[dates.size // 2] if start is None else start.astype(dates.dtype)
         first = int(np.searchsorted(rows.days, start))
         has_price = np.isfinite(rows.prices)

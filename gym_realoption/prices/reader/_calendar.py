@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._clock import Clock, Dates, on_the_clock
+from gym_realoption.prices.reader._clock import Clock, Dates, days_carried, on_the_clock
 from gym_realoption.prices.reader._dates import DAY, HOUR, NO_OFFSET, Form, Stamp
+from gym_realoption.prices.reader._names import says
 from gym_realoption.prices.reader._table import quote
 
 DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
@@ -15,13 +16,14 @@ DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/mo
 PAST_CENTURY = 1950
 #: Daily prices may pause this long, over a weekend with a holiday.
 _LONGEST_PAUSE = np.timedelta64(4, "D")
+_AN_HOUR = np.timedelta64(1, "h")
 
 
 class Calendar(NamedTuple):
     """A column's dates, in the file's order.
 
     `dates` are in UTC if they have offsets, and `clock` has them as written. `days` has each row's
-    own day, which 24:00 does not change.
+    own day, which 24:00 does not change. With `are_ends`, each time ends its row's period.
     """
 
     dates: Dates
@@ -30,6 +32,7 @@ class Calendar(NamedTuple):
     flags: NDArray[np.bool_]
     order: str
     notes: list[str]
+    are_ends: bool
 
 
 class DateColumn:
@@ -54,7 +57,7 @@ class DateColumn:
         """The months in the period that each date names, or 0 for a day."""
         return np.asarray(np.take([form.months for form in Form], self._fields[0]))
 
-    def resolve(self, order: str | None, source: Clock | None) -> Calendar:
+    def resolve(self, order: str | None, source: Clock | None, name_of_times: str) -> Calendar:
         """Read the dates of a history, which are all of one precision, and their times of day."""
         forms, _, _, _, seconds, offsets, ranges, flags = self._fields
         ranges = ranges == 1
@@ -65,13 +68,25 @@ class DateColumn:
         order, days = self.settle(self.readings(order, PAST_CENTURY))
         name, notes = self.described(order, PAST_CENTURY)
         seconds = source.seconds(days, seconds) if source else seconds
-        seconds, changes = on_the_clock(days, seconds, numbered=bool(source and source.is_numbered))
-        dates, clock, time_notes = self._with_times(days, seconds, offsets)
+        numbered = bool(source and source.is_numbered)
+        seconds, changes = on_the_clock(days, seconds, numbered=numbered)
+        # Numbered periods count from the start of their day, wherever they are listed.
+        carried = days_carried(days, seconds * (not numbered))
+        dates, clock, time_notes = self._with_times(days + carried, seconds, offsets)
         time_notes += ["each range was read as its start"] * bool(ranges.any())
-        if dates.dtype != days.dtype and not seconds.all():
+        has_times = dates.dtype != days.dtype
+        runs_to_24 = has_times and bool(seconds.all() and seconds.max() == DAY)
+        are_ends = runs_to_24 or (
+            has_times and not ranges.any() and _are_ends(clock, name_of_times)
+        )
+        time_notes += ["each time ends its period"] * (are_ends and not runs_to_24)
+        if has_times and carried.any():
+            time_notes.append("each day's rows run over midnight, and were kept in their order")
+        elif has_times:
             # Among starts, a time that was rounded up to 24:00 starts the next day.
-            days = clock.astype(days.dtype)
-        return Calendar(dates, clock, days, flags == 1, name, time_notes + changes + notes)
+            days = (clock - int(are_ends)).astype(days.dtype)
+        notes = time_notes + changes + notes
+        return Calendar(dates, clock, days, flags == 1, name, notes, are_ends)
 
     def readings(self, order: str | None, century: int) -> dict[str, Dates]:
         """Return the days under each order of day, month and year in which they all exist."""
@@ -182,6 +197,15 @@ class DateColumn:
                 f"{self._place(zoned.argmin())} has none. Write every time alike."
             )
         return moments - offsets.astype("timedelta64[s]"), moments, ["times are in UTC"]
+
+
+def _are_ends(clock: Dates, name: str) -> bool:
+    """Whether times are named as ends, or else run from one step after a midnight to a midnight."""
+    if says(name, "start", "end", "ending"):
+        return not says(name, "start")
+    times = np.unique(clock)
+    since_midnight = times - times.astype("datetime64[D]")
+    return bool(since_midnight[0] == times[1] - times[0] <= _AN_HOUR and not since_midnight[-1])
 
 
 def _are_range_ends(

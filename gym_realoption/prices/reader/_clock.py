@@ -29,6 +29,8 @@ _CHANGE_MONTHS, _LATEST_CHANGE = (3, 4, 9, 10, 11), 4 * HOUR
 #: The months and first days of the weeks in which they go forward: in America, Europe, Mexico,
 #: New Zealand and Australia.
 _FORWARD_WEEKS = ((3, 8), (3, 25), (4, 1), (9, 24), (10, 1))
+#: Hours in their order rise at 22 of a day's 23 steps, and shuffled ones at half.
+_MOSTLY_RISING = 0.9
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -119,6 +121,34 @@ def find_clock(
 def _numbers(cells: list[str]) -> list[int]:
     counts = [int(count[1]) for cell in cells if (count := _COUNT.fullmatch(cell))]
     return counts if 2 * len(counts) > len(cells) else []
+
+
+def names_hour(name: str) -> bool:
+    """Whether a column is named for a part of the day, as "HE 3" and "02 - 03" are."""
+    cell = plain(name)
+    return bool(_COUNT.fullmatch(cell) or _HOUR_RANGE.fullmatch(cell) or CLOCK.match(cell))
+
+
+def days_carried(days: Dates, seconds: Seconds) -> NDArray[np.int64]:
+    """Return -1, 0 or 1: the days from each row's date to its time, if days run over midnight.
+
+    Britain's auction day is listed from 23:00 to 22:00, and a gas day from 06:00 to 05:00. Such a
+    day bears the date of its longer part.
+    """
+    steps = np.diff(seconds)[days[1:] == days[:-1]]
+    way = -1 if np.sign(steps).sum() < 0 else 1
+    if np.count_nonzero(way * steps > 0) <= _MOSTLY_RISING * steps.size:
+        return np.zeros(days.size, dtype=np.int64)
+    runs = np.split(seconds[::way], np.flatnonzero(np.diff(days[::way]).astype(bool)) + 1)
+    midnights = [np.cumsum(np.diff(run, prepend=run[0]) < -DAY // 2) for run in runs]
+    # A day that passes the time at which it began holds a second series.
+    starts = [r[0] for r, m in zip(runs, midnights, strict=True) if m[-1] == 1 and r[-1] <= r[0]]
+    if 2 * len(starts) <= len(runs):
+        return np.zeros(days.size, dtype=np.int64)
+    # A day that is cut short may lie wholly on either side of its midnight.
+    start = np.median(starts)
+    passed = [m if m[-1] else r < start for r, m in zip(runs, midnights, strict=True)]
+    return np.asarray(np.concatenate(passed)[::way] - int(start > DAY // 2), dtype=np.int64)
 
 
 def _is_change_day(days: Dates) -> NDArray[np.bool_]:

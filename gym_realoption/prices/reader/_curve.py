@@ -20,7 +20,6 @@ from gym_realoption.prices.reader._columns import (
 from gym_realoption.prices.reader._contracts import COMING_CENTURY, Contract
 from gym_realoption.prices.reader._dates import parse_date, range_end
 from gym_realoption.prices.reader._files import Options
-from gym_realoption.prices.reader._names import says
 from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import Records, collect_records, one_price_a_date
 from gym_realoption.prices.reader._source import Source, opened
@@ -87,7 +86,7 @@ def read_curve(
         if not rule and (columns.clock or are_within_days(columns.samples[min(columns.date)])):
             rows = rows_in(source, columns, every_row=True)
             if rows.step < _DAY:
-                return _within_days(rows, source.layout.stems)
+                return _within_days(rows)
         records = collect_records(source, columns, end, 1, keeps_missing=False)
         cells = list(records.dates.cells)
         _require_one_product(source, columns, cells)
@@ -116,22 +115,21 @@ def _require_one_product(source: Source, columns: Columns, contracts: list[str])
             )
 
 
-def _within_days(rows: PriceRows, names: list[str]) -> PriceCurve:
+def _within_days(rows: PriceRows) -> PriceCurve:
     """Return the curve of hours or shorter periods, by the local clock.
 
     A row is as long as the shortest step of its day. A repeated hour has the mean of its prices.
     """
-    is_named_so = any(says(n, "ending") for n in names) and not says(" ".join(names), "start")
-    is_end = is_named_so or bool((rows.times == rows.days + _DAY).any())
     gaps, day = np.diff(rows.times), np.unique(rows.days, return_inverse=True)[1]
     steps, within = np.full(day.max() + 1, _DAY, gaps.dtype), (np.diff(day) == 0) & (gaps > _SECOND)
     np.minimum.at(steps, day[1:][within], gaps[within])
     priced = ~np.isnan(rows.prices)
     lengths = np.where(steps > np.maximum(rows.step, _HOUR), rows.step, steps)[day[priced]]
-    starts = rows.times[priced] - lengths * is_end
+    starts = rows.times[priced] - lengths * rows.are_ends
     kept, prices, _ = one_price_a_date(starts, rows.prices[priced], rows.lines[priced], "mean")
     starts, ends = starts[kept], (starts + lengths)[kept]
-    notes = [f"each time {'ends' if is_end else 'starts'} its period", *rows.series.notes]
+    which = f"each time {'ends' if rows.are_ends else 'starts'} its period"
+    notes = [*dict.fromkeys([which, *rows.series.notes])]
     holes = ends[:-1][ends[:-1] < starts[1:]]
     notes += [f"{_GAPS} {listing(holes, holes.size)}"] * bool(holes.size)
     ends = np.append(starts[1:], ends[-1])

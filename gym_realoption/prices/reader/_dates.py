@@ -97,6 +97,8 @@ _TOKEN = re.compile(r"\d+|[^\W\d]+")
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:[t ]?(\d\d)(\d\d)(\d\d)?(z)?)?"
 )
+# Alberta writes 11/03/2024 02, and marks the repeated hour with a star.
+_DAY_AND_HOUR = re.compile(r"(\d+[-./]\d\d?[-./]\d+ [0-2]\d)\*?")
 _RANGE_MARK = re.compile(r" (?:-|to|bis|au?|al) | ?(?:--|~) ?|[-/](?=\d{4}\D|\d\d?[:./])")
 _RANGE_END = re.compile(r"\d\d?:\d\d(?::\d\d)? ?(?:[ap]\.?m\.?|[a-z]{1,3}t|utc|uhr)?")
 _ZONE_IN_BRACKETS = re.compile(r"\(([a-z]{1,3}t|utc)\)")
@@ -196,6 +198,8 @@ def _from_text(text: str, *, bare: bool) -> Stamp | None:
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups("")
         text = f"{year}-{month}-{day}" + (hour and f" {hour}:{minute}:{second or '00'}{zone}")
+    elif hour_alone := _DAY_AND_HOUR.fullmatch(text):
+        text = f"{hour_alone[1]}:00"
     elif _DIGITS_ONLY.fullmatch(text) and text.count(".") < 2:
         return _from_number(text) if bare else None
     time = _TIME.search(text)

@@ -41,7 +41,8 @@ _KINDS = {
     "other date": r"expir\w+|maturity|contract|created\w*|updated?|modified|published|released?"
     r"|realtime|ex",
     "time": r"^(?:time|zeit|uhrzeit|heure|hora|hours?|interval|时间)$",
-    "hour": r"(?:delivery)?hour(?:s|ending)?|hr|he|stunde|heure|hora|ora|uur|time|godzina",
+    "hour": r"(?:delivery)?hour(?:s|ending)?|hr|he|stunde|heure|hora|ora|uur|time|godzina"
+    r"|godz|hodina|óra|tunti|timme|saat|час",
     "period": r"^(?:(?:settlement|trading|delivery)? ?(?:per[ií]od[eo]?(?: ?id)?|interval)|sp|tp"
     r"|mtu|ptu|isp|quarter(?: hour)?|時刻コード)$",
     "part of an hour": r"(?:delivery|opr)?(?:interval|quarter(?: hour)?|period|minute)$",

@@ -19,7 +19,7 @@ from gym_realoption.prices.reader._records import (
     prices_in,
     require_enough,
 )
-from gym_realoption.prices.reader._source import Source, opened
+from gym_realoption.prices.reader._source import Source, opened, with_hours_down
 from gym_realoption.prices.reader._splices import require_one_series
 from gym_realoption.prices.reader._table import quote
 from gym_realoption.prices.series import MIN_PRICES, PriceSeries
@@ -38,6 +38,7 @@ class PriceRows:
         forecast: The second column, if one was asked for, with NaN where it is missing.
         lines: The line of each row.
         series: The rows that have a price.
+        are_ends: Whether each time ends its row's period, rather than starts it.
     """
 
     times: Dates
@@ -46,6 +47,7 @@ class PriceRows:
     forecast: Floats | None
     lines: NDArray[np.int64]
     series: PriceSeries
+    are_ends: bool = False
 
     @property
     def column(self) -> str:
@@ -122,8 +124,12 @@ def read_rows(
     forecast: str | None = None,
     **options: Unpack[Options],
 ) -> PriceRows:
-    """Read a file as `read_prices` does, with a second column, and the rows that lack a price."""
-    with opened(path, options) as source:
+    """Read a file as `read_prices` does, with a second column, and the rows that lack a price.
+
+    If no `column` is named, a day's hours may also stand side by side.
+    """
+    with opened(path, options) as table:
+        source = with_hours_down(table) if column is None else table
         beside = [] if forecast is None else [source.layout.find(forecast, "--forecast")]
         choose = partial(choose_columns, source, column, options.get("date_column"))
         named = {i for i, name in enumerate(source.layout.stems) if beside and name == "forecast"}
@@ -145,7 +151,8 @@ def rows_in(
             f"{quote(labels[columns.price])}. Pass --forecast with one, or name the --column."
         )
     records = collect_records(source, columns, forecast, MIN_PRICES, keeps_missing=every_row)
-    calendar = records.dates.resolve(source.options.get("date_order"), columns.clock)
+    timed_by = source.layout.stems[columns.clock.columns[0] if columns.clock else min(columns.date)]
+    calendar = records.dates.resolve(source.options.get("date_order"), columns.clock, timed_by)
     lines, (dates, clock_notes) = records.lines, with_repeats_apart(calendar.dates, calendar.flags)
     _, first, group = np.unique(calendar.dates, return_index=True, return_inverse=True)
     are_copies = (records.prices == records.prices[first[group]]).all() and not calendar.flags.any()
@@ -170,4 +177,5 @@ def rows_in(
     for rows in changing_hours(times, is_empty):
         real[rows] = False
     second, kept = None if second is None else second[real], kept[real]
-    return PriceRows(times[real], calendar.days[kept], prices[real], second, lines[kept], series)
+    days, are_ends = calendar.days[kept], calendar.are_ends
+    return PriceRows(times[real], days, prices[real], second, lines[kept], series, are_ends)

@@ -159,7 +159,8 @@ def one_price_a_date(
         raise ValueError(
             f"the duplicate date {dates[later]} has different prices: {prices[earlier]} on line "
             f"{lines[earlier]} and {prices[later]} on line {lines[later]}. Pass --duplicates "
-            "first, last or mean, or --where COLUMN=VALUE if the file holds several series."
+            "first, last or mean, or --where COLUMN=VALUE if the file holds several series. If a "
+            "column numbers the hours of each day, name it Hour."
         )
     chosen = prices[kept]
     if rule == "mean":

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
-from gym_realoption.prices.reader._clock import CLOCK
+from gym_realoption.prices.reader._clock import CLOCK, names_hour
 from gym_realoption.prices.reader._contracts import names_period, spelled_out
 from gym_realoption.prices.reader._dates import is_contract, is_date
 from gym_realoption.prices.reader._files import Options, Where, table_in
@@ -25,6 +25,7 @@ from gym_realoption.prices.series import count, listing
 
 _NESTED = (("year", "quarter"), ("year", "month"), ("month", "day"))
 ANY = "*"
+_FEWEST_HOURS = 23
 
 
 def _holds_prices(rows: list[Row]) -> bool:
@@ -92,6 +93,27 @@ def opened(
             yield Source(spell(table), layout, keys, options, is_curve)
 
 
+def with_hours_down(source: Source) -> Source:
+    """Give each hour a row, if it has a column. Later columns, such as the day's mean, go."""
+    names = source.layout.names
+    hours = [column for column, name in enumerate(names) if names_hour(name)]
+    if len(hours) < _FEWEST_HOURS or not (header := source.layout.header):
+        return source
+
+    def rows() -> Iterator[Row]:
+        yield Row(header.line, [*names[: hours[0]], "Hour", "Price"])
+        for row in source.data():
+            # Cells that have slipped past the header are kept, so that they are refused.
+            before, slipped = row.cells[: hours[0]], row.cells[len(header.cells) :]
+            for column in filter(row.cell, hours):
+                yield Row(row.line, [*before, names[column], row.cell(column), *slipped])
+
+    note = f"the hours run from {quote(names[hours[0]])} to {quote(names[hours[-1]])}"
+    table = Table(rows, source.table.separator, [*source.table.notes, note])
+    layout = find_layout(head(rows()), source.options.get("date_column"))
+    return replace(source, table=table, layout=layout)
+
+
 def _with_parts_named(table: Table) -> Table:
     """Give OMIE's files, which have only a title, the header that their publisher documents."""
     if not next(table.rows(), Row(0, [""])).cells[0].startswith("MARGINALP"):
@@ -113,7 +135,9 @@ def _filled_down(table: Table, layout: Layout) -> Table:
 
     def filled(row: Row) -> list[str]:
         cells = row.cells.copy()
-        for column in (c for c in above if any(cells[c + 1 : c + 2])):
+        for column in (
+            c for c in above if any(cells[c + 1 : c + 2]) or CLOCK.match(row.cell(c + 2))
+        ):
             cells[column] = above[column] = cells[column] or above[column]
         return cells if row.line >= layout.body[0].line else row.cells
 

@@ -283,3 +283,13 @@ def test_the_interval_holds_the_long_run_share_nine_times_in_ten():
         low, high = share_of(shares * most, most, days, rng).interval
         held.append(low <= 0.6 <= high)
     assert np.mean(held) == pytest.approx(0.9, abs=4 * 0.0095 + 0.01)
+
+
+@pytest.mark.parametrize("shift", [1, -1])
+def test_ends_and_days_from_23_00_earn_what_plain_days_do(play, shift):
+    plain = rows_of(23)
+    times = np.array([row[0] for row in plain], "M8[m]") + np.timedelta64(shift, "h")
+    # Ends bear their own date, and the hour from 23:00 that of the auction's day.
+    days = [str(time if shift > 0 else row[0])[:10] for time, row in zip(times, plain, strict=True)]
+    moved = [[f"{d} {str(t)[11:]}", *row[1:]] for d, t, row in zip(days, times, plain, strict=True)]
+    np.testing.assert_array_equal(play(moved, FORECAST)[1:], play(plain, FORECAST)[1:])

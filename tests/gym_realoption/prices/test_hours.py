@@ -230,3 +230,81 @@ def test_a_named_start_may_stand_after_its_end(file_of):
     times = MIDNIGHT + np.arange(5) * HOUR
     lines = [f"{time + HOUR},{time},{i}.5" for i, time in enumerate(times)]
     np.testing.assert_array_equal(read_prices(file_of("To,From,Price", *lines)).dates, times)
+
+
+TWO_DAYS = ["2021-03-15"] * 24 + ["2021-03-16"] * 24
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "size", "are_ends"),
+    [
+        ("Interval Ending", 1, 30, True),
+        ("SETTLEMENTDATE", 1, 48, True),
+        ("Interval Start", 1, 48, False),
+        ("Time", 1, 47, False),
+        ("Time", 0, 49, False),
+    ],
+)
+def test_a_midnight_that_ends_a_period_is_in_the_day_before(file_of, name, first, size, are_ends):
+    times = MIDNIGHT + (first + np.arange(size)) * HOUR
+    rows = read_rows(file_of(f"{name},Price", *(f"{t},{i}.5" for i, t in enumerate(times))))
+    np.testing.assert_array_equal(rows.times, times)
+    np.testing.assert_array_equal(rows.days, (times - are_ends * HOUR).astype("M8[D]"))
+    assert rows.are_ends == ("each time ends" in rows.describe().lower()) == are_ends
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("first", [-1, 1, 6])
+def test_a_day_that_runs_over_midnight_keeps_its_order(file_of, first, order):
+    hours = first + np.arange(48)
+    cells = [f"{h % 24:02} - {(h + 1) % 24:02},{h}.5" for h in hours]
+    rows = read_rows(file_of("Date,Hours,Price", *[*map("{},{}".format, TWO_DAYS, cells)][::order]))
+    np.testing.assert_array_equal(rows.times, MIDNIGHT + hours * HOUR)
+    assert rows.prices.tolist() == [float(f"{h}.5") for h in hours]
+    assert (rows.days.astype(str).tolist(), rows.are_ends) == (TWO_DAYS, False)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize(
+    ("name", "first"), [("Hour {1}", 1), ("{1}", 1), ("{0:02} - {1:02}", 0), ("{0:02}:00", 0)]
+)
+def test_a_days_hours_may_stand_side_by_side(file_of, name, first, turned):
+    prices = np.arange(72).reshape(3, 24) + 0.5
+    table = [["Day", *(name.format(h, h + 1) for h in range(24)), "Baseload"]]
+    table += [[f"2021-03-{15 + d}", *map(str, day), "9.5"] for d, day in enumerate(prices)]
+    rows = read_rows(file_of(*map(",".join, zip(*table, strict=True) if turned else table)))
+    np.testing.assert_array_equal(rows.prices, prices.ravel())
+    np.testing.assert_array_equal(rows.times, MIDNIGHT + (first + np.arange(72)) * HOUR)
+
+
+def test_hours_side_by_side_keep_the_repeated_one(file_of):
+    names = ["1", "2", "3A", "3B", *map(str, range(4, 25))]
+    days = {d: [f"{d}{h:02}" * (h != 3 or d == 31) for h in range(25)] for d in (29, 30, 31)}
+    lines = [",".join([f"2021-10-{d}", *cells]) for d, cells in days.items()]
+    rows = read_rows(file_of("Day," + ",".join(f"Hour {name}" for name in names), *lines))
+    assert rows.prices.tolist() == [int(cell) for day in days.values() for cell in day if cell]
+
+
+def test_a_date_is_filled_down_past_an_hour_that_is_written_once(file_of):
+    lines = [
+        f"{TWO_DAYS[q // 4] * (q % 96 == 0)},{str(q // 4 % 24 + 1) * (q % 4 == 0)},"
+        f"{q // 4 % 24:02}:{q % 4 * 15:02},{q}.5"
+        for q in range(192)
+    ]
+    rows = read_rows(file_of("Date,Hour,Time Block,Price", *lines))
+    np.testing.assert_array_equal(rows.times, MIDNIGHT + np.arange(192) * np.timedelta64(15, "m"))
+
+
+def test_a_local_days_hours_in_utc_keep_their_order_as_the_clocks_change(file_of):
+    times = np.datetime64("2021-10-28T22:00:00") + np.arange(121) * HOUR
+    local = [t.replace(tzinfo=UTC).astimezone(ZoneInfo("Europe/Berlin")) for t in times.tolist()]
+    lines = [f"{d.date()},{d.astimezone(UTC):%H:%M},{i}.5" for i, d in enumerate(local)]
+    np.testing.assert_array_equal(read_rows(file_of("Date,Time,Price", *lines)).times, times)
+
+
+def test_a_date_may_end_in_a_bare_hour(file_of):
+    hours = ["01", "02", "02*", *(f"{h:02}" for h in range(3, 25))]
+    lines = [f"11/03/2024 {hour},{i}.5" for i, hour in enumerate(hours)]
+    rows = read_rows(file_of("Date (HE),Price", *lines), date_order="mdy")
+    assert (rows.prices.tolist(), rows.are_ends) == ([i + 0.5 for i in range(25)], True)
+    assert set(rows.days.astype(str)) == {"2024-11-03"}
