@@ -57,6 +57,12 @@ class DateColumn:
         """The months in the period that each date names, or 0 for a day."""
         return np.asarray(np.take([form.months for form in Form], self._fields[0]))
 
+    @property
+    def utc_seconds(self) -> NDArray[np.int32]:
+        """Each time of day that is written in UTC, or else 0."""
+        forms, _, _, _, seconds, offsets, *_ = self._fields
+        return np.where((offsets == 0) | (forms == Form.UNIX), seconds, 0)
+
     def resolve(self, order: str | None, source: Clock | None, name_of_times: str) -> Calendar:
         """Read the dates of a history, which are all of one precision, and their times of day."""
         forms, _, _, _, seconds, offsets, ranges, flags = self._fields

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -18,7 +19,7 @@ from gym_realoption.prices.reader._columns import (
     several_dates,
 )
 from gym_realoption.prices.reader._contracts import COMING_CENTURY, Contract
-from gym_realoption.prices.reader._dates import parse_date, range_end
+from gym_realoption.prices.reader._dates import HOUR, parse_date, range_end
 from gym_realoption.prices.reader._files import Options
 from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import Records, collect_records, one_price_a_date
@@ -33,6 +34,8 @@ _TENOR = re.compile(r"(?i:(month|quarter|season|year)(?:ly)?)|[A-Z]\w[BP]([MQSY]
 _TENORS = {"m": 1, "q": 3, "s": 6, "y": 12}
 _PEAK = {"peak", "peakload", "peak load", "off-peak", "offpeak"}
 _SHORTEST_MONTH, _MEAN_MONTH = 28, 365.25 / 12
+#: A local day starts at these hours of UTC's day before, or later: in Sydney, and in Europe.
+_FAR_EAST, _EUROPE = 13 * HOUR, 21 * HOUR
 _GAPS = "the price before holds where there is no contract, from"
 
 
@@ -91,6 +94,8 @@ def read_curve(
         cells = list(records.dates.cells)
         _require_one_product(source, columns, cells)
         starts, ends, notes = _periods(records, options.get("date_order"))
+        if end is None and options.get("date_column") is None:
+            _question_expiries(source, min(columns.date), cells)
         spans = np.array([f"{a} to {b - _DAY}" for a, b in zip(starts, ends, strict=True)])
         kept, quotes, merged = one_price_a_date(spans, records.prices, records.lines, rule)
         edges, prices, found = _strip(starts[kept], ends[kept], quotes, [cells[i] for i in kept])
@@ -113,6 +118,19 @@ def _require_one_product(source: Source, columns: Columns, contracts: list[str])
                 f"{quote_values(cells)}. Choose one with --where COLUMN=VALUE, in which * stands "
                 "for any text."
             )
+
+
+def _question_expiries(source: Source, column: int, cells: list[str]) -> None:
+    """Warn of days of expiry, which lie from days to months before a contract's delivery."""
+    stamps = (parse_date(cell, bare=True) for cell in cells)
+    are_days = all(stamp and not (stamp.form.months or stamp.is_range) for stamp in stamps)
+    if are_days and source.layout.says(column, "expiry"):
+        warnings.warn(
+            f"the days in column {quote(source.layout.labels[column])} were taken as delivery, but "
+            "most energy futures expire before theirs. Add a column of contracts, such as Mar-27, "
+            "or confirm this one by naming it as the date column",
+            stacklevel=3,
+        )
 
 
 def _within_days(rows: PriceRows) -> PriceCurve:
@@ -183,11 +201,15 @@ def _periods(records: Records, order: str | None) -> tuple[Dates, Dates, list[st
             closed.append(row)
         elif end_cells and cell:
             raise ValueError(f"the end {quote(cell)} on line {lines[row]} is no date. Correct it.")
-    readings = dates.readings(order, COMING_CENTURY)
+    # With no end beside it, an afternoon is more likely the time of a quote.
+    is_eve = dates.utc_seconds >= (_FAR_EAST if closed else _EUROPE)
+    is_eve &= is_eve[:size].all()
+    readings = {n: d + _DAY * is_eve for n, d in dates.readings(order, COMING_CENTURY).items()}
     # Contracts start on the first of a month, so 01/02/2027 is not the second of January.
     firsts = {name: days for name, days in readings.items() if _is_first(days[:size]).all()}
     order, days = dates.settle(firsts or readings)
     name, notes = dates.described(order, COMING_CENTURY)
+    notes += ["a time late in UTC's day starts the next local day"] * bool(is_eve.any())
     lengths = dates.months
     for row, tenor in enumerate(tenors):
         if tenor and lengths[row] <= 1 and _is_first(days[row]):

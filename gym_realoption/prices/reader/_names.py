@@ -67,7 +67,9 @@ _KINDS = {
     r"|name|commodity|product|item|asset|contract|grade|market|hub|node|zone|area|region|country"
     r"|location|indicator|variable|currency|units?|secid|wkn|sedol|figi|company|tenor)$"
     r"|\w*(?:代[码碼]|名[称稱]|銘柄|종목)\w*",
-    "market": r"^(?:hub|market|zone|area|region|country|location|commodity|currency)$",
+    "market": r"^(?:hub|market|zone|area|region|country|location|commodity|currency"
+    r"|units?|uom)$",
+    "expiry": r"expir\w+|last trad\w+|ltd",
     "remark": r"notes?|footnotes?|comments?|remarks?|status|flags?|quality|source|bemerkung"
     r"|kommentar",
 }

@@ -222,3 +222,37 @@ def test_periods_of_two_lengths_with_a_date_in_parts(file_of):
 def test_a_week_beside_its_year_is_not_read_as_the_year(file_of):
     with pytest.raises(ValueError, match="'2027 W52' on line 2 cannot be read"):
         read_curve(file_of("Year,Week,Price", "2027,52,3.5", "2028,1,4.5"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "times"),
+    [
+        ("Start,End,Price", "{0},{1},{2}", ["01-31T23:00", "02-28T23:00", "03-31T22:00"]),
+        ("Start,End,Price", "{0},{1},{2}", ["01-31T15:00", "02-28T15:00", "03-31T15:00"]),
+        ("Start,End,Price", "{0},{1},{2}", ["02-01T05:00", "03-01T05:00", "04-01T04:00"]),
+        ("Delivery,Price", "{0},{2}", ["01-31T23:00", "02-28T23:00", "03-31T22:00"]),
+    ],
+)
+def test_a_time_in_utc_starts_its_local_day(file_of, header, row, times):
+    a, b, c = (f"2027-{time}:00Z" for time in times)
+    curve = read_curve(file_of(header, row.format(a, b, 31), row.format(b, c, 30)))
+    assert edges_of(curve) == ["2027-02-01", "2027-03-01", "2027-04-01"]
+
+
+@pytest.mark.parametrize("name", ["Expiry", "Last Trading Day"])
+def test_days_of_expiry_are_questioned(file_of, name):
+    path = file_of(f"{name},Settle", "2027-01-29,75", "2027-02-26,74")
+    with pytest.warns(UserWarning, match="expire before"):
+        read_curve(path)
+    read_curve(path, date_column=name)
+    read_curve(file_of(f"{name},Settle", "Mar-27,75", "Apr-27,74"))
+
+
+def test_two_units_are_refused(file_of):
+    with pytest.raises(ValueError, match="column 'Unit' has"):
+        read_curve(file_of("Contract,Price,Unit", "Mar-27,78,p/th", "Q2-27,28,EUR/MWh"))
+
+
+def test_a_month_and_a_year_are_of_one_product(file_of):
+    curve = read_curve(file_of("Contract,Price", "FTB M Dec-27,65", "FTB YR-28,61"))
+    assert edges_of(curve) == ["2027-12-01", "2028-01-01", "2029-01-01"]
