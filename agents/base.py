@@ -23,6 +23,9 @@ from gym_realoption.envs.unwrapping import scaling_of
 Callback = Callable[[Any], object]
 #: What a saved file holds: plain JSON data.
 Saved = dict[str, Any]
+#: The first key of every stream that an agent learns from. Scoring uses others, so that no bound
+#: is measured on a training path, whatever the seeds.
+TRAINING = 0
 
 
 class CannotAct(ValueError):
@@ -257,3 +260,7 @@ class BoundaryAgent(Agent):
 
 def missing_source() -> ValueError:
     return ValueError("this agent was loaded without a source; use load(path, source) to learn on")
+
+
+def untrained() -> ValueError:
+    return CannotAct("this agent has not learned yet; call learn() first")

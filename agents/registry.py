@@ -170,7 +170,7 @@ ROWS = (
     Row(
         "optimal",
         "The optimal rule",
-        "model_based.rules:Optimal",
+        "model_based.rules:OptimalRule",
         EXIT + MODES + STORAGE,
         Sees.MODEL,
         is_quick=True,

@@ -22,7 +22,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.base import BoundaryAgent, Callback, Job, Saved, missing_source
-from agents.baselines._setups import AnyTask, Arguments, Setup
+from agents.baselines._setups import AnyTask, Arguments, Setup, setup_from
 from agents.randomness import PrivateRandomness
 from gym_realoption import Boundary
 from gym_realoption.core import checks
@@ -79,6 +79,7 @@ class Baseline(BoundaryAgent):
     plays_its_boundary = False
     #: Whether the learning rate and the rollouts are fitted to each call of `learn`.
     _fits_each_call: ClassVar[bool] = True
+    _is_discrete_on_exit: ClassVar[bool] = False
 
     def __init__(self, source: Environment, seed: int | None = None, **settings: Any) -> None:
         task = any_task_of(source)
@@ -92,9 +93,6 @@ class Baseline(BoundaryAgent):
 
     @abstractmethod
     def _setup_for(self, task: AnyTask) -> Setup: ...
-
-    @abstractmethod
-    def _setup_from(self, state: Saved) -> Setup: ...
 
     @abstractmethod
     def _algorithm(self) -> tuple[Callable[..., BaseAlgorithm], object]:
@@ -280,7 +278,7 @@ class Baseline(BoundaryAgent):
 
     def restore(self, state: Saved, source: object) -> None:
         self._settings, self._seed = state["settings"], state["seed"]
-        self._setup = self._setup_from(state)
+        self._setup = setup_from(state, self._is_discrete_on_exit)
         task = None if source is None else any_task_of(source)
         own = self._setup.observer
         if task is not None and isinstance(task, DatedTask) != (own is not None):

@@ -16,8 +16,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.base import Callback, Saved
-from agents.path_based.base import PathAgent, untrained
+from agents.base import Callback, Saved, untrained
+from agents.path_based.base import PathAgent
 from agents.path_based.scores import (
     OrderStatistics,
     Scores,

@@ -289,23 +289,15 @@ class PlainSetup(Setup):
         }
 
 
-def tuned_from_saved(state: Saved, discrete_on_exit: bool) -> Setup:
-    if (observer := _observer_in(state)) is None:
-        return ExitSetup(discrete_on_exit, None, state["scales"])
+def setup_from(state: Saved, is_discrete_on_exit: bool) -> Setup:
+    """Return the setup that `to_saved` described. Only a `PlainSetup` has a width."""
+    fields, scales = state.get("observer"), state["scales"]
+    observer = None if fields is None else Observer.from_saved(fields)
+    if "width" in state:
+        width = checks.count("width", state["width"], at_least=2, at_most=_WIDEST)
+        scaling = state["scaling"] and rebuilt(Scaling, state["scaling"], "scaling")
+        return PlainSetup(bool(state["discrete"]), observer, scales, width, scaling)
+    if observer is None:
+        return ExitSetup(is_discrete_on_exit, None, scales)
     kind = StorageSetup if observer.status_name == "level" else DatedSetup
-    return kind(bool(observer.choices), observer, state["scales"])
-
-
-def plain_from_saved(state: Saved) -> Setup:
-    return PlainSetup(
-        bool(state["discrete"]),
-        _observer_in(state),
-        state["scales"],
-        checks.count("width", state["width"], at_least=2, at_most=_WIDEST),
-        state["scaling"] and rebuilt(Scaling, state["scaling"], "scaling"),
-    )
-
-
-def _observer_in(state: Saved) -> Observer | None:
-    fields = state.get("observer")
-    return None if fields is None else Observer.from_saved(fields)
+    return kind(bool(observer.choices), observer, scales)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import stable_baselines3 as sb3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from agents.base import Saved
 from agents.baselines._baseline import Baseline
 from agents.baselines._dated_networks import DatedDQN, DatedDQNPolicy, DatedPPO, DatedPPOPolicy
 from agents.baselines._setups import (
@@ -16,8 +15,6 @@ from agents.baselines._setups import (
     PlainSetup,
     Setup,
     StorageSetup,
-    plain_from_saved,
-    tuned_from_saved,
 )
 from agents.baselines.policies import PPOPolicy, SACNetworks
 from agents.registry import DoesNotApply
@@ -67,9 +64,6 @@ class PPO(Baseline):
             return StorageSetup(False, task.observer)
         return DatedSetup(False, task.observer) if task.contract.lam else _all_or_nothing(task)
 
-    def _setup_from(self, state: Saved) -> Setup:
-        return tuned_from_saved(state, discrete_on_exit=False)
-
     def _algorithm(self) -> Algorithm:
         return (sb3.PPO, PPOPolicy) if self._setup.observer is None else (DatedPPO, DatedPPOPolicy)
 
@@ -98,9 +92,6 @@ class SAC(Baseline):
             raise DoesNotApply("SAC is for the exit problem and storage; here, use PPO or DQN")
         return StorageSetup(False, task.observer)
 
-    def _setup_from(self, state: Saved) -> Setup:
-        return tuned_from_saved(state, discrete_on_exit=False)
-
     def _algorithm(self) -> Algorithm:
         return sb3.SAC, SACNetworks if self._setup.observer is None else "MlpPolicy"
 
@@ -122,11 +113,10 @@ class DQN(Baseline):
         TypeError: the source is not one of this package's environments.
     """
 
+    _is_discrete_on_exit = True
+
     def _setup_for(self, task: AnyTask) -> Setup:
         return _all_or_nothing(task) if isinstance(task, DatedTask) else ExitSetup(discrete=True)
-
-    def _setup_from(self, state: Saved) -> Setup:
-        return tuned_from_saved(state, discrete_on_exit=True)
 
     def _algorithm(self) -> Algorithm:
         return (
@@ -159,9 +149,6 @@ class PlainPPO(Baseline):
         observer: Observer | None = task.observer if isinstance(task, DatedTask) else None
         width = task.observation_space().shape[0]
         return PlainSetup(task.discrete, observer, {}, width, task.scaling)
-
-    def _setup_from(self, state: Saved) -> Setup:
-        return plain_from_saved(state)
 
     def _algorithm(self) -> Algorithm:
         return sb3.PPO, "MlpPolicy"

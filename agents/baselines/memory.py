@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecFrameStack
 
 from agents.baselines._features import StackedFeatures
@@ -38,31 +38,10 @@ class _PPOWithMemory(PPO):
         assert self._setup.observer is not None
         return self._setup.observer
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: object = None,
-        episode_start: object = None,
-        deterministic: bool = True,
+    def act_with_state(
+        self, observed: Floats, state: object, episode_start: object, deterministic: bool
     ) -> tuple[Actions, object]:
-        """Return the action and the memory, as sb3-contrib's `RecurrentPPO` does.
-
-        Args:
-            observation: one observation of the environment, or a batch of them.
-            state: what the call before returned, or None at the start.
-            episode_start: which rows begin an episode. A row at time 0 always does.
-            deterministic: False draws the action.
-
-        Returns:
-            The action for each observation, and the next call's `state`.
-
-        Raises:
-            ValueError: the observation is not one of the agent's environment, or the state is not
-                that of this many rows.
-        """
-        observed, own = checks.floats("the observation", observation), self._observer
-        if self.scaling is not None:
-            observed = self.scaling.decode(observed)
+        own = self._observer
         starts = own.decode(observed)[0] == 0
         if episode_start is not None:
             starts |= np.ravel(np.asarray(episode_start, dtype=bool))
@@ -76,8 +55,7 @@ class _PPOWithMemory(PPO):
         return self._translated(own, actions.astype(np.float64).reshape(observed.shape[:-1])), state
 
     def act(self, observed: Floats, deterministic: bool) -> Actions:
-        shown = observed if self.scaling is None else self.scaling.encode(observed)
-        return self.predict(shown, deterministic=deterministic)[0]
+        return self.act_with_state(observed, None, None, deterministic)[0]
 
     @abstractmethod
     def _shape(self, rows: int) -> tuple[int, ...]:

@@ -5,20 +5,16 @@ carries. A lane at date 0 starts afresh. One that shows another date than it sho
 past, and goes without memory until its next episode.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from agents.fitting.memory import Memory
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Actions
-from gym_realoption.envs.observations import Observer
+from gym_realoption.envs.observations import Decide, Observer
 
-#: Takes a date, the visible states and their status. The states are followed by their statistics,
-#: unless their past is lost.
-Decide = Callable[[int, Floats, Floats | Indices], Floats | Indices]
 #: In place of a lane's next date.
 _LOST = -1.0
 
@@ -31,7 +27,10 @@ def act_on_memory(
     state: Any,
     episode_start: Any,
 ) -> tuple[Actions, Floats]:
-    """Return the actions for these observations, and the next `state`."""
+    """Return the actions for these observations, and the next `state`.
+
+    `decide` gets the states followed by their statistics, unless their past is lost.
+    """
     dates, x, status = observer.decode(observed)
     known = _known(state, (len(x), 1 + memory.width))
     remembers = (dates == 0) | ((known[:, 0] == dates) & ~_starts(episode_start, len(x)))

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +15,14 @@ from gym_realoption.core import checks
 from gym_realoption.core.boundary import Boundary, hard_threshold
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import SimulatorFunction, SimulatorSource
+from gym_realoption.core.saving import Stored
 from gym_realoption.envs.unwrapping import innermost
 
+#: A simulator that is called with its five arguments in order.
+_InOrder = Callable[[Boundary, Floats, Floats, int, int], object]
 
-def _simulator_of(source: object) -> Callable[[Boundary, Floats, Floats, int, int], object]:
-    """Return the source's simulator, to be called with its five arguments in order."""
+
+def _simulator_of(source: object) -> _InOrder:
     inner = innermost(source)
     if hasattr(inner, "observer") or (hasattr(inner, "dates") and hasattr(inner, "x0")):
         raise TypeError(
@@ -57,20 +61,17 @@ def _accepts(function: Callable[..., object], positional: int, **keywords: int) 
 class BlackBox:
     """A simulator whose returns are checked and counted. With no source it cannot be called."""
 
-    def __init__(self, source: object, seed: int | None, draws: int = 0, calls: int = 0) -> None:
+    _entropy: Annotated[int, Stored("seed")]
+    _draws: Annotated[int, Stored("draws")]
+    calls: Annotated[int, Stored()]
+
+    def __init__(self, source: SimulatorSource, seed: int | None) -> None:
+        self._simulator: _InOrder | None = _simulator_of(source)
+        self._entropy, self._draws, self.calls = checks.entropy_from(seed), 0, 0
+
+    def attach(self, source: object) -> None:
+        """Give a box that was read from a file its source, if there is one."""
         self._simulator = None if source is None else _simulator_of(source)
-        self._entropy = checks.entropy_from(seed)
-        self._draws = checks.count("draws", draws, at_least=0)
-        self.calls = checks.count("calls", calls, at_least=0, at_most=2**63)
-
-    @classmethod
-    def of(cls, source: SimulatorSource, seed: int | None) -> "BlackBox":
-        """Return the black box of a new agent, which must have a source."""
-        _simulator_of(source)
-        return cls(source, seed)
-
-    def state(self) -> dict[str, int]:
-        return {"seed": self._entropy, "draws": self._draws, "calls": self.calls}
 
     def new_seed(self) -> int:
         """Return a seed for fresh paths."""

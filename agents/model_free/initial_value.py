@@ -36,7 +36,7 @@ class InitialValueLearner:
     """
 
     def __init__(self, source: SimulatorSource, seed: int | None = None) -> None:
-        self._box = BlackBox.of(source, seed)
+        self._box = BlackBox(source, seed)
         self._seed = self._box.new_seed()
         self._last: tuple[float, float] | None = None
         self._converged = False

@@ -26,8 +26,8 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from agents.base import Callback, Saved
-from agents.path_based.base import PathAgent, untrained
+from agents.base import Callback, Saved, untrained
+from agents.path_based.base import PathAgent
 from agents.path_based.scores import (
     OrderStatistics,
     Scores,

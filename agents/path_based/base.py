@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from agents.base import Agent, Callback, CannotAct, Job, Saved, missing_source
+from agents.base import TRAINING, Agent, Callback, CannotAct, Job, Saved, missing_source
 from agents.fitting.memory import Memory
 from agents.fitting.recall import act_on_memory
 from agents.registry import DoesNotApply
@@ -15,17 +15,12 @@ from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.core.saving import fill
-from gym_realoption.envs.observations import Observer
-from gym_realoption.envs.observations import require_same_shape as require_same_shape
+from gym_realoption.envs.observations import Observer, require_same_shape
 from gym_realoption.envs.path_source import PathSource, observer_of, paths_of
 from gym_realoption.envs.unwrapping import scaling_of
 from gym_realoption.problems.contract_files import contract_data, contract_from
 from gym_realoption.problems.protocol import Contract
 from gym_realoption.problems.sampled_paths import SampledPaths
-
-#: The first key of every stream that an agent learns from. Scoring uses others, so that no bound
-#: is measured on a training path, whatever the seeds.
-_TRAINING = 0
 
 
 class PathAgent(Agent):
@@ -84,7 +79,7 @@ class PathAgent(Agent):
     def new_stream(self) -> np.random.Generator:
         """Return a generator for fresh training paths."""
         self._draws += 1
-        return stream(self._entropy, _TRAINING, self._draws)
+        return stream(self._entropy, TRAINING, self._draws)
 
     @classmethod
     def trained_for(cls, job: Job) -> Self:
@@ -103,12 +98,7 @@ class PathAgent(Agent):
         """
 
     def act(self, observed: Floats, deterministic: bool) -> Actions:
-        dates, x, status = self.observer.decode(observed)
-        decisions = np.empty(len(x))
-        for k in np.unique(dates).tolist():
-            rows = dates == k
-            decisions[rows] = self._decided(k, x[rows], status[rows])
-        return self.observer.actions_for(decisions.reshape(observed.shape[:-1]))
+        return self.observer.act(self._decided, observed)
 
     def act_with_state(
         self, observed: Floats, state: object, episode_start: object, deterministic: bool
@@ -159,7 +149,3 @@ class PathAgent(Agent):
     def restore(self, state: Saved) -> None:
         """Take back what `saved_state` gave. The contract may be missing."""
         fill(self, state)
-
-
-def untrained() -> ValueError:
-    return CannotAct("this agent has not learned yet; call learn() first")

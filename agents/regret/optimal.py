@@ -1,6 +1,5 @@
 """The optimal policy and its action values, from the exact solution."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -74,8 +73,7 @@ class Optimal:
         observed, task = self._plain(observation), self._task
         if isinstance(task, Task):
             return action_for(self._solution.boundary(observed[..., 0]), task.discrete), state
-        decisions = self._by_date(lambda *at: self._solution.decisions(*at)[None], observed, 1)
-        return task.observer.actions_for(decisions[..., 0]), state
+        return task.observer.act(self._solution.decisions, observed), state
 
     def action_values(self, observation: ArrayLike) -> Floats:
         """Return Q: the expected return of each discrete action, with optimal ones after it.
@@ -111,7 +109,7 @@ class Optimal:
                 task.contract.discounts[k] * self._solution.action_values(k, x, status)
             )
 
-        return self._by_date(values, observed, task.observer.choices)
+        return np.asarray(task.observer.by_date(values, observed, task.observer.choices))
 
     @cached_property
     def _exit(self) -> ExitLosses:
@@ -125,12 +123,3 @@ class Optimal:
                 f"{observed.shape}; Optimal does not undo a wrapper"
             )
         return np.asarray(self.scaling.decode(observed), np.float64) if self.scaling else observed
-
-    def _by_date(self, function: Callable[..., Floats], observed: Floats, size: int) -> Floats:
-        """Return `function(k, x, status)`, of shape (size, n), with `size` on the last axis."""
-        dates, x, status = self._task.observer.decode(observed)
-        found = np.empty((dates.size, size))
-        for k in np.unique(dates).tolist():
-            rows = dates == k
-            found[rows] = function(k, x[rows], status[rows]).T
-        return found.reshape(*observed.shape[:-1], size)

@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces, vector
 
-from agents.path_based.base import require_same_shape
 from agents.scoring.wrappers import (
     bare_lanes_of,
     is_harmless,
@@ -19,7 +18,7 @@ from agents.scoring.wrappers import (
 from gym_realoption.core.boundary import Boundary
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs.base_task import BaseTask
-from gym_realoption.envs.observations import Observer
+from gym_realoption.envs.observations import Observer, require_same_shape
 from gym_realoption.envs.scaling import LIMIT, Scaling
 
 _FIX = "score it on the environment that it was trained on, with the same wrappers"

@@ -136,7 +136,7 @@ def _converted(kind: Any, data: Any, name: str, stored: Stored) -> object:
             return origin(_converted(parts[0], item, name, stored) for item in data)
         if origin is tuple and len(data) == len(parts):
             return tuple(_converted(*pair, name, stored) for pair in zip(parts, data, strict=True))
-    if isinstance(data, dict) and isinstance(kind, type) and _is_record(kind):
+    if isinstance(data, dict) and isinstance(kind, type) and _fields(kind):
         return _record(kind, data, name)
     raise ValueError(f"{name} cannot be {data!r:.40}")
 
@@ -156,6 +156,10 @@ def _record(kind: type, data: dict[str, Any], name: str) -> object:
     fields = _fields(kind)
     if unknown := sorted(data.keys() - fields.keys()):
         raise ValueError(f"{name} has the unknown field {unknown[0]!r}")
+    if not _is_record(kind):
+        thing: object = object.__new__(kind)
+        fill(thing, data)
+        return thing
     values = {}
     for key, value in data.items():
         field = fields[key]

@@ -4,6 +4,7 @@ A *status* is y for stopping, the mode's index for switching, and the level for 
 *decision* is the level of y, the action's number, or the share of the store's limit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -25,6 +26,9 @@ from gym_realoption.envs.actions import (
 
 if TYPE_CHECKING:
     from gym_realoption.problems.protocol import Contract
+
+#: Takes a date's index, states of shape (n, d) and their statuses, and gives n decisions.
+Decide = Callable[[int, Floats, Floats | Indices], Floats | Indices]
 
 
 class _Share:
@@ -190,6 +194,22 @@ class Observer:
         x = rows[:, : self.dimension]
         k = np.searchsorted((self._times[1:] + self._times[:-1]) / 2.0, rows[:, -1])
         return k, x, self._form.read(rows[:, self.dimension : -1])
+
+    def by_date(self, function: Decide, observations: ArrayLike, size: int = 1) -> Floats:
+        """Return `function(k, x, status)` at each observation, as `size` numbers on a last axis.
+
+        It is called once for each date, and gives an array of shape (size, n), or (n,).
+        """
+        dates, x, status = self.decode(observations)
+        found = np.empty((size, len(x)))
+        for k in np.unique(dates).tolist():
+            rows = dates == k
+            found[:, rows] = function(k, x[rows], status[rows])
+        return found.T.reshape(*np.shape(observations)[:-1], size)
+
+    def act(self, decide: Decide, observations: ArrayLike) -> Actions:
+        """Return the actions of the rule `decide(k, x, status)`."""
+        return self.actions_for(self.by_date(decide, observations)[..., 0])
 
     def actions_for(self, decisions: Floats | Indices) -> Actions:
         return self._form.actions(decisions)

@@ -26,7 +26,7 @@ INTERNAL_BASES: dict[str, set[str]] = {
 }
 #: Other members that have a plain name only because another folder uses them.
 INTERNAL_MEMBERS: dict[str, set[str]] = {
-    "BackwardRegression": {"continuations", "fits_for", "has_fits_for", "value_function"},
+    "BackwardRegression": {"continuations", "fits_for", "value_function"},
     "BaseEnv": {"observer", "task"},
     "DatedSolution": {"price", "table"},
     "ForwardCurve": {"covariance", "factor_at", "factors", "forward", "period", "price_at"}

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from agents.base import Agent, Callback, CannotAct, Job, Saved, missing_source
+from agents.base import TRAINING, Agent, Callback, CannotAct, Job, Saved, missing_source
 from agents.model_based.intrinsic.forwards import Forwards, forwards_of
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
@@ -15,11 +15,9 @@ from gym_realoption.core.protocols import Actions
 from gym_realoption.envs.observations import Observer, require_same_shape
 from gym_realoption.envs.path_source import PathSource, observer_of, problem_behind
 from gym_realoption.envs.unwrapping import scaling_of
+from gym_realoption.problems.protocol import PerEpisode
 from gym_realoption.problems.storage.induction import LevelGrid
 from gym_realoption.problems.storage.problem import StorageProblem
-
-#: The first key of the streams that agents learn from.
-_TRAINING = 0
 
 
 class CurveAgent(Agent):
@@ -56,7 +54,7 @@ class CurveAgent(Agent):
         if self._problem is None:
             raise missing_source()
         n_paths = None if n_paths is None else checks.count("n_paths", n_paths, at_least=2)
-        forwards = forwards_of(self._problem, n_paths, stream(self._entropy, _TRAINING))
+        forwards = forwards_of(self._problem, n_paths, stream(self._entropy, TRAINING))
         self.calls = forwards.n_paths
         self._grid = self.solve(self._problem, forwards, callback)
         return self
@@ -72,16 +70,17 @@ class CurveAgent(Agent):
         """Return the continuation values and the unit prices that it acts on at the states x."""
 
     def act(self, observed: Floats, deterministic: bool) -> Actions:
-        if self._grid is None:
+        if (grid := self._grid) is None:
             raise CannotAct(
                 "this agent solves on its problem's curve; use load(path, source), or call learn()"
             )
-        dates, x, status = self.observer.decode(observed)
-        shares = np.zeros(len(x))
-        for k in np.unique(dates[dates >= self._grid.contract.first_decision]).tolist():
-            rows = dates == k
-            shares[rows] = self._grid.best(k, *self.table(k, x[rows]), status[rows])
-        return self.observer.actions_for(shares.reshape(observed.shape[:-1]))
+
+        def shares(k: int, x: Floats, levels: PerEpisode) -> Floats:
+            if k < grid.contract.first_decision:
+                return np.zeros(len(x))
+            return grid.best(k, *self.table(k, x), levels)
+
+        return self.observer.act(shares, observed)
 
     def to_saved(self) -> Saved:
         state = {"seed": self._entropy, "calls": self.calls, "solved": self._grid is not None}

@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import asdict
-from typing import ClassVar, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from agents.base import Agent, CannotAct, Saved
+from agents.base import TRAINING, Agent, Saved, untrained
 from agents.fitting.memory import Memory
 from agents.fitting.recall import act_on_memory
 from agents.model_free.dated._q_function import HOLD, STOP, QFunction
@@ -15,11 +15,9 @@ from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.layers import level_of
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Actions
-from gym_realoption.core.saving import plain, rebuilt
+from gym_realoption.core.saving import Stored, fill, plain, rebuilt
 from gym_realoption.envs.observations import Observer, require_same_shape
 
-#: The first key of every stream that an agent learns from.
-_TRAINING = 0
 #: The advantage of an action that no round has seen. It is finite, so that differences are too.
 _NEVER = -1e300
 
@@ -60,6 +58,9 @@ class RewardAgent(Agent):
 
     observer: Observer | None = None
     _observer_class: ClassVar[type[Observer]] = Observer
+    _entropy: Annotated[int, Stored("seed")]
+    _draws: Annotated[int, Stored("draws")]
+    calls: Annotated[int, Stored()]
 
     def __init__(self, source: object, seed: int | None) -> None:
         self._entropy, self._draws, self.calls = checks.entropy_from(seed), 0, 0
@@ -73,7 +74,7 @@ class RewardAgent(Agent):
 
     def _new_stream(self) -> np.random.Generator:
         self._draws += 1
-        return stream(self._entropy, _TRAINING, self._draws)
+        return stream(self._entropy, TRAINING, self._draws)
 
     def _observe_as(self, observer: Observer) -> None:
         """Take a source's layout, unless the agent has learned on another."""
@@ -90,13 +91,11 @@ class RewardAgent(Agent):
     @property
     def _learned_observer(self) -> Observer:
         if not self._rounds or self.observer is None:
-            raise CannotAct("this agent has not learned yet; call learn() first")
+            raise untrained()
         return self.observer
 
     def act(self, observed: Floats, deterministic: bool) -> Actions:
-        return act_on_memory(Memory(), self._decide, self._learned_observer, observed, None, None)[
-            0
-        ]
+        return self._learned_observer.act(self._decide, observed)
 
     def act_with_state(
         self, observed: Floats, state: object, episode_start: object, deterministic: bool
@@ -149,18 +148,14 @@ class RewardAgent(Agent):
     def to_saved(self) -> Saved:
         return {
             "observer": self.observer and asdict(self.observer),
-            "seed": self._entropy,
-            "draws": self._draws,
-            "calls": self.calls,
+            **plain(self),
             "rounds": [one.to_saved() for one in self._rounds],
         }
 
     @classmethod
     def from_saved(cls, body: Saved, source: object) -> Self:
         agent = cls.__new__(cls)
-        agent._entropy, agent._draws, agent.calls = (
-            checks.count(key, body[key], at_least=0) for key in ("seed", "draws", "calls")
-        )
+        fill(agent, body)
         agent._rounds, agent.dates_left = [], 0
         if body["observer"] is not None:
             agent._observe_as(observer := cls._observer_class.from_saved(body["observer"]))

@@ -8,12 +8,12 @@ whichever policy led to it.
 
 import math
 from collections.abc import Callable
-from typing import Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from agents.base import Callback, Job, Saved, missing_source
+from agents.base import Callback, Job, missing_source
 from agents.fitting.memory import Memory
 from agents.model_free.dated._agent import Round
 from agents.model_free.dated._experience import Experience, Playing
@@ -21,6 +21,7 @@ from agents.model_free.dated._online_play import Behaviour, Greedy
 from agents.model_free.dated.fitted_q import FittedQ, _observer_of, fitted_q_function
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.saving import Stored
 from gym_realoption.core.threads import ONE_BLAS_THREAD
 
 #: The factor by which the episodes grow between fits. Where regret falls as 1 / n, the stale policy
@@ -61,9 +62,13 @@ class OnlineQ(FittedQ):
         ValueError: its observations or actions have another form.
     """
 
-    episodes = 0
+    episodes: Annotated[int, Stored()]
     #: c, in the `_FIRST + c sqrt(n)` of n episodes that explore with discrete actions.
     _rate = 0.2
+
+    def __init__(self, env: Any, seed: int | None = None) -> None:
+        super().__init__(env, seed)
+        self.episodes = 0
 
     @classmethod
     def trained_for(cls, job: Job) -> Self:
@@ -139,12 +144,3 @@ class OnlineQ(FittedQ):
         self._rounds = earlier
         self._observe_as(_observer_of(experience, experience.choices))
         self._rounds = [*earlier, Round(steps, function, Memory(), function)]
-
-    def to_saved(self) -> Saved:
-        return super().to_saved() | {"episodes": self.episodes}
-
-    @classmethod
-    def from_saved(cls, body: Saved, source: object) -> Self:
-        agent = super().from_saved(body, source)
-        agent.episodes = checks.count("episodes", body["episodes"], at_least=0)
-        return agent

@@ -51,6 +51,7 @@ class SPI(BoundaryAgent):
     _grid: Annotated[Grid, Stored("grid")]
     _thresholds: Annotated[Floats, Stored("thresholds")]
     _stable: Annotated[StableUpdate | None, Stored("stable")]
+    _box: Annotated[BlackBox, Stored("box")]
 
     def __init__(
         self,
@@ -67,7 +68,7 @@ class SPI(BoundaryAgent):
         if update not in ("stable", "paper"):
             raise ValueError(f"update must be 'stable' or 'paper', got {update!r}")
         self._grid = grid = Grid(dx, dy, x_max, n_paths)
-        self._box = BlackBox.of(source, seed)
+        self._box = BlackBox(source, seed)
         if initial is None:
             learner = InitialValueLearner(source, self._box.new_seed()).learn()
             self.calls = self._box.calls = learner.calls
@@ -165,14 +166,12 @@ class SPI(BoundaryAgent):
             # A pickle of version 0.1 has no sums, like that version's file.
             self._stable = StableUpdate.empty(self._grid)
 
-    def saved_state(self) -> Saved:
-        return super().saved_state() | {"box": self._box.state()}
-
     def restore(self, state: Saved, source: object) -> None:
         # Version 1 kept no sums. They start afresh from its thresholds.
         lacks_sums = "turns" in (state["stable"] or ())
         super().restore(state | {"stable": None} if lacks_sums else state, source)
-        self._box, empty = BlackBox(source, **state["box"]), StableUpdate.empty(self._grid)
+        self._box.attach(source)
+        empty = StableUpdate.empty(self._grid)
         checks.prices("thresholds", self._thresholds)
         if lacks_sums:
             self._stable = empty

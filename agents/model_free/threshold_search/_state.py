@@ -9,7 +9,6 @@ from agents.base import Saved
 from agents.model_free.threshold_search._newton import Estimate, Newton
 from agents.model_free.threshold_search._shape import Shape
 from agents.model_free.threshold_search._tail import largest_of, unseen_mean
-from gym_realoption.core.saving import rebuilt
 
 #: A smaller round would choose the width on noise.
 MIN_ROUND = 400
@@ -89,8 +88,8 @@ class State:
         return math.hypot(normal, unseen / slope if slope > 0.0 else 0.0), normal
 
 
-def state_from(saved: Saved) -> State:
-    """Return the state that a saved file holds, in either version of the format."""
+def migrated(saved: Saved) -> Saved:
+    """Return a saved `State` under today's keys. Version 1 had other names for them."""
     if "band" in saved:
         band = _renamed(
             saved["band"],
@@ -105,7 +104,7 @@ def state_from(saved: Saved) -> State:
         saved = _renamed(
             saved | {"band": band, "readings": estimates}, band="newton", readings="estimates"
         )
-    return rebuilt(State, saved, "known")
+    return saved
 
 
 def _renamed(saved: Saved, **names: str) -> Saved:

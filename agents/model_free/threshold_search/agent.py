@@ -8,7 +8,7 @@ that root (`_shape`).
 import json
 import math
 from collections.abc import Callable
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,12 +17,12 @@ from agents.base import BoundaryAgent, Callback, Job, Saved
 from agents.model_free.black_box import BlackBox
 from agents.model_free.threshold_search import _shape
 from agents.model_free.threshold_search._newton import at_price_zero
-from agents.model_free.threshold_search._state import MIN_ROUND, State, state_from
+from agents.model_free.threshold_search._state import MIN_ROUND, State, migrated
 from gym_realoption.core import checks
 from gym_realoption.core.boundary import Boundary, hard_threshold
 from gym_realoption.core.pickles import Attributes
 from gym_realoption.core.protocols import SimulatorSource
-from gym_realoption.core.saving import plain
+from gym_realoption.core.saving import Stored, rebuilt
 
 # The bracketing gives up at e^-31 and e^31, about 3e-14 and 3e13.
 _FARTHEST = 31.0
@@ -43,9 +43,12 @@ class ThresholdSearch(BoundaryAgent):
         ValueError: `seed` is not a whole number of at least 0.
     """
 
+    _box: Annotated[BlackBox, Stored("box")]
+    _state: Annotated[State, Stored("known")]
+
     def __init__(self, source: SimulatorSource, seed: int | None = None) -> None:
         super().__init__(source)
-        self._box = BlackBox.of(source, seed)
+        self._box = BlackBox(source, seed)
         self._state = State()
         self.history.append(self._best_boundary())
 
@@ -211,14 +214,13 @@ class ThresholdSearch(BoundaryAgent):
         vars(self).update(attributes)
         if known := vars(self).pop("_known", None):
             # A pickle of version 0.1 has the fields of that version's file.
-            self._state = state_from(json.loads(json.dumps(known, default=vars)))
-
-    def saved_state(self) -> Saved:
-        return {"box": self._box.state(), "known": plain(self._state)}
+            self._state = rebuilt(
+                State, migrated(json.loads(json.dumps(known, default=vars))), "known"
+            )
 
     def restore(self, state: Saved, source: object) -> None:
-        self._box = BlackBox(source, **state["box"])
-        self._state = state_from(state["known"])
+        super().restore(state | {"known": migrated(state["known"])}, source)
+        self._box.attach(source)
         # What follows from the state must be computable, or the file is damaged.
         self.confidence_interval()
         self._best_boundary()

@@ -12,11 +12,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Self
 
-from agents.base import Callback, Saved
+from agents.base import Callback, Saved, untrained
 from agents.fitting.continuation import Continuation
 from agents.fitting.memory import Memory
 from agents.fitting.memory_search import MemorySearch
-from agents.path_based.base import PathAgent, untrained
+from agents.path_based.base import PathAgent
 from agents.path_based.regression._induction import Training, fit_values
 from agents.path_based.regression._rare_states import near_the_money, with_tails
 from agents.path_based.regression._sizes import sizes_for
@@ -159,11 +159,6 @@ class BackwardRegression(PathAgent):
         if self._continuations is None:
             raise untrained()
         return self._continuations
-
-    def has_fits_for(self, contract: Contract) -> bool:
-        """Return whether the fits have a row for each of this contract's modes and amounts."""
-        is_alike = len(contract.amounts) == len(self.contract.amounts)
-        return is_alike and self._grid_on(contract) is not None
 
     def fits_for(self, paths: SampledPaths) -> ValueFunction | None:
         """Return the whole-state fits on the contract of these paths, if they suit it."""

@@ -47,9 +47,6 @@ class ClosedForm:
     def index(self, x: Floats) -> Floats:
         return self._upward(x)
 
-    def index_at(self, threshold: float) -> float:
-        return float(self.index(np.array([threshold]))[0])
-
     def check_any_threshold(self) -> None:
         """A and B are each exact."""
 

@@ -166,11 +166,6 @@ class Collocation:
         both = make_interp_spline(logs, np.stack(solved, axis=1), DEGREE)
         return both, make_interp_spline(logs, self._rates(solved), DEGREE)
 
-    def _index_from(self, thresholds: Floats, rates: Floats, fineness: int) -> Floats:
-        equation = self._solver(fineness).equation
-        from_splines = equation.scale(thresholds, thresholds) * rates[..., 0]
-        return equation.base_profit + from_splines + equation.left_out(thresholds) * rates[..., 1]
-
     @cached_property
     def _index(self) -> Curve:
         fineness, at_zero = self._fineness, float(self._profit(0.0))
@@ -186,7 +181,8 @@ class Collocation:
         if self._table:
             logs = np.union1d(logs, self._table.nodes_between(logs[0], logs[-1]))
         b, equation = np.exp(logs), self._solver(fineness).equation
-        raw = self._index_from(b, rates(logs), fineness)
+        income, per_time = rates(logs).T
+        raw = equation.base_profit + equation.scale(b, b) * income + equation.left_out(b) * per_time
         # Where the index is flat, the method's error can make it fall. What it takes to level it
         # counts as error.
         rising = np.maximum(isotonic_regression(raw).x, at_zero)
@@ -209,10 +205,6 @@ class Collocation:
         self.index(np.zeros(1))
         advice = "it turns on the very step at which the price crosses the boundary"
         report("the value of this boundary", self._time_error, ACCEPTED, advice, refuse=False)
-
-    def index_at(self, threshold: float) -> float:
-        b = np.array([max(threshold, self._floor)])
-        return float(self._index_from(b, self._rates(self._solver(1)(b)), 1)[0])
 
     def _near(self, thresholds: Floats) -> Until:
         solver, b = self._solver(self._fineness), np.maximum(thresholds, self._floor)

@@ -23,10 +23,6 @@ class Layers(Protocol):
         """Return the running cost at which a firm at x is indifferent to exit."""
         ...
 
-    def index_at(self, threshold: float) -> float:
-        """Return one index, where the whole curve is not worth building."""
-        ...
-
     def check_any_threshold(self) -> None:
         """Warn if A and B are accurate enough only together, at the best threshold for a cost."""
         ...

@@ -14,24 +14,21 @@ from gym_realoption.problem_files.specification import Specification, problem_of
 from gym_realoption.reference.storage.solution import StorageSolution
 
 
-class _Optimal:
+class _ExactPolicy:
     """The exact solution, as a policy."""
 
     def __init__(self, solution: StorageSolution) -> None:
         self._solution, self._observer = solution, observer_of(solution.problem)
 
     def predict(self, observations: Observations) -> tuple[Actions, None]:
-        """Act on observations of one date."""
-        dates, x, levels = self._observer.decode(observations)
-        shares = self._solution.decisions(int(dates[0]), x, levels)
-        return self._observer.actions_for(shares.reshape(observations.shape[:-1])), None
+        return self._observer.act(self._solution.decisions, observations), None
 
 
 def report(specification: Specification, prices: Sequence[float] | None) -> Report:
     solution = StorageSolution(problem := problem_of(specification))
     value, x = float(solution.value()), list(prices or problem.start_state[:1].tolist())
     values = solution.value(np.array(x)).tolist() if prices else [value]
-    trading = Trading(_Optimal(solution), problem, (value, 0.0), seed=0)
+    trading = Trading(_ExactPolicy(solution), problem, (value, 0.0), seed=0)
     found = Findings(trading, specification)
     parts = {"intrinsic": trading.intrinsic, "extrinsic": trading.extrinsic}
     rows = [["optimum", figure(value, 6), ""]]
