@@ -30,7 +30,8 @@ _MODES_PER_FIT = 16
 _LARGE_NODES, _LARGE_STEPS, _FEW_ENTRIES = 48, 32, 8
 _STATES_IF_LARGE, _BRANCHES_IF_LARGE = (512, 1024, 4096), 16
 #: Its given budget takes that many branches too, or fewer so as to leave this many states.
-_FEWEST_IF_LARGE = 256
+#: A budget too small for the fewest has no branches.
+_ENOUGH_IF_LARGE, _FEWEST_IF_LARGE = 256, 64
 #: Other long problems take fewer paths too: the most paths × steps × modes, and the fewest outer
 #: paths and branches, for a narrow state and for any other.
 _LIMIT_IF_NARROW, _LIMIT = (1.2e9, 1024, 8), (2.4e9, 4096, 16)
@@ -87,10 +88,11 @@ def _picked(paths: SampledPaths, most: int, n_paths: int | None) -> Sizes | None
         states = min(_STATES_IF_LARGE[(d > 1) + (d > _FEW_ENTRIES)], most, room)
         n_paths = states * _BRANCHES_IF_LARGE + min(states * _BRANCHES_IF_LARGE, room)
     left = checks.count("n_paths", n_paths, at_least=2) - min(n_paths // 2, room)
-    fitting = [b for b in _BRANCHES if b <= _BRANCHES_IF_LARGE and left >= _FEWEST_IF_LARGE * b]
-    if not fitting or (states := left // fitting[-1]) > min(most, room):
+    fitting = (b for b in _BRANCHES if b <= _BRANCHES_IF_LARGE and left >= _ENOUGH_IF_LARGE * b)
+    branches = max(fitting, default=_BRANCHES[0])
+    if not _FEWEST_IF_LARGE <= (states := left // branches) <= min(most, room):
         return None
-    return Sizes(n_paths, n_paths - states * fitting[-1], fitting[-1], states, is_picked=True)
+    return Sizes(n_paths, n_paths - states * branches, branches, states, is_picked=True)
 
 
 def sizes_for(paths: SampledPaths, grid: StatusGrid, n_paths: int | None) -> Sizes:
