@@ -20,6 +20,7 @@ from gym_realoption.core.checks import Floats
 
 Mask = NDArray[np.bool_]
 
+#: Of the spline. Enough for a few kinks and a smooth curve between them.
 _KNOTS = 32
 #: The knots that follow the rise and fall of f, for each that follows the samples. More would fit
 #: single samples at a jump.
@@ -104,17 +105,15 @@ def _chosen(samples: Samples) -> SingleIndex | None:
 def _starts(samples: Samples) -> Iterator[SingleIndex]:
     """Yield equal weights, and those of a linear regression, which is blind to a straddle."""
     none = np.zeros(0)
-    for is_geometric in (
-        (False, True) if samples.x.min() > 0.0 and samples.x.shape[1] > 1 else (False,)
-    ):
+    has_logs = samples.x.min() > 0.0 and samples.x.shape[1] > 1
+    for is_geometric in (False, True) if has_logs else (False,):
         start = SingleIndex(is_geometric, none, 0.0, none, none)
         z = start.regressors(samples.x)
         spreads = z.std(axis=0)
         directions = [np.divide(1.0, spreads, out=np.zeros_like(spreads), where=spreads > 0.0)]
         if len(spreads) > 1:
-            directions.append(
-                with_intercept(gram_of(z.T, samples.money, samples.weights), len(z))[1:]
-            )
+            gram = gram_of(z.T, samples.money, samples.weights)
+            directions.append(with_intercept(gram, len(z))[1:])
         for w in filter(np.any, directions):
             yield replace(start, weights=w / np.copysign(np.abs(w).sum(), w.sum()))
 
@@ -150,9 +149,8 @@ def _with_spline(fit: SingleIndex, samples: Samples, last: SingleIndex) -> Singl
     knots = np.unique(np.sort(u)[places])
     if knots.size < 2:
         return None
-    found = sparse(
-        gram_of(np.abs(u - knots[:-1, None]), samples.money, samples.weights), len(u), 1.0
-    )
+    gram = gram_of(np.abs(u - knots[:-1, None]), samples.money, samples.weights)
+    found = sparse(gram, len(u), units=1.0)
     values = found[0] + np.abs(knots[:, None] - knots[:-1]) @ found[1:]
     return replace(fit, knots=knots, values=values)
 

@@ -26,8 +26,8 @@ from gym_realoption.core.threads import slices
 _NEGLIGIBLE = 1e-3
 #: A new f must raise twice the log likelihood by this: about twice the parameters that it uses.
 _PRICE_OF_INDEX, _PRICE_OF_NETWORK = 30.0, 200.0
-#: It must also halve the error, or remove this share of the reward's variance. Else each of a
-#: hundred modes with one profit gets an f of its own.
+#: To replace another it must also halve the error, or remove this share of the variance. Else each
+#: of a hundred modes with one profit gets an f of its own.
 _MATERIAL = 0.01
 
 
@@ -62,30 +62,29 @@ class RewardFitter:
 
     def _new_function(self, samples: Samples, resolution: float) -> SingleIndex | Amount | None:
         """Return an f that fits clearly better than the known rewards do, if there is one."""
-        some, clock = samples[:CHOOSING], self.function.clock
+        some = samples[:CHOOSING]
+        clock = self.function.clock[:, some.dates]
         floor = max(_NEGLIGIBLE**2 * some.spread, resolution**2, 1e-14 * some.error(some.money))
 
         def error_of(columns: Floats) -> float:
             return some.error(some.regressed_on(np.atleast_2d(columns))[1])
 
-        def needed(error: float, price: float) -> float:
-            material = max(error / 2.0, error - _MATERIAL * some.spread)
+        def needed(error: float, price: float, has_rival: bool) -> float:
+            material = max(error / 2.0, error - _MATERIAL * some.spread * has_rival)
             # The more rewards are known, the likelier it is that a gain over them is chance.
             return min(error * math.exp(-price * (1 + self.function.size) / len(some)), material)
 
-        error = error_of(self._columns(self._known, some))
-        if needed(error, _PRICE_OF_INDEX) <= floor or not (index := fitted_index(samples)):
+        best, error = None, error_of(self._columns(self._known, some))
+        bar = needed(error, _PRICE_OF_INDEX, bool(self._known))
+        if bar <= floor or not (index := fitted_index(samples)):
             return None
-        best = None
-        if (own := error_of(index(some.x, clock[:, some.dates]))) < needed(error, _PRICE_OF_INDEX):
+        if (own := error_of(index(some.x, clock))) < bar:
             best, error = index, own
-        if needed(error, _PRICE_OF_NETWORK) <= floor or (self._known and not best):
+        bar = needed(error, _PRICE_OF_NETWORK, bool(best))
+        if bar <= floor or (self._known and not best):
             return best
         network = Amount.fitted(samples, self._start, self._rng)
-        is_better = error_of(network(some.x, clock[:, some.dates])) < needed(
-            error, _PRICE_OF_NETWORK
-        )
-        return network if is_better else best
+        return network if error_of(network(some.x, clock)) < bar else best
 
     def scratch(self) -> "RewardFitter":
         """Return a fitter for trial fits, which leaves this one's `function` alone."""

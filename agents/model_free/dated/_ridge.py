@@ -10,7 +10,7 @@ from gym_realoption.core.checks import Floats, Indices
 
 #: The penalties that are tried, as shares of the Gram matrix's largest eigenvalue.
 _PENALTIES = np.logspace(-13.0, 2.0, 46)
-#: Twice the log of the odds at which a fit is preferred to none. Noise passes 1 time in 100.
+#: Twice the log of the odds at which a fit is preferred to none.
 _EVIDENCE = 5.0
 #: The cosines of t / T that make a smooth function of the date. They follow three seasons.
 _COSINES = 16
