@@ -16,8 +16,8 @@ from benchmarks import FIRST_SEED, Row, _pystopt
 from benchmarks._quantlib import TODAY, flat
 from gym_realoption import make_problem
 
-#: For each problem: its value, the standard error asked for, and our training paths, if given.
-CASES = {"max-call-5": (26.16, 0.045, 8192), "gas-storage": (77_425.0, 80.0, None)}
+#: For each problem: its value, the standard error asked for, and our training paths.
+CASES = {"max-call-5": (26.16, 0.045, 8192), "gas-storage": (77_425.0, 80.0, 2048)}
 TURNS = 5
 #: Each peer has its fastest settings that come within 1% of the value. QuantLib's order 1 is 2%
 #: low, order 3 is slower and no better, and its quasi-random paths give no standard error.
