@@ -23,9 +23,6 @@ from gym_realoption.envs.unwrapping import scaling_of
 Callback = Callable[[Any], object]
 #: What a saved file holds: plain JSON data.
 Saved = dict[str, Any]
-#: The first key of every stream that an agent learns from. Scoring uses others, so that no bound
-#: is measured on a training path, whatever the seeds.
-TRAINING = 0
 
 
 class CannotAct(ValueError):

@@ -21,7 +21,7 @@ class Part(NamedTuple):
         return self.load()(*arguments, **keywords)
 
 
-class Environment(NamedTuple):
+class Registration(NamedTuple):
     """A Gymnasium id, with its single and its batched class."""
 
     id: str
@@ -61,8 +61,8 @@ class Kind:
     problem: Part
     marks: tuple[str, ...]
     form: Part
-    environment: Environment
-    discrete_environment: Environment | None
+    environment: Registration
+    discrete_environment: Registration | None
     task: Part
     episode: Part
     lanes: Part
@@ -79,10 +79,10 @@ class Kind:
     arena: Part
 
     @property
-    def environments(self) -> list[Environment]:
+    def environments(self) -> list[Registration]:
         return list(filter(None, (self.environment, self.discrete_environment)))
 
-    def environment_for(self, discrete: bool) -> Environment:
+    def environment_for(self, discrete: bool) -> Registration:
         return (discrete and self.discrete_environment) or self.environment
 
 
@@ -94,8 +94,8 @@ def _agents(path: str) -> Part:
     return Part(f"agents.{path}")
 
 
-def _environment(name: str, prefix: str) -> Environment:
-    return Environment(name, _world(f"envs:{prefix}Env"), _world(f"envs:{prefix}VectorEnv"))
+def _environment(name: str, prefix: str) -> Registration:
+    return Registration(name, _world(f"envs:{prefix}Env"), _world(f"envs:{prefix}VectorEnv"))
 
 
 _EXIT = Kind(

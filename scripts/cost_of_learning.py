@@ -20,7 +20,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from agents import FittedQ, OnlineQ, RecordRegret, evaluate
-from agents.app.reports.regret_pictures import COST, Curve, Plot, regret_picture
+from agents.app.reports.regret_pictures import COST, Plot, ScoreCurve, regret_picture
 from gym_realoption.core.checks import Floats
 
 EPISODES = 1000
@@ -116,7 +116,7 @@ def main() -> None:
                 median = costs[name, setting][0, -1]
                 print(f"{noise}; {name} {setting}: median {median:.1f} of {ends}", flush=True)
             best = min((costs[name, one] for one in settings), key=lambda cost: cost[0, -1])
-            curves.append(Curve(number, name, episodes, *best))
+            curves.append(ScoreCurve(number, name, episodes, *best))
         plots.append(Plot(noise, "episodes", curves, COST))
     regret_picture(plots).savefig(arguments.out / "cost-of-learning.png")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from PIL import Image
 
 from agents import BackwardRegression
-from agents.app.kinds.modes.decisions import sampled_decisions
+from agents.app.kinds.modes.learning import sampled_decisions
 from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.solution import triggers_to_draw
 from agents.app.kinds.storage.findings import Findings

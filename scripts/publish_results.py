@@ -28,7 +28,7 @@ from agents.app.reports.comparison_tables import (
     sees_text,
     short_unit,
 )
-from agents.app.reports.regret_pictures import Curve, Plot, regret_picture
+from agents.app.reports.regret_pictures import Plot, ScoreCurve, regret_picture
 from agents.app.reports.table import Table
 from agents.registry import AGENTS, Sees
 from gym_realoption.core.checks import Floats
@@ -93,12 +93,12 @@ def table_of(cells: Cells) -> Table:
 def plots_of(cells: Cells) -> list[Plot]:
     problems, agents = _in_order(cells)
 
-    def curve(number: int, cell: dict[str, str]) -> Curve:
+    def curve(number: int, cell: dict[str, str]) -> ScoreCurve:
         keys = ("samples", "regret_percent", "low", "high")
         x, y, low, high = np.array([[float(cell[key].replace(",", ""))] for key in keys])
-        return Curve(number, f"{cell['agent']} ({cell['unit']})", x, y, low, high)
+        return ScoreCurve(number, f"{cell['agent']} ({cell['unit']})", x, y, low, high)
 
-    def learners(problem: str) -> list[Curve]:
+    def learners(problem: str) -> list[ScoreCurve]:
         found = [(number, cells.get((problem, agent))) for number, agent in enumerate(agents)]
         return [curve(number, cell) for number, cell in found if cell and cell["unit"]]
 

@@ -20,7 +20,7 @@ from agents.baselines._features import hide_y
 from agents.baselines.policies import start_at
 from gym_realoption.core.checks import Floats
 
-Choices = NDArray[np.int64]
+_Switches = NDArray[np.int64]
 
 #: At first PPO can make about this many switches in an episode. The limit is gone after this share
 #: of its steps.
@@ -31,7 +31,7 @@ def _switch_chance(dates: int) -> float:
     return 1.0 / max(dates, 2)
 
 
-def rare_switches(uniforms: Floats, choices: int, dates: int) -> Choices:
+def rare_switches(uniforms: Floats, choices: int, dates: int) -> _Switches:
     """Turn uniform draws into actions: 0 (stay), but for a random switch once in `dates`."""
     scaled = uniforms / _switch_chance(dates)
     return np.where(scaled < 1.0, np.ceil(scaled * (choices - 1)), 0).astype(np.int64)
@@ -118,7 +118,7 @@ class DatedDQN(sb3.DQN):
 
     def _sample_action(
         self, learning_starts: int, action_noise: object = None, n_envs: int = 1
-    ) -> tuple[Choices, Choices]:
+    ) -> tuple[_Switches, _Switches]:
         uniforms = np.random.random(n_envs)  # noqa: NPY002 (Stable-Baselines3 seeds this one)
         actions = rare_switches(uniforms, int(self.action_space.n), self.policy.dates)
         if self.num_timesteps >= learning_starts:

@@ -43,7 +43,7 @@ _PASSES, _SMALLEST_BATCH = 6, 128
 Networks = list[Tensor]
 
 
-class Sample(NamedTuple):
+class TrainingPaths(NamedTuple):
     """Paths, from the first decision on. Dates run along the first axis, and paths the second.
 
     Attributes:
@@ -59,8 +59,8 @@ class Sample(NamedTuple):
     profits: Tensor
     in_the_money: Tensor
 
-    def paths(self, which: slice) -> "Sample":
-        return Sample(*(part[:, which] for part in self))
+    def paths(self, which: slice) -> "TrainingPaths":
+        return TrainingPaths(*(part[:, which] for part in self))
 
 
 def new_networks(dates: int, inputs: int, width: int, rng: np.random.Generator) -> Networks:
@@ -122,7 +122,9 @@ class DeepStoppingAgent(PathAgent):
         self._largest = order_statistics_for(self.paths.dimension)
 
     @abstractmethod
-    def _train(self, networks: Networks, sample: Sample, rng: np.random.Generator) -> None: ...
+    def _train(
+        self, networks: Networks, sample: TrainingPaths, rng: np.random.Generator
+    ) -> None: ...
 
     def learn(self, n_paths: int | None = None, callback: Callback | None = None) -> Self:
         """Train the networks anew, on fresh paths.
@@ -157,7 +159,7 @@ class DeepStoppingAgent(PathAgent):
             callback(self)
         return self
 
-    def _sample(self, x: Floats) -> tuple[Sample, list[Scores], list[float]]:
+    def _sample(self, x: Floats) -> tuple[TrainingPaths, list[Scores], list[float]]:
         contract = self.contract
         dates, (_, n, d) = range(contract.first_decision, contract.last + 1), x.shape
         inputs = torch.empty(len(dates) - 1, n, d + self._largest + len(varying(contract)))
@@ -181,7 +183,7 @@ class DeepStoppingAgent(PathAgent):
         worth = discounts / (math.sqrt(np.square(gains).sum() / max(gains.size, 1)) or 1.0)
         # Only differences in money matter, and single precision holds them best around 0.
         paid = worth * payoffs
-        sample = Sample(
+        sample = TrainingPaths(
             inputs,
             torch.from_numpy(paid - paid.mean()).float(),
             torch.from_numpy(worth[:-1] * profits).float(),

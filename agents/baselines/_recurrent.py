@@ -8,14 +8,14 @@ from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 
 from agents.baselines._dated_networks import DatedPPOPolicy, RisingLimit
 
-States = tuple[torch.Tensor, torch.Tensor]
+_LstmStates = tuple[torch.Tensor, torch.Tensor]
 
 
 class DatedRecurrentPolicy(DatedPPOPolicy, RecurrentActorCriticPolicy):
     @staticmethod
     def _process_sequence(
-        features: torch.Tensor, lstm_states: States, episode_starts: torch.Tensor, lstm: Any
-    ) -> States:
+        features: torch.Tensor, lstm_states: _LstmStates, episode_starts: torch.Tensor, lstm: Any
+    ) -> _LstmStates:
         """Clear the states before the sequences, so that the LSTM runs in one call, not a loop."""
         starts = episode_starts.reshape(lstm_states[0].shape[1], -1).clone()
         kept = 1.0 - starts[None, :, :1]

@@ -21,7 +21,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.baselines._deep_stopping import DeepStoppingAgent, Networks, Sample, minimize, outputs
+from agents.baselines._deep_stopping import (
+    DeepStoppingAgent,
+    Networks,
+    TrainingPaths,
+    minimize,
+    outputs,
+)
 
 _PENALTY, _TAU = 0.7, 0.01
 _STEPS, _RATE = 1500, 5e-3
@@ -44,7 +50,7 @@ class Dai(DeepStoppingAgent):
         TypeError: the source has no dates.
     """
 
-    def _train(self, networks: Networks, sample: Sample, rng: np.random.Generator) -> None:
+    def _train(self, networks: Networks, sample: TrainingPaths, rng: np.random.Generator) -> None:
         def loss(batch: slice) -> Tensor:
             inputs, payoffs, profits, in_the_money = sample.paths(batch)
             g, excess = payoffs[:-1], outputs(networks, inputs)

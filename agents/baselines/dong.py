@@ -22,7 +22,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.baselines._deep_stopping import DeepStoppingAgent, Networks, Sample, minimize, outputs
+from agents.baselines._deep_stopping import (
+    DeepStoppingAgent,
+    Networks,
+    TrainingPaths,
+    minimize,
+    outputs,
+)
 
 _TAU, _DT = 0.015, 0.05
 _STEPS, _RATE = 1500, 5e-3
@@ -45,7 +51,7 @@ class Dong(DeepStoppingAgent):
         TypeError: the source has no dates.
     """
 
-    def _train(self, networks: Networks, sample: Sample, rng: np.random.Generator) -> None:
+    def _train(self, networks: Networks, sample: TrainingPaths, rng: np.random.Generator) -> None:
         def loss(batch: slice) -> Tensor:
             inputs, payoffs, profits, _ = sample.paths(batch)
             g, excess = payoffs[:-1], outputs(networks, inputs)

@@ -17,7 +17,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.baselines._deep_stopping import DeepStoppingAgent, Networks, Sample, minimize, outputs
+from agents.baselines._deep_stopping import (
+    DeepStoppingAgent,
+    Networks,
+    TrainingPaths,
+    minimize,
+    outputs,
+)
 from gym_realoption.core.threads import slices
 
 #: Steps of Adam in all, and the fewest for one date.
@@ -52,7 +58,7 @@ class DOS(DeepStoppingAgent):
         TypeError: the source has no dates.
     """
 
-    def _train(self, networks: Networks, sample: Sample, rng: np.random.Generator) -> None:
+    def _train(self, networks: Networks, sample: TrainingPaths, rng: np.random.Generator) -> None:
         dates = len(sample.inputs)
         steps = max(_STEPS // dates, _FEWEST_STEPS)
         network, realized = [layer[:1].clone() for layer in networks], sample.payoffs[-1]

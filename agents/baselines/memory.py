@@ -16,12 +16,10 @@ from agents.baselines._setups import AnyTask, Arguments, Setup
 from agents.baselines.learners import PPO, Algorithm
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Flags, Floats
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.observations import Observer
-
-Flags = NDArray[np.bool_]
 
 #: A longer memory is better kept by `RecurrentPPO`.
 _MOST_FRAMES = 256

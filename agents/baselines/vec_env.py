@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from gym_realoption.core.checks import Flags
 from gym_realoption.core.protocols import Observations
 
 Batch = VectorEnv[Any, Any, Any]
-Flags = NDArray[np.bool_]
 
 
 def _wrappers_of(env: Batch) -> Iterator[Batch]:

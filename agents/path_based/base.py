@@ -6,13 +6,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from agents.base import TRAINING, Agent, Callback, CannotAct, Job, Saved, missing_source
+from agents.base import Agent, Callback, CannotAct, Job, Saved, missing_source
 from agents.fitting.memory import Memory
 from agents.fitting.recall import act_on_memory
 from agents.registry import DoesNotApply
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import TRAINING, stream
 from gym_realoption.core.protocols import Actions, Observations
 from gym_realoption.core.saving import fill
 from gym_realoption.envs.observations import Observer, require_same_shape

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 #: The largest price that a float32 observation can hold.
 MAX_PRICE = float(np.finfo(np.float32).max)

@@ -18,6 +18,9 @@ from gym_realoption.core import _strata
 from gym_realoption.core._strata import CELLS, NORMAL, Law
 from gym_realoption.core.checks import Floats, Indices
 
+#: The first key of each use's streams. They differ, so that no bound is measured on a training
+#: path, whatever the seeds.
+TRAINING, CERTIFYING, EVALUATING, REPORTING, SIMULATING = 0, 1, 2, 3, 7
 #: Counts with a larger mean take too long to invert.
 _LARGEST_MEAN = 100.0
 

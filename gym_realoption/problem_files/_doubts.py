@@ -11,7 +11,7 @@ from gym_realoption.problems.description import form_of
 from gym_realoption.problems.description.periods import curve_in, overlaps, seconds
 from gym_realoption.problems.description.tables import is_users
 from gym_realoption.problems.description.terms import LIMITS, dates_under, periods_of
-from gym_realoption.processes.states import first_underlying, price_count
+from gym_realoption.processes.states import entries_of
 
 #: Levels that stay under this share of the capacity look like another unit. So do those under
 #: half of it that end at 1 or 100, as shares and percent do.
@@ -123,7 +123,8 @@ def require_slopes_on_prices(specification: Specification) -> None:
         return
     problem = problem_of(specification)
     d = problem.start_state.size
-    count, first = price_count(problem.process, d), first_underlying(problem.process, d)
+    entries = entries_of(problem.process)
+    count, first = entries.price_count(d), entries.first_underlying(d)
     for slopes in lists:
         if strays := set(np.flatnonzero(slopes)) - {*range(count), *range(first, first + count)}:
             prices = "one price" if count == 1 else f"{count} prices"

@@ -21,11 +21,7 @@ from gym_realoption.processes.clock import reads_time
 from gym_realoption.processes.scenarios import Scenarios
 from gym_realoption.processes.states import (
     StateProcess,
-    default_x0,
-    first_underlying,
-    flag_entries,
-    price_count,
-    require_dates,
+    entries_of,
     require_noise,
     start_state,
     step_of,
@@ -109,7 +105,9 @@ class DatedProblem(ABC):
             if abs(self.rho) * times[-1] > 600.0:
                 raise ValueError("rho × the last date is too large to discount; rho is a year")
             object.__setattr__(self, "dates", tuple(times.tolist()))
-        has_own_start = isinstance(self.process, Scenarios) or default_x0(self.process) is not None
+        has_own_start = (
+            isinstance(self.process, Scenarios) or entries_of(self.process).default_x0 is not None
+        )
         if self.x0 is not None or not has_own_start:
             x0 = np.atleast_1d(checks.finite_array("x0", self.x0))  # type: ignore[arg-type]
             if x0.ndim != 1 or not x0.size or np.abs(x0).max() > MAX_PRICE:
@@ -156,7 +154,7 @@ class DatedProblem(ABC):
     @property
     def given_start(self) -> Floats:
         """`x0` before the process completes it; for None, where the process starts by itself."""
-        return np.array(default_x0(self.process) if self.x0 is None else self.x0)
+        return np.array(entries_of(self.process).default_x0 if self.x0 is None else self.x0)
 
     @cached_property
     def start_state(self) -> Floats:
@@ -199,7 +197,7 @@ class DatedProblem(ABC):
                 "dates to sample, learn or play it"
             )
         if not isinstance(self.process, Scenarios):
-            require_dates(self.process, contract.dates)
+            entries_of(self.process).require_dates(contract.dates)
             first_gap = contract.dates[min(contract.last, 1)] or 1.0
             step = step_of(self.process, start, float(first_gap))
             return SampledPaths(
@@ -227,8 +225,9 @@ def money_in(problem: DatedProblem, name: str, amount: Amount) -> Money:
     if isinstance(given, Option):
         process = problem.process
         d = process.paths.shape[2] if isinstance(process, Scenarios) else problem.start_state.size
-        prices, flags = price_count(process, d), flag_entries(process, d)
-        return Money(name, OnPrices(given, prices, flags, first_underlying(process, d)))
+        entries = entries_of(process)
+        prices, flags = entries.price_count(d), entries.flag_entries(d)
+        return Money(name, OnPrices(given, prices, flags, entries.first_underlying(d)))
     # The exit problem's profits are functions of the first price.
     if type(given) is Linear:
         return Money(name, Affine(given.slope, given.cost))

@@ -212,9 +212,10 @@ class StatusGrid(ABC):
     def at_best(
         self, k: int, holding: Floats, money: Floats, table: Floats, paid: Floats | None = None
     ) -> Floats:
-        """Return `table` at each node's best choice, plus that choice's money if it were `paid`.
+        """Return table(h) + paid(s -> h) at each node s, where h = argmax money(s -> h) + H_k(h).
 
-        The choice is the best by `holding` and `money`. So V_k is the case of those two again.
+        So one pair of tables chooses, and another values the choice. With `holding` as the table
+        and `money` as `paid`, that is V_k. `paid` is 0 by default.
         """
 
     @abstractmethod

@@ -11,12 +11,8 @@ from gym_realoption.core.protocols import Process
 from gym_realoption.processes.clock import Step
 from gym_realoption.processes.states import (
     StateProcess,
-    default_x0,
-    first_underlying,
-    flag_entries,
+    entries_of,
     lowest_entry,
-    price_count,
-    require_dates,
     step_of,
 )
 
@@ -32,23 +28,23 @@ class Extended(StateProcess):
 
     @property
     def default_x0(self) -> Floats | None:
-        return default_x0(self.process)
+        return entries_of(self.process).default_x0
 
     @property
     def lowest(self) -> float:
         return min(lowest_entry(self.process), 0.0)
 
     def price_count(self, d: int) -> int:
-        return price_count(self.process, self._inner_size(d))
+        return entries_of(self.process).price_count(self._inner_size(d))
 
     def first_underlying(self, d: int) -> int:
-        return first_underlying(self.process, self._inner_size(d))
+        return entries_of(self.process).first_underlying(self._inner_size(d))
 
     def flag_entries(self, d: int) -> tuple[int, ...]:
-        return flag_entries(self.process, self._inner_size(d))
+        return entries_of(self.process).flag_entries(self._inner_size(d))
 
     def require_dates(self, dates: Floats) -> None:
-        require_dates(self.process, dates)
+        entries_of(self.process).require_dates(dates)
 
     def __setstate__(self, state: Attributes) -> None:
         # Those that release 0.2 pickled take no t.

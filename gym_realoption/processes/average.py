@@ -10,7 +10,7 @@ from gym_realoption.core.checks import MAX_DIMENSION, Floats
 from gym_realoption.core.protocols import Process
 from gym_realoption.processes._extended import Extended
 from gym_realoption.processes.custom import require_step
-from gym_realoption.processes.states import price_count, start_state
+from gym_realoption.processes.states import entries_of, start_state
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Average(Extended):
             object.__setattr__(self, "window", window)
 
     def _size_with(self, inner: int) -> int:
-        return inner + price_count(self.process, inner) * (self.window or 1) + 1
+        return inner + entries_of(self.process).price_count(inner) * (self.window or 1) + 1
 
     def _inner_size(self, d: int) -> int:
         return bisect_left(range(d), d, key=self._size_with)
@@ -53,7 +53,7 @@ class Average(Extended):
         inner = start_state(self.process, x0)
         d = self._size_with(inner.size)
         checks.count("the length of the state with its window", d, at_most=MAX_DIMENSION)
-        known = np.append(inner, inner[: price_count(self.process, inner.size)])
+        known = np.append(inner, inner[: entries_of(self.process).price_count(inner.size)])
         return np.append(np.pad(known, (0, d - known.size - 1)), 1.0)
 
     def step(self, x: Floats, dt: float, rng: np.random.Generator, t: float = 0.0) -> Floats:
@@ -70,7 +70,7 @@ class Average(Extended):
         """
         inner = self._moved_inner(x, dt, rng, t)
         size = inner.shape[1]
-        p = price_count(self.process, size)
+        p = entries_of(self.process).price_count(size)
         moved, means = np.empty_like(x, np.float64), slice(size, size + p)
         moved[:, :size], moved[:, -1] = inner, np.minimum(x[:, -1] + 1.0, self.window or np.inf)
         if self.window is None:

@@ -11,7 +11,7 @@ from gym_realoption.core.checks import Floats, set_number
 from gym_realoption.core.protocols import Process
 from gym_realoption.processes._extended import Extended
 from gym_realoption.processes.custom import require_step
-from gym_realoption.processes.states import price_count, start_state
+from gym_realoption.processes.states import entries_of, start_state
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class KnockOut(Extended):
             raise ValueError(f"side must be 'up' or 'down', got {self.side!r}")
 
     def _reached(self, inner: Floats) -> NDArray[np.bool_]:
-        prices = inner[:, : price_count(self.process, inner.shape[1])]
+        prices = inner[:, : entries_of(self.process).price_count(inner.shape[1])]
         beyond = prices >= self.barrier if self.side == "up" else prices <= self.barrier
         return np.asarray(beyond.any(axis=1))
 
@@ -57,7 +57,7 @@ class KnockOut(Extended):
             inner = start_state(self.process, x0)
         except ValueError:
             return True
-        return price_count(self.process, inner.size) >= x0.size
+        return entries_of(self.process).price_count(inner.size) >= x0.size
 
     def start_state(self, x0: Floats) -> Floats:
         inner = start_state(self.process, x0[:-1] if self._ends_in_flag(x0) else x0)

@@ -21,7 +21,7 @@ from gym_realoption.core.tails import SINGLE_ROUNDING
 from gym_realoption.processes._recorder import Draw, Recorder
 
 #: Takes states of shape (n, d) and a generator, and returns the next states.
-Move = Callable[[Floats, np.random.Generator], Floats]
+_OneStep = Callable[[Floats, np.random.Generator], Floats]
 
 #: Primes, so that no other axis has this length. Over `_FEW_ENTRIES` entries take the smaller.
 _ROWS, _FEWEST_ROWS, _FEW_ENTRIES = 127, 61, 128
@@ -35,7 +35,7 @@ _OUT_OF_RANGE = (ValueError, ArithmeticError, LookupError)
 _CURE = "each row is a path of its own, so draw with size=x.shape, or size=len(x) for one entry"
 
 
-def require_own_noise(move: Move, start: Floats) -> None:
+def require_own_noise(move: _OneStep, start: Floats) -> None:
     """Refuse noise that would pass for that of independent paths, and give wrong bounds."""
     rows = _copies(start)
     moved = np.array([move(rows, np.random.default_rng(seed)) for seed in range(_CALLS)])
@@ -64,7 +64,7 @@ def require_own_noise(move: Move, start: Floats) -> None:
         )
 
 
-def refuse_shared_draws(move: Move, start: Floats) -> None:
+def refuse_shared_draws(move: _OneStep, start: Floats) -> None:
     """Refuse a draw from `rng` that moves many rows at once, and name it."""
     with np.errstate(all="ignore"):
         draw = _shared_draw(move, _copies(start)) or _shared_draw(move, _moved_away(move, start))
@@ -81,7 +81,7 @@ def _copies(start: Floats) -> Floats:
     return np.tile(start, (_ROWS if start.size <= _FEW_ENTRIES else _FEWEST_ROWS, 1))
 
 
-def _moved_away(move: Move, start: Floats) -> Floats:
+def _moved_away(move: _OneStep, start: Floats) -> Floats:
     """Return states from the first few steps, as a draw may act only away from the start."""
     states, rng = [_copies(start)], np.random.default_rng(0)
     with suppress(*_OUT_OF_RANGE):
@@ -90,7 +90,7 @@ def _moved_away(move: Move, start: Floats) -> Floats:
     return np.vstack(states[1::2] or states)
 
 
-def _shared_draw(move: Move, rows: Floats) -> Draw | None:
+def _shared_draw(move: _OneStep, rows: Floats) -> Draw | None:
     for draw in _draws_of_fixed_size(move, rows):
         with suppress(*_OUT_OF_RANGE):
             if _move_together(*(move(rows, Recorder({draw.site: v})) for v in draw.extremes)):
@@ -98,7 +98,7 @@ def _shared_draw(move: Move, rows: Floats) -> Draw | None:
     return None
 
 
-def _draws_of_fixed_size(move: Move, rows: Floats) -> list[Draw]:
+def _draws_of_fixed_size(move: _OneStep, rows: Floats) -> list[Draw]:
     """Return the draws that are the same for twice the rows, unlike a total of all their jumps."""
     once, twice = Recorder(), Recorder()
     with suppress(*_OUT_OF_RANGE):

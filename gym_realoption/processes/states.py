@@ -21,7 +21,31 @@ from gym_realoption.processes.custom import is_built_in, keeps_our_law, require_
 from gym_realoption.processes.noise_check import require_own_noise
 
 
-class StateProcess(ABC):
+class Entries:
+    """What the entries of a state are. Unless a process says otherwise, each is a price."""
+
+    @property
+    def default_x0(self) -> Floats | None:
+        """What `x0=None` stands for, if the process knows where it starts."""
+        return None
+
+    def price_count(self, d: int) -> int:
+        """Return how many of the first entries of a state are the prices of assets."""
+        return d
+
+    def first_underlying(self, d: int) -> int:
+        """Return where the `price_count` entries begin that an option is written on."""
+        return 0
+
+    def require_dates(self, dates: Floats) -> None:
+        """Refuse dates, which start at 0, that the process cannot step through."""
+
+    def flag_entries(self, d: int) -> tuple[int, ...]:
+        """Return the entries of a state that are 1 once an option is void, and else 0."""
+        return ()
+
+
+class StateProcess(Entries, ABC):
     """A built-in process whose state has several entries."""
 
     @abstractmethod
@@ -42,33 +66,17 @@ class StateProcess(ABC):
         """Return the whole first state for a user's `x0`, or refuse it."""
 
     @property
-    def default_x0(self) -> Floats | None:
-        """What `x0=None` stands for, if the process knows where it starts."""
-        return None
-
-    @property
     def lowest(self) -> float:
         """The least that an entry of a state can be."""
         return 0.0
 
-    def price_count(self, d: int) -> int:
-        """Return how many of the first entries of a state are the prices of assets."""
-        return d
-
-    def first_underlying(self, d: int) -> int:
-        """Return where the `price_count` entries begin that an option is written on."""
-        return 0
-
-    def require_dates(self, dates: Floats) -> None:  # noqa: B027
-        """Refuse dates, which start at 0, that the process cannot step through."""
-
-    def flag_entries(self, d: int) -> tuple[int, ...]:
-        """Return the entries of a state that are 1 once an option is void, and else 0."""
-        return ()
-
     def geometric_motion(self, d: int) -> Brownian | None:
         """Return the law of the log of the prices' geometric mean, if it is a Brownian motion."""
         return None
+
+
+def entries_of(process: object) -> Entries:
+    return process if isinstance(process, Entries) else Entries()
 
 
 def require_prices(x0: Floats) -> Floats:
@@ -97,10 +105,6 @@ def _require_timeless(process: Process) -> None:
     warnings.warn(f"{cause}, and t keeps its default; use a problem with dates", stacklevel=5)
 
 
-def default_x0(process: object) -> Floats | None:
-    return process.default_x0 if isinstance(process, StateProcess) else None
-
-
 def lowest_entry(process: object) -> float:
     """Return the least that an entry of a state can be. A user's process may go anywhere."""
     if not is_ours(process):
@@ -112,23 +116,6 @@ def start_state(process: Process, x0: Floats) -> Floats:
     if isinstance(process, StateProcess):
         return process.start_state(x0)
     return require_prices(x0) if is_built_in(process) else x0
-
-
-def price_count(process: object, d: int) -> int:
-    return process.price_count(d) if isinstance(process, StateProcess) else d
-
-
-def first_underlying(process: object, d: int) -> int:
-    return process.first_underlying(d) if isinstance(process, StateProcess) else 0
-
-
-def require_dates(process: object, dates: Floats) -> None:
-    if isinstance(process, StateProcess):
-        process.require_dates(dates)
-
-
-def flag_entries(process: object, d: int) -> tuple[int, ...]:
-    return process.flag_entries(d) if isinstance(process, StateProcess) else ()
 
 
 def geometric_motion(process: object, d: int) -> Brownian | None:

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.problems.exit import Problem
 from gym_realoption.problems.reward import reward
 from gym_realoption.simulator._stretches import Stretches
-
-Indices = NDArray[np.intp]
 
 #: Numbers in one working array: small enough to stay in the processor's cache.
 CHUNK = 2**17

@@ -5,14 +5,12 @@ from numpy.typing import ArrayLike
 
 from gym_realoption.core import checks, usage
 from gym_realoption.core.checks import MAX_PRICE, Floats
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import SIMULATING, stream
 from gym_realoption.core.protocols import DatedBoundary
 from gym_realoption.problems.rollout import Rollout
 from gym_realoption.problems.stopping import StoppingProblem
 from gym_realoption.processes.states import lowest_entry
 
-#: The first key of its streams. Scoring has others, so it never meets a simulator's paths.
-_SIMULATING = 7
 #: A level may leave [0, 1] by this much, which is rounding.
 _SLACK = 1e-6
 
@@ -91,7 +89,7 @@ class DatedSimulator:
             levels, following = _levels_of(g, float(self.dates[k]), states), states
             if k < contract.last:
                 # Stopped rows move too, so that no row's noise depends on g.
-                following = self._paths.advance(k, states, stream(entropy, _SIMULATING, k))
+                following = self._paths.advance(k, states, stream(entropy, SIMULATING, k))
             rollout.step(states, following, levels)
             states = following
         returns = rollout.returns

@@ -20,6 +20,7 @@ INTERNAL_BASES: dict[str, set[str]] = {
     "BoundaryAgent": {"boundary", "classical_threshold"},
     "BuiltIn": {"step"},
     "DatedProblem": set(),
+    "Entries": set(),
     "ExactRule": set(),
     "PathAgent": {"learn"},
     "StateProcess": {"step"},

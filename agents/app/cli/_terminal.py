@@ -32,7 +32,11 @@ def accept_any_text() -> None:
 
 def _console(stderr: bool = False) -> Console:
     # Without markup, a user's text stays text.
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    if not console.is_terminal:
+        # A file or a pipe has no width to fold a figure for.
+        console.width = 1000
+    return console
 
 
 def say(text: str) -> None:
@@ -52,11 +56,7 @@ def show_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         table.add_column(name, justify="right" if number else "left", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    console = _console()
-    if not console.is_terminal:
-        # A file or a pipe has no width to fold a figure for.
-        console.width = 1000
-    console.print(table, soft_wrap=False)
+    _console().print(table, soft_wrap=False)
 
 
 def show_terms(title: str, terms: Sequence[tuple[str, str]]) -> None:
@@ -69,8 +69,6 @@ def show_terms(title: str, terms: Sequence[tuple[str, str]]) -> None:
     for row in terms:
         table.add_row(*row)
     console = _console()
-    if not console.is_terminal:
-        console.width = 1000
     with console.capture() as captured:
         console.print(table, soft_wrap=False)
     say("\n".join([title, "", *map(str.rstrip, captured.get().splitlines()), ""]))

@@ -14,7 +14,7 @@ from gym_realoption.core.protocols import Environment, Policy, SimulatorFunction
 from gym_realoption.envs.task import any_task_of
 from gym_realoption.kinds import KINDS
 from gym_realoption.problem_files.specification import Specification, environment_of, row_of
-from gym_realoption.processes.states import price_count
+from gym_realoption.processes.states import entries_of
 
 #: Takes a policy, and the environment whose observations and actions it is written for.
 Score = Callable[[Policy, Environment], Evaluation]
@@ -61,7 +61,7 @@ class Arena:
     @property
     def assets(self) -> int:
         """The number of prices in a state."""
-        return price_count(self.problem.process, self.problem.paths.dimension)
+        return entries_of(self.problem.process).price_count(self.problem.paths.dimension)
 
     @property
     def episode_steps(self) -> int:

@@ -15,7 +15,7 @@ class UnsolvedError(ValueError):
     """A model has a finite value that cannot be computed. The message says why."""
 
 
-class Curve(NamedTuple):
+class TriggerCurve(NamedTuple):
     """A trigger by the asset's age, or for investing by the years from today."""
 
     years: Floats
@@ -37,7 +37,7 @@ class Valuation:
     value: float
     triggers: dict[str, float]
     next_switch: str
-    curves: dict[str, Curve] = field(default_factory=dict)
+    curves: dict[str, TriggerCurve] = field(default_factory=dict)
 
     @property
     def trigger(self) -> float:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from agents.app.decide import new_asset, switching
-from agents.app.decide.advice import RISING, Curve, UnsolvedError, Valuation
+from agents.app.decide.advice import RISING, TriggerCurve, UnsolvedError, Valuation
 from agents.app.decide.dates import CURVE_YEARS, MARGIN, dates_to
 from agents.app.decide.market import Market
 from agents.app.decide.npv import npv
@@ -38,7 +38,7 @@ _NPV_MISS = 5e-3
 # The years over which a trigger that only grows with the decline is given.
 _DECLINE_YEARS = 40
 
-Solution = DatedSolution | PerpetualSolution
+_Solved = DatedSolution | PerpetualSolution
 
 
 class Asset:
@@ -71,12 +71,12 @@ class Asset:
             self._switches["scrap"] = MOTHBALLED, closed
         self._switches["exit"] = OPERATING, closed
 
-    def _solve(self, problem: DatedProblem, tolerance: float) -> Solution:
+    def _solve(self, problem: DatedProblem, tolerance: float) -> _Solved:
         kind = PerpetualSolution if problem.dates is None else DatedSolution
         return kind(problem, tolerance, self._search)
 
     @cached_property
-    def _built(self) -> Solution:
+    def _built(self) -> _Solved:
         problem = switching.built(self.terms, self.market, rough=self._rough)
         return self._solve(problem, self._tolerance)
 
@@ -96,7 +96,7 @@ class Asset:
         return dates_to(terms.licence, terms, market, self._rough)
 
     @cached_property
-    def _vintages(self) -> dict[float, Solution]:
+    def _vintages(self) -> dict[float, _Solved]:
         """Under a forward curve, the rough solution of an asset built at each of a few dates."""
         terms, market, dates = self.terms, self.market.smoothed, self._building_dates
         if not market.forward or terms.is_timeless or dates is None or dates.size == 1:
@@ -126,12 +126,12 @@ class Asset:
         return switching.building(terms, market, dates, value, _WAITING_DEPOSIT * stake)
 
     @cached_property
-    def _building(self) -> Solution:
+    def _building(self) -> _Solved:
         if self.terms.is_timeless:
             return self._built
         return self._solve(self._building_problem(), self._tolerance)
 
-    def _solution(self, switch: str) -> Solution:
+    def _solution(self, switch: str) -> _Solved:
         return self._building if switch == "invest" else self._built
 
     def is_watched(self, switch: str) -> bool:
@@ -176,10 +176,10 @@ class Asset:
         choice = first if price < triggers[first] else "stay"
         return Valuation("exit" if price < triggers["exit"] else choice, value, triggers, first)
 
-    def curves(self) -> dict[str, Curve]:
+    def curves(self) -> dict[str, TriggerCurve]:
         """Return the triggers that change with time, in the market's state."""
         terms, curves = self.terms, {}
-        rough: dict[Solution, Solution] = {}
+        rough: dict[_Solved, _Solved] = {}
         for switch in self._switches:
             solution = self._solution(switch)
             decline = 0.0 if switch == "invest" else switching.state_decline(terms, self.market)
@@ -192,10 +192,10 @@ class Asset:
                 prices = np.full(years.size, self.trigger(switch))
             else:
                 continue
-            curves[switch] = Curve(years, prices * np.exp(decline * years))
+            curves[switch] = TriggerCurve(years, prices * np.exp(decline * years))
         return curves
 
-    def later_curves(self) -> dict[float, dict[str, Curve]]:
+    def later_curves(self) -> dict[float, dict[str, TriggerCurve]]:
         """Return the triggers by age of an asset that is built at each of a few later dates.
 
         There are none where the date of building does not matter.
@@ -207,7 +207,7 @@ class Asset:
             if 0.0 < start <= CURVE_YEARS
         }
 
-    def _by_date(self, solution: Solution, switch: str) -> Curve:
+    def _by_date(self, solution: _Solved, switch: str) -> TriggerCurve:
         # No grid settles where a trigger dives to "never". Elsewhere the first is close.
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             prices = solution.trigger(*self._switches[switch], side=_side(switch))
@@ -217,7 +217,7 @@ class Asset:
         else:
             # A built asset's last date has no choice left.
             shown = (years < years[-1]) | (switch == "invest")
-        return Curve(years[shown], np.asarray(prices)[shown])
+        return TriggerCurve(years[shown], np.asarray(prices)[shown])
 
     def steps(self, value: float) -> tuple[float, dict[str, float]]:
         """Return the value with no options, and what each option adds on the way to `value`."""

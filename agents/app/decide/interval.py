@@ -26,7 +26,7 @@ from agents.app.decide.terms import UNBUILT, Terms
 from gym_realoption.core.checks import Floats
 from gym_realoption.reference.accuracy import AccuracyWarning
 
-Ends = tuple[float, float]
+_Interval = tuple[float, float]
 # Stands for an infinite answer. Its square is still a float.
 _HUGE = 1e150
 # Below this, Student's quantile runs away.
@@ -68,7 +68,7 @@ class _Search:
             )
 
 
-def intervals(terms: Terms, model: PriceModel, best: Valuation) -> tuple[Ends, Ends]:
+def intervals(terms: Terms, model: PriceModel, best: Valuation) -> tuple[_Interval, _Interval]:
     """Return the intervals of the next switch's trigger, and of the value.
 
     Each point is solved roughly, and corrected by the fit's exact answer less its rough one.
@@ -85,7 +85,7 @@ def intervals(terms: Terms, model: PriceModel, best: Valuation) -> tuple[Ends, E
 
     def ends(
         rough: Callable[[Market], float], exact: float, radius: float, has_valley: bool = False
-    ) -> Ends:
+    ) -> _Interval:
         search = _Search(lambda z: rough(model.near(z)), radius)
         search.climb(model.parameter_count, step)
         if has_valley:
@@ -108,7 +108,7 @@ def _quantile(degrees_of_freedom: float) -> float:
     return float(stdtrit(max(degrees_of_freedom, _FEWEST_DEGREES), 0.5 + CONFIDENCE / 2.0))
 
 
-def _corrected(ends: Ends, centre: float, exact: float) -> Ends:
+def _corrected(ends: _Interval, centre: float, exact: float) -> _Interval:
     """Move ends that are at least 0 as `centre` moves to `exact`: the lower one in proportion."""
     low, high = ends
     if 0.0 < centre < math.inf and 0.0 < exact < math.inf:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.app.decide.advice import Advice, Curve, UnsolvedError, Valuation, WhatIf
+from agents.app.decide.advice import Advice, TriggerCurve, UnsolvedError, Valuation, WhatIf
 from agents.app.decide.asset import Asset
 from agents.app.decide.interval import intervals
 from agents.app.decide.market import Market
@@ -74,7 +74,7 @@ def advise(
         for term, other in terms.neighbours()
     ]
     in_prices = {
-        switch: Curve(years, states * market.scale(years))
+        switch: TriggerCurve(years, states * market.scale(years))
         for switch, (years, states) in policy.curves.items()
     }
     best = replace(policy, curves=in_prices)

@@ -16,12 +16,20 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.app.decide.advice import CONFIDENCE, HORIZONS, RISING, Band, Curve, Outcomes, Valuation
+from agents.app.decide.advice import (
+    CONFIDENCE,
+    HORIZONS,
+    RISING,
+    Band,
+    Outcomes,
+    TriggerCurve,
+    Valuation,
+)
 from agents.app.decide.asset import Asset
 from agents.app.decide.dates import CURVE_YEARS
 from agents.app.decide.market import Market
 from agents.app.decide.terms import STATES, WEEKS, Terms
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 
 _PATHS = 10_000
 # A week's shock is drawn from this many of its quantiles.
@@ -33,8 +41,6 @@ _UNBUILT, _OPERATING, _MOTHBALLED, _CLOSED = range(4)
 _OVERSHOOT = 0.5826
 # The band's quantiles are taken once in this many weeks.
 _BAND_WEEKS = 4
-
-Indices = NDArray[np.intp]
 
 
 def _log_states(market: Market, rng: np.random.Generator) -> Iterator[Floats]:
@@ -89,7 +95,7 @@ class _Triggers:
         return np.asarray(logs > triggers if name in RISING else logs < triggers)
 
 
-def _by_week(curves: Mapping[str, Curve], name: str, today: float, years: Floats) -> Floats:
+def _by_week(curves: Mapping[str, TriggerCurve], name: str, today: float, years: Floats) -> Floats:
     """Return a trigger at the nearest date to each of `years`."""
     if name not in curves:
         return np.full(years.size, today)

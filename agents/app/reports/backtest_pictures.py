@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from agents.app.backtest.run import Backtest
@@ -10,12 +9,6 @@ from agents.app.backtest.shares import LEVEL
 from agents.app.backtest.summary import Summary
 from agents.app.reports import pictures
 from agents.app.reports.report import Panel
-
-
-def _dated(axes: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def overview(result: Backtest, summary: Summary) -> list[Panel]:
@@ -29,7 +22,7 @@ def overview(result: Backtest, summary: Summary) -> list[Panel]:
             so_far, colour = rule.money.cumsum()[ends], pictures.colour(number)
             axes.plot(days[ends], so_far, label=name, color=colour, zorder=3 - number / 3)
         axes.set(title="Profit so far")
-        _dated(axes)
+        pictures.date_axis(axes)
         pictures.legend_below(axes)
 
     def shares(axes: Axes) -> None:
@@ -75,6 +68,6 @@ def week(result: Backtest, narrow: bool) -> Figure:
     levels.set_ylim(-0.05 * result.battery.capacity, 1.05 * result.battery.capacity)
     for axes, name in zip(figure.axes, ("Price", "Volume in", "Level"), strict=True):
         axes.set(ylabel=name, xlim=(times[0], times[-1] + result.timeline.step))
-        _dated(axes)
+        pictures.date_axis(axes)
         axes.label_outer()
     return figure

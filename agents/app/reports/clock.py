@@ -95,11 +95,9 @@ class Clock:
 
     def dress(self, axes: "Axes") -> None:
         """Mark the horizontal axis."""
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+        from agents.app.reports.pictures import date_axis
 
         if self._moments is None:
             axes.set_xlabel(f"{self.unit}s")
-            return
-        ticks = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-        axes.xaxis.set_major_locator(ticks)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+        else:
+            date_axis(axes)

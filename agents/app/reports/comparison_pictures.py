@@ -10,7 +10,14 @@ from agents.app.comparison.records import Record
 from agents.app.comparison.results import Results, Summary, optimum_of, regret_of
 from agents.app.reports import pictures
 from agents.app.reports.comparison_tables import short_unit
-from agents.app.reports.regret_pictures import COST, REGRET, VALUE, Curve, Plot, profile_picture
+from agents.app.reports.regret_pictures import (
+    COST,
+    REGRET,
+    VALUE,
+    Plot,
+    ScoreCurve,
+    profile_picture,
+)
 from gym_realoption.core.checks import Floats
 
 _AXES = {"samples": "samples, in the agent's unit", "seconds": "seconds of learning"}
@@ -51,7 +58,9 @@ def learning_curves(results: Results, problems: Sequence[str], along: str) -> Pl
         x, samples = np.median(padded[..., 0], axis=0), shown[0]["samples"]
         unit = f" ({pictures.literal(short_unit(shown[0]['unit']))})" * bool(samples)
         name = results.agents.index(agent), pictures.short(agent) + unit
-        curves.append(Curve(*name, x[:0] if samples == 0 else x, *_band(padded[..., 1], problems)))
+        curves.append(
+            ScoreCurve(*name, x[:0] if samples == 0 else x, *_band(padded[..., 1], problems))
+        )
     return Plot(_title(problems), _AXES[along], curves, REGRET if is_regret else VALUE)
 
 
@@ -62,7 +71,7 @@ def cost_curves(results: Results, problems: Sequence[str]) -> Plot:
         if costs := [np.transpose(run["cost_curve"]) for run in runs if run.get("cost_curve")]:
             x = min((episodes for episodes, _ in costs), key=lambda episodes: episodes[-1])
             band = _band(np.array([np.interp(x, *one) for one in costs]), problems)
-            curves.append(Curve(results.agents.index(agent), pictures.short(agent), x, *band))
+            curves.append(ScoreCurve(results.agents.index(agent), pictures.short(agent), x, *band))
     return Plot(_title(problems), "episodes of training", curves, COST)
 
 
@@ -73,7 +82,7 @@ def profiles(agents: Sequence[str], aggregates: Sequence[Aggregate], narrow: boo
         fewer = f" ({one.problems} problems)" * (one.problems < max(a.problems for a in aggregates))
         shares = np.array([one.profile, *(one.profile_band or [one.profile] * 2)])
         name = agents.index(one.agent), pictures.short(one.agent) + fewer
-        curves.append(Curve(*name, 100.0 * LIMITS, *shares))
+        curves.append(ScoreCurve(*name, 100.0 * LIMITS, *shares))
     return profile_picture(curves, narrow)
 
 
@@ -93,7 +102,7 @@ def against_assets(results: Results) -> list[Plot]:
     return plots
 
 
-def _by_size(results: Results, summaries: list[Summary]) -> Curve:
+def _by_size(results: Results, summaries: list[Summary]) -> ScoreCurve:
     rows = [
         (results.arenas[one.problem].assets, one.regret_share, *(one.regret_share_bounds or ()))
         for one in summaries
@@ -101,4 +110,4 @@ def _by_size(results: Results, summaries: list[Summary]) -> Curve:
     assets, *shares = np.array(sorted(rows)).T
     agent = summaries[0].agent
     name = results.agents.index(agent), pictures.short(agent)
-    return Curve(*name, assets, *(100.0 * one for one in shares))
+    return ScoreCurve(*name, assets, *(100.0 * one for one in shares))

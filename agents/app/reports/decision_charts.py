@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from agents.app.decide.advice import CONFIDENCE, Advice
 from agents.app.decide.decision import Decision
 from agents.app.reports.decision_tables import OPTION_NAMES
 from agents.app.reports.decision_text import advised, rule, trigger_name
+from agents.app.reports.pictures import date_axis
 from agents.app.reports.table import figure
 from gym_realoption.core.checks import Floats
 from gym_realoption.prices.series import DAYS_PER_YEAR
@@ -66,12 +66,6 @@ def _price_axis(axes: Axes, top: float) -> None:
     axes.ticklabel_format(axis="y", scilimits=(-2, 5))
 
 
-def _date_axis(axes: Axes) -> None:
-    locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-
-
 def _shared_legend(picture: Figure, narrow: bool) -> None:
     entries = picture.axes[0].get_legend_handles_labels()
     picture.legend(*entries, loc="lower center", ncols=1 if narrow else 5, frameon=False)
@@ -106,7 +100,7 @@ def history(decision: Decision, narrow: bool) -> Figure:
         height = [price if 0.0 < price < math.inf else np.nan] * 2
         label = f"NPV rule: {rule(switch, price)}"
         axes.plot(series.dates[[0, -1]], height, color="black", linestyle=":", label=label)
-        _date_axis(axes)
+        date_axis(axes, fewest_ticks=2)
         _price_axis(axes, top)
         axes.legend(loc="upper left", bbox_to_anchor=(0, -0.13), frameon=False, borderaxespad=0)
     return picture
@@ -137,7 +131,7 @@ def forward_curve(decision: Decision, narrow: bool) -> Figure:
         axes.plot(dates(later), forward.at(later), ":", color=_BLUE, label="assumed past its end")
         label = f"{CONFIDENCE:.0%} of simulated prices"
         axes.fill_between(dates(years), low, high, color=_BLUE, alpha=0.15, lw=0, label=label)
-        _date_axis(axes)
+        date_axis(axes, fewest_ticks=2)
         _price_axis(axes, top)
     _shared_legend(picture, narrow)
     return picture

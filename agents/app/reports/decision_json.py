@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from agents.app.decide.advice import CONFIDENCE, Advice, Curve, Model, Valuation
+from agents.app.decide.advice import CONFIDENCE, Advice, Model, TriggerCurve, Valuation
 from agents.app.decide.decision import Decision
 from agents.app.decide.terms import Terms
 from agents.app.reports import decision_text as text
@@ -96,7 +96,7 @@ def _advice(advice: Advice) -> Data:
     }
 
 
-def _yearly(curve: Curve) -> list[tuple[float, float | None]]:
+def _yearly(curve: TriggerCurve) -> list[tuple[float, float | None]]:
     """Return (years, price) at the first date of each year, and at the last date."""
     firsts = np.unique(np.floor(curve.years + 1e-9), return_index=True)[1]
     places = sorted({*firsts.tolist(), curve.years.size - 1})

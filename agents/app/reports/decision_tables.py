@@ -7,7 +7,7 @@ from agents.app.decide.advice import CONFIDENCE, HORIZONS, Advice, Valuation
 from agents.app.decide.decision import Decision
 from agents.app.decide.sensitivity import Cell
 from agents.app.decide.terms import MOTHBALLED, UNBUILT, Terms
-from agents.app.reports.decision_text import advised, percent, rule, trigger_name, trigger_text
+from agents.app.reports.decision_text import advised, rate_text, rule, trigger_name, trigger_text
 from agents.app.reports.table import Table, figure, threshold_text
 
 OPTION_NAMES = {
@@ -22,7 +22,7 @@ _EVENTS = {"invest": "investing", "mothball": "mothballing", "restart": "a resta
 _TERM_NAMES = {"invest": "capital cost", "cost": "running cost", "rho": "discount rate"}
 _INTERVAL = f"  {CONFIDENCE:.0%} interval"
 
-Row = tuple[str, Callable[[Advice], str]]
+_ModelRow = tuple[str, Callable[[Advice], str]]
 
 
 def npv_name(terms: Terms) -> str:
@@ -30,7 +30,7 @@ def npv_name(terms: Terms) -> str:
     return names.get(terms.state, "NPV with no options")
 
 
-def _by_model(decision: Decision, rows: list[Row]) -> Table:
+def _by_model(decision: Decision, rows: list[_ModelRow]) -> Table:
     models = decision.models
     cells = [[name, *(cell(m.advice) if m.advice else "-" for m in models)] for name, cell in rows]
     return Table(["", *(model.name for model in models)], cells)
@@ -45,7 +45,7 @@ def _trigger_ends(advice: Advice) -> str:
     return trigger_text(switch, low) if low == high else _ends(advice.interval)
 
 
-def _value_rows(terms: Terms) -> list[Row]:
+def _value_rows(terms: Terms) -> list[_ModelRow]:
     return [
         ("value today", lambda advice: figure(advice.valuation.value)),
         (_INTERVAL, lambda advice: _ends(advice.value_interval)),
@@ -54,7 +54,7 @@ def _value_rows(terms: Terms) -> list[Row]:
 
 
 def summary(decision: Decision) -> Table:
-    rows: list[Row] = [
+    rows: list[_ModelRow] = [
         ("decision", lambda advice: advice.valuation.decision),
         ("today's rule", lambda a: rule(a.valuation.next_switch, a.valuation.trigger)),
     ]
@@ -64,7 +64,7 @@ def summary(decision: Decision) -> Table:
 def answers(decision: Decision) -> Table:
     terms, models = decision.terms, decision.models
     example = next(iter(advised(decision).values()))
-    rows: list[Row] = [("decision", lambda advice: advice.valuation.decision)]
+    rows: list[_ModelRow] = [("decision", lambda advice: advice.valuation.decision)]
     rows += _exit_rows() if terms.is_exit_only else _trigger_rows(decision, example)
     rows += [*_value_rows(terms), *map(_option_row, example.adds)]
     rows += [
@@ -88,13 +88,13 @@ def _main_event(terms: Terms) -> str:
     return {UNBUILT: "invest", MOTHBALLED: "restart"}.get(terms.state, "exit")
 
 
-def _chance_row(switch: str, years: int, terms: Terms) -> Row:
+def _chance_row(switch: str, years: int, terms: Terms) -> _ModelRow:
     event = "early exit" if switch == "exit" and terms.life else _EVENTS[switch]
     title = f"chance of {event} in {years} year{'s' * (years > 1)}"
     return title, lambda advice: f"{advice.outcomes.chances[switch][years]:.1%}"
 
 
-def _exit_rows() -> list[Row]:
+def _exit_rows() -> list[_ModelRow]:
     return [
         ("exit price", lambda advice: threshold_text(advice.valuation.trigger)),
         (_INTERVAL, _trigger_ends),
@@ -102,13 +102,13 @@ def _exit_rows() -> list[Row]:
     ]
 
 
-def _option_row(option: str) -> Row:
+def _option_row(option: str) -> _ModelRow:
     return f"  the option {OPTION_NAMES[option]} adds", lambda advice: figure(advice.adds[option])
 
 
-def _trigger_rows(decision: Decision, example: Advice) -> list[Row]:
-    def rows_of(switch: str) -> list[Row]:
-        rows: list[Row] = [
+def _trigger_rows(decision: Decision, example: Advice) -> list[_ModelRow]:
+    def rows_of(switch: str) -> list[_ModelRow]:
+        rows: list[_ModelRow] = [
             (trigger_name(switch), lambda a: trigger_text(switch, a.valuation.triggers[switch]))
         ]
         if any(one.valuation.next_switch == switch for one in advised(decision).values()):
@@ -157,9 +157,9 @@ def what_if_title(terms: Terms) -> str:
 
 
 def what_ifs(decision: Decision) -> Table:
-    def row(place: int, term: str, amount: float) -> Row:
+    def row(place: int, term: str, amount: float) -> _ModelRow:
         change = amount / getattr(decision.terms, term) - 1.0
-        size = percent(amount) if term == "rho" else f"{figure(amount)} ({change:+.0%})"
+        size = rate_text(amount) if term == "rho" else f"{figure(amount)} ({change:+.0%})"
         return f"{_TERM_NAMES[term]} {size}", lambda a: _answer(*a.what_ifs[place][2:])
 
     example = next(iter(advised(decision).values()))
@@ -168,9 +168,9 @@ def what_ifs(decision: Decision) -> Table:
 
 
 def cash_flows(decision: Decision) -> Table:
-    def row(year: int) -> Row:
+    def row(year: int) -> _ModelRow:
         return f"year {year + 1}", lambda advice: figure(advice.outcomes.cash_flows[year], 3)
 
     years = next(iter(advised(decision).values())).outcomes.cash_flows.size
-    total: Row = "present value", lambda advice: figure(advice.outcomes.present_value, 3)
+    total: _ModelRow = "present value", lambda advice: figure(advice.outcomes.present_value, 3)
     return _by_model(decision, [*map(row, range(years)), total])

@@ -171,8 +171,9 @@ def about_the_drift(decision: Decision) -> list[str]:
     error = sigma / math.sqrt(decision.history.series.years[-1])
     text = (
         f"GBM's value of {figure(gbm.advice.valuation.value)} rests on the fitted drift, "
-        f"{percent(round(drift, 3))} a year, whose standard error is {percent(round(error, 3))}. "
-        f"That changes the expected price by {_in_a_year(drift)} a year."
+        f"{rate_text(round(drift, 3))} a year, whose standard error is "
+        f"{rate_text(round(error, 3))}. That changes the expected price by {_in_a_year(drift)} "
+        "a year."
     )
     return [text + (f" With no growth, the value is {figure(flat.value)}." if flat else "")]
 
@@ -218,13 +219,13 @@ def _cash_flows_miss(advice: Advice, terms: Terms) -> bool:
     return outcomes.is_whole and abs(outcomes.present_value - value) > _CASH_FLOW_MISS * sums
 
 
-def percent(rate: float) -> str:
+def rate_text(rate: float) -> str:
     return f"{100.0 * rate + 0.0:.4g}%"
 
 
 def _in_a_year(rate: float) -> str:
     """Return what a continuous rate of growth comes to in a year."""
-    return percent(float(f"{math.expm1(rate):.3g}"))
+    return rate_text(float(f"{math.expm1(rate):.3g}"))
 
 
 def _money(amount: float | None) -> str:
@@ -240,7 +241,7 @@ def assumptions(decision: Decision) -> list[str]:
     lines = [
         f"The asset earns {_money(terms.slope)} × price {'+' if terms.cost < 0.0 else '−'} "
         f"{_money(terms.cost)} a year. Costs never change, there is no tax, and money is "
-        f"discounted at {percent(terms.rho)} a year. All rates compound continuously, so that "
+        f"discounted at {rate_text(terms.rho)} a year. All rates compound continuously, so that "
         f"comes to {_in_a_year(terms.rho)} compounded once a year.",
         _life(terms),
     ]
@@ -279,7 +280,7 @@ def _life(terms: Terms) -> str:
         return f"{life} Its output never falls (see --decline)."
     return (
         f"{life} Its output falls by {_in_a_year(-terms.decline).lstrip('-')} a year from {start}: "
-        f"a continuous rate of {percent(terms.decline)}."
+        f"a continuous rate of {rate_text(terms.decline)}."
     )
 
 
@@ -301,7 +302,7 @@ def _about_prices(decision: Decision) -> list[str]:
     growth = "as it did on average in that time. That is a poor guide: see --drift and --curve."
     if (drift := decision.overrides.drift) is not None:
         growth = (
-            f"by {_in_a_year(drift)} a year: a continuous rate of {percent(drift)} (--drift). "
+            f"by {_in_a_year(drift)} a year: a continuous rate of {rate_text(drift)} (--drift). "
             "Their intervals take that figure as exact."
         )
     return [*lines, f"{walks} Both expect the price to grow {growth}", *_reversion(decision)]

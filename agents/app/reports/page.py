@@ -19,7 +19,7 @@ from agents.app.reports.report import (
     Part,
     Picture,
     Report,
-    Terms,
+    TermSheet,
 )
 from agents.app.reports.table import Table
 from gym_realoption.core import files
@@ -57,7 +57,7 @@ def _html(report: Report, panels: Sequence[Panel]) -> str:
 
 def _parts(report: Report, panels: Sequence[Panel]) -> Iterator[Part]:
     tables = [part for name, table in report.tables.items() for part in (Heading(name), table)]
-    yield Terms(report.terms) if report.terms else report.problem
+    yield TermSheet(report.terms) if report.terms else report.problem
     yield from tables[:2]
     yield Bullets(report.notes)
     if panels:
@@ -80,7 +80,7 @@ def _markup(part: Part) -> str:
             return _table(cells + [[_tag("td", cell) for cell in row] for row in rows])
         case Cards(table):
             return _cards(table)
-        case Terms(pairs):
+        case TermSheet(pairs):
             return _table([[_tag("th", a), _tag("td", b)] for a, b in pairs], ' class="terms"')
         case Folded(summary, parts):
             return f"<details>{_tag('summary', summary)}{''.join(map(_markup, parts))}</details>"

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -66,6 +67,13 @@ def legend_below(axes: Axes) -> None:
         columns = min(max(44 // max(map(len, labels)), 1), 4)
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
         axes.legend(fontsize="small", ncols=columns, markerscale=4, frameon=False, **place)
+
+
+def date_axis(axes: Axes, fewest_ticks: int = 3) -> None:
+    """Mark the horizontal axis with calendar dates."""
+    ticks = AutoDateLocator(None, fewest_ticks, fewest_ticks + 4)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(ticks)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
 
 
 def log_prices(axes: Axes, which: Literal["x", "y"] = "y") -> None:

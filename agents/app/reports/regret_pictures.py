@@ -25,7 +25,7 @@ _PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 _MARKERS = "os^Dv<>Pph*"
 
 
-class Curve(NamedTuple):
+class ScoreCurve(NamedTuple):
     """One agent's scores.
 
     Attributes:
@@ -48,7 +48,7 @@ class Plot(NamedTuple):
 
     title: str
     x_label: str
-    curves: Sequence[Curve]
+    curves: Sequence[ScoreCurve]
     y_label: str = REGRET
     x_ticks: Sequence[float] = ()
 
@@ -67,7 +67,7 @@ def regret_picture(plots: Sequence[Plot], narrow: bool = False) -> Figure:
     return _with_legend(picture, axes, [curve for plot in plots for curve in plot.curves])
 
 
-def profile_picture(curves: Sequence[Curve], narrow: bool = False) -> Figure:
+def profile_picture(curves: Sequence[ScoreCurve], narrow: bool = False) -> Figure:
     """Return the share y of runs whose regret, in percent, is at most x. All curves share one x."""
     picture, (axes,) = pictures.panels(1, 1, pictures.NARROW if narrow else 7.5)
     for number, label, x, y, low, high in curves:
@@ -86,7 +86,7 @@ def _style(number: int) -> tuple[str, str]:
     return f"C{number % 10}", _MARKERS[number % len(_MARKERS)]
 
 
-def _with_legend(picture: Figure, axes: Sequence[Axes], curves: Sequence[Curve]) -> Figure:
+def _with_legend(picture: Figure, axes: Sequence[Axes], curves: Sequence[ScoreCurve]) -> Figure:
     numbers, width = {curve.label: curve.number for curve in curves}, picture.get_figwidth()
     handles = {str(line.get_label()): line for one in axes for line in one.lines}
     labels = sorted(numbers, key=numbers.__getitem__)

@@ -50,7 +50,7 @@ class Cards(NamedTuple):
     table: Table
 
 
-class Terms(NamedTuple):
+class TermSheet(NamedTuple):
     """Pairs of a name and its text, which may be long."""
 
     rows: Sequence[tuple[str, str]]
@@ -64,7 +64,7 @@ class Folded(NamedTuple):
 
 
 #: A part of a page. A `str` is a paragraph.
-Part = str | Heading | Bullets | Table | Cards | Terms | Gallery | Picture | Folded
+Part = str | Heading | Bullets | Table | Cards | TermSheet | Gallery | Picture | Folded
 
 
 @dataclass(frozen=True)

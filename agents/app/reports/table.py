@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+#: The ranges of prices, as (low, high), in which something is done.
+Regions = list[tuple[float, float]]
+
 
 class Table(NamedTuple):
     head: list[str]
@@ -18,3 +21,15 @@ def figure(value: float, digits: int = 4) -> str:
 
 def threshold_text(price: float, digits: int = 4) -> str:
     return {0.0: "never exit", math.inf: "always exit"}.get(price) or figure(price, digits)
+
+
+def regions_text(regions: Regions, digits: int) -> str:
+    """A range is open below if it starts at 0 or at minus infinity."""
+
+    def one(low: float, high: float) -> str:
+        is_open = low in (0.0, -math.inf)
+        if high == math.inf:
+            return "always" if is_open else f"above {figure(low, digits)}"
+        return f"{'below' if is_open else figure(low, digits) + ' to'} {figure(high, digits)}"
+
+    return ", ".join(one(*region) for region in regions) or "never"

@@ -15,7 +15,7 @@ from gym_realoption.problems.description.periods import DAYS_IN_A_YEAR, curve_in
 from gym_realoption.processes.forward_curve import ForwardCurve
 
 #: The name of a term, and the term in words.
-Row = tuple[str, str]
+Term = tuple[str, str]
 #: A longer list shows its start and its end.
 _MOST_LISTED = 12
 
@@ -56,7 +56,7 @@ def amount_text(amount: Mapping[str, Any] | float) -> str:
     return text.replace("+ -", "− ") + tax
 
 
-def date_rows(specification: Specification) -> Iterator[Row]:
+def date_rows(specification: Specification) -> Iterator[Term]:
     dates, today = specification["dates"], specification.get("today")
     if today:
         began = f"; the deal began on {specification.get('first')}, and its past is left out"
@@ -78,7 +78,7 @@ def date_rows(specification: Specification) -> Iterator[Row]:
         )
 
 
-def market_rows(specification: Specification) -> Iterator[Row]:
+def market_rows(specification: Specification) -> Iterator[Term]:
     process, x0, rho = specification["process"], specification["x0"], specification["rho"]
     if curve := curve_in(process) if specification["dates"] else None:
         yield "Curve", _curve_text(curve, specification)

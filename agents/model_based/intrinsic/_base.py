@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from agents.base import TRAINING, Agent, Callback, CannotAct, Job, Saved, missing_source
+from agents.base import Agent, Callback, CannotAct, Job, Saved, missing_source
 from agents.model_based.intrinsic.forwards import Forwards, forwards_of
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import TRAINING, stream
 from gym_realoption.core.protocols import Actions
 from gym_realoption.envs.observations import Observer, require_same_shape
 from gym_realoption.envs.path_source import PathSource, observer_of, problem_behind

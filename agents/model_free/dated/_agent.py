@@ -6,14 +6,14 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from agents.base import TRAINING, Agent, Saved, untrained
+from agents.base import Agent, Saved, untrained
 from agents.fitting.memory import Memory
 from agents.fitting.recall import act_on_memory
 from agents.model_free.dated._q_function import HOLD, STOP, QFunction
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.core.layers import level_of
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import TRAINING, stream
 from gym_realoption.core.protocols import Actions
 from gym_realoption.core.saving import Stored, fill, plain, rebuilt
 from gym_realoption.envs.observations import Observer, require_same_shape

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.model_free.black_box import BlackBox
 from gym_realoption.core import checks
 from gym_realoption.core.boundary import Boundary
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Floats, Indices
 
-Cells = NDArray[np.intp]
 _MAX_CALLS, _MAX_POINTS, _MAX_LAYERS = 100_000_000, 10_000_000, 100_000
 
 
@@ -54,7 +52,7 @@ class Grid:
         """The middle level of each layer."""
         return (self.levels[1:] + self.levels[:-1]) / 2.0
 
-    def nearest(self, prices: Floats) -> Cells:
+    def nearest(self, prices: Floats) -> Indices:
         return np.clip(np.rint(prices / self.dx), 0, self.prices.size - 1).astype(np.intp)
 
     def layer_values(self, box: BlackBox, g: Boundary, path_sets: int = 1) -> tuple[Floats, Floats]:

@@ -3,11 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gym_realoption.core.checks import Floats
-
-Indices = NDArray[np.intp]
+from gym_realoption.core.checks import Floats, Indices
 
 
 def stencil(places: Floats, size: int, points: int) -> tuple[Indices, Floats]:

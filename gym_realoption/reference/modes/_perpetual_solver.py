@@ -73,7 +73,7 @@ class Stage(NamedTuple):
         return np.where(np.isfinite(u), (self.u[cells] - self.u[cells - 1]) / 2.0, 0.0)
 
 
-def error_of(answers: Floats) -> Floats:
+def mesh_error(answers: Floats) -> Floats:
     """Return the error of the last of three stages' answers, which are rows.
 
     An error of order h^2 is a third of the last change, and a twelfth of the one before. Either
@@ -84,13 +84,13 @@ def error_of(answers: Floats) -> Floats:
 
 
 def value_error_of(values: Floats) -> Floats:
-    """Return `error_of`, but allow for an error of order h, where the drift outruns the noise.
+    """Return `mesh_error`, but allow for an error of order h, where the drift outruns the noise.
 
     Then each change is half of the one before, and the error is the whole of the last change.
     """
     earlier, last = np.diff(values, axis=0)
     halves = np.abs(last - 0.5 * earlier) < 0.1 * np.abs(earlier)
-    return error_of(values) * np.where(halves, 3.0, 1.0)
+    return mesh_error(values) * np.where(halves, 3.0, 1.0)
 
 
 def _require_stationary(contract: ModeContract, x0: float) -> None:

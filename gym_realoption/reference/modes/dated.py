@@ -34,7 +34,7 @@ from gym_realoption.reference.modes.one_price import STILL, OnePrice, require_on
 
 # States are valued this many at a time, for each mode or layer, to bound the memory.
 _BATCH = 2**14
-Rows = slice | Indices
+_Rows = slice | Indices
 
 
 class DatedSolution(ExactRule):
@@ -87,7 +87,7 @@ class DatedSolution(ExactRule):
         return self._grid, self._at(k, prices, lambda solver, u, _: solver.holding(k, u))
 
     def _at(
-        self, k: int, prices: Floats, work: Callable[[DatedSolver, Floats, Rows], Floats]
+        self, k: int, prices: Floats, work: Callable[[DatedSolver, Floats, _Rows], Floats]
     ) -> Floats:
         """Return `work(solver, u, rows)` for the flat prices of date k, with a column for each."""
         place = partial(self._price.place, float(self._contract.dates[k]))
@@ -148,7 +148,7 @@ class DatedSolution(ExactRule):
         if levels.size not in (1, prices.size):
             raise ValueError(f"y must be one level, or one for each of the {prices.size} states")
 
-        def held(solver: DatedSolver, u: Floats, rows: Rows) -> Floats:
+        def held(solver: DatedSolver, u: Floats, rows: _Rows) -> Floats:
             holding, kept = solver.holding(k, u), levels[rows] if levels.size > 1 else levels
             if not self._contract.lam:
                 return kept * holding
@@ -172,7 +172,7 @@ class DatedSolution(ExactRule):
         k, prices = self._date(k), self._price.of(x).ravel()
         self._require_stopping("level")
 
-        def levels(solver: DatedSolver, u: Floats, _rows: Rows) -> Floats:
+        def levels(solver: DatedSolver, u: Floats, _rows: _Rows) -> Floats:
             cash = self._grid.contract.cash(k, solver.states(k, u))
             return self._grid.best(k, solver.holding(k, u), cash, np.ones(u.size))
 

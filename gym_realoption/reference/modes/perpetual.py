@@ -24,7 +24,7 @@ from gym_realoption.reference.modes._choices import (
 from gym_realoption.reference.modes._motion import prices_at
 from gym_realoption.reference.modes._perpetual_solver import (
     PerpetualSolver,
-    error_of,
+    mesh_error,
     value_error_of,
 )
 from gym_realoption.reference.modes._policy_iteration import best_runs
@@ -112,7 +112,7 @@ class PerpetualSolution:
             found = [stage.choices(switch.source, window) for stage in stages]
             known = [side_of(contract, switch, price, found[-1:], side) for side in sides]
             u = np.array([[one.trigger(switch.target, side) for side in known] for one in found])
-            errors = error_of(np.clip(u, -window, window)) + stages[-1].half_cells(u[-1])
+            errors = mesh_error(np.clip(u, -window, window)) + stages[-1].half_cells(u[-1])
             if (error := float(errors.max(initial=stages[-1].known_error))) <= self._tolerance:
                 break
         report("the trigger", error, self._tolerance, _ADVICE)

@@ -13,8 +13,8 @@ from known import ROOT
 from scipy.special import ndtr
 
 from agents import load
-from agents.app.kinds.modes.labels import grouped_shares
-from agents.app.reports.by_date import regions_text
+from agents.app.kinds.modes.views import grouped_shares
+from agents.app.reports.table import regions_text
 from agents.registry import AGENTS, PATHS
 from gym_realoption import make_problem
 from gym_realoption.problems.named import NAMED

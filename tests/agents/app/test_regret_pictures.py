@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.app.reports.regret_pictures import Curve, Plot, regret_picture
+from agents.app.reports.regret_pictures import Plot, ScoreCurve, regret_picture
 
 
 @pytest.mark.parametrize(
@@ -9,7 +9,7 @@ from agents.app.reports.regret_pictures import Curve, Plot, regret_picture
 )
 def test_each_axis_has_two_ticks_or_more_and_holds_every_point(x, y):
     x, y = np.array(x), np.array(y)
-    (axes,) = regret_picture([Plot("p", "samples", [Curve(0, "a", x, y, y, y)])]).axes
+    (axes,) = regret_picture([Plot("p", "samples", [ScoreCurve(0, "a", x, y, y, y)])]).axes
     for values, ticks, (low, high) in (
         (x, axes.get_xticks(), axes.get_xlim()),
         (y, axes.get_yticks(), axes.get_ylim()),

@@ -7,23 +7,25 @@ import numpy as np
 
 from agents.app.certified_learning import MOST_NUMBERS, CertifiedRun, with_estimates
 from agents.app.estimates import Estimate, beside_known
-from agents.app.kinds.modes.decisions import sampled_decisions
 from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.simulated import simulated_report
 from agents.app.kinds.modes.solution import triggers_to_draw
-from agents.app.kinds.modes.views import view_of
+from agents.app.kinds.modes.views import Decisions, view_of
 from agents.app.learning import Progress
-from agents.app.reports.by_date import REPORTING
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table
+from agents.base import Agent
 from agents.model_based.rules import never_acting
 from agents.scoring.certificate import Certificate
 from agents.scoring.dated_play import dated_task_of, played
 from agents.scoring.estimates import mean_and_error
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import REPORTING, stream
+from gym_realoption.envs.path_source import observer_of
+from gym_realoption.problems.dated import DatedProblem
 from gym_realoption.problems.modes.contract import ModeContract
+from gym_realoption.problems.rollout import Rollout
 
 #: The most times that the episodes are played, for the chances and the value of never acting.
 _MOST_ROUNDS = 8
@@ -90,3 +92,26 @@ class ModesLearning(CertifiedRun):
             counts.append(count)
             passive.append(played(never_acting(task), task, states)[0])
         return np.hstack(own), np.hstack(passive), np.sum(counts, axis=0) / sum(map(len, own))
+
+
+#: Enough paths for chances to half a percentage point, if their states fit in so many numbers.
+_MOST_PATHS, _MOST_NUMBERS = 16_384, 4_000_000
+
+
+def sampled_decisions(agent: Agent, problem: DatedProblem, seed: int) -> Decisions:
+    paths, contract = problem.paths, problem.contract
+    n = int(np.clip(_MOST_NUMBERS // (len(contract.dates) * paths.dimension), 2, _MOST_PATHS))
+    held_out = paths.held_out
+    states = paths.draw(n, stream(seed, REPORTING)) if held_out is None else held_out[:, :n]
+    observer, memory = observer_of(problem), None
+    start = np.full(states.shape[1], contract.first_status)
+    rollout, (before, after) = Rollout(contract, start), np.zeros((2, *states.shape[:2]), np.intp)
+    view, shares = view_of(contract), []
+    for k, x in enumerate(states):
+        asked = view.asked(rollout.status)
+        actions, memory = agent.predict(observer.encode(k, paths.seen(x), asked), memory)
+        decisions = observer.decisions_of(actions.astype(np.float64).ravel())
+        held = rollout.step(x, states[min(k + 1, contract.last)], decisions)
+        shares.append(contract.tally(held) / len(x))
+        before[k], after[k] = view.around(k, asked, decisions, held)
+    return Decisions(states, before, after, np.array(shares))

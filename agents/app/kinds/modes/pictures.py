@@ -10,13 +10,13 @@ from matplotlib.ticker import PercentFormatter
 
 from agents.app.kinds.modes.views import Decisions, SwitchingView, view_of
 from agents.app.reports import pictures
-from agents.app.reports.by_date import Regions
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
+from agents.app.reports.table import Regions
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.dated import DatedProblem
-from gym_realoption.processes.states import price_count
+from gym_realoption.processes.states import entries_of
 
 #: More dots than this only hide each other.
 _MOST_DOTS = 12_000
@@ -155,7 +155,7 @@ class _Dots:
         across, up = ("x[0]", x[:, 0]), ("x[1]", x[:, 1])
         if d > 2:
             up, acted = (self._name, self._summary[shown].ravel()), 1.0 * self._acted[shown].ravel()
-            across = _second_axis(x, price_count(self._problem.process, d), up[1], acted)
+            across = _second_axis(x, entries_of(self._problem.process).price_count(d), up[1], acted)
         self._scatter(axes, across[1], up[1], shown, None)
         _frame(axes, "x", across[1])
         axes.set(xlabel=across[0], ylabel=pictures.literal(up[0]), title=title)

@@ -7,13 +7,13 @@ import numpy as np
 
 from agents.app.estimates import Estimate
 from agents.app.learning import LearningRun
-from agents.app.reports.by_date import REPORTING
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table, figure
 from agents.scoring.estimates import mean_and_error
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.noise import REPORTING
 
 #: The calls behind each value, and the numbers that the states of one batch of them may take.
 _CALLS, _MOST_NUMBERS = 65_536, 4_000_000

@@ -5,12 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from agents.app.kinds.modes.labels import MOST_MODES
-from agents.app.kinds.modes.views import view_of
-from agents.app.reports.by_date import Regions, regions_text
+from agents.app.kinds.modes.views import MOST_MODES, view_of
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
-from agents.app.reports.table import Table, figure
+from agents.app.reports.table import Regions, Table, figure, regions_text
 from gym_realoption.core import files
 from gym_realoption.problem_files.specification import Specification, problem_of, summary_of
 from gym_realoption.problems.dated import DatedProblem
@@ -57,10 +55,8 @@ class _Answers:
         self._specification, problem = specification, problem_of(specification)
         self._price, self._contract = require_one_price(problem), problem.contract
         contract, self._for_ever = self._contract, problem.dates is None
-        self._view, self._clock = (
-            view_of(contract),
-            Clock(contract.dates, specification.get("today")),
-        )
+        self._view = view_of(contract)
+        self._clock = Clock(contract.dates, specification.get("today"))
         kind = PerpetualSolution if self._for_ever else DatedSolution
         self._solved: Callable[..., DatedSolution | PerpetualSolution] = partial(kind, problem)
         solution, self._prices = self._solved(), list(prices or [self._price.start])

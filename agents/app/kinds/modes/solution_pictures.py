@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from agents.app.kinds.modes.views import SwitchingView
 from agents.app.reports import pictures
-from agents.app.reports.by_date import Regions
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
+from agents.app.reports.table import Regions
 
 _PRICES_DRAWN = 121
 

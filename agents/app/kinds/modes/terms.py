@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.app.kinds.modes.labels import MOST_MODES
+from agents.app.kinds.modes.views import MOST_MODES
 from agents.app.reports.term_sheet import (
-    Row,
+    Term,
     amount_text,
     date_rows,
     duration,
@@ -19,7 +19,7 @@ from gym_realoption.problem_files.calendar import time_text
 from gym_realoption.problem_files.specification import Specification, problem_of
 
 
-def stopping_rows(specification: Specification) -> Iterator[Row]:
+def stopping_rows(specification: Specification) -> Iterator[Term]:
     yield from date_rows(specification)
     yield "Payoff", amount_text(specification["payoff"])
     if (profit := specification["profit"]) is not None:
@@ -29,7 +29,7 @@ def stopping_rows(specification: Specification) -> Iterator[Row]:
     yield from market_rows(specification)
 
 
-def switching_rows(specification: Specification) -> Iterator[Row]:
+def switching_rows(specification: Specification) -> Iterator[Term]:
     problem, modes = problem_of(specification), specification["modes"]
     yield from date_rows(specification)
     yield "Start", f"in the mode {specification['start']}"

@@ -4,12 +4,40 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.app.kinds.modes.labels import MOST_MODES, grouped_modes, grouped_shares
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.problems.modes.contract import ModeContract, StoppingContract
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.protocol import Flags, PerEpisode
+
+#: The most modes, or groups of them, that a table or a picture shows.
+MOST_MODES = 8
+_UNGROUPED = 5
+
+
+def grouped_modes(contract: ModeContract, shares: Floats) -> tuple[list[str], Indices]:
+    """Return the names of at most `MOST_MODES` groups, and each mode's group.
+
+    Of over five modes, those whose names agree up to a comma form one group. If there
+    are too many, the least held, by `shares` of shape (dates, modes), become "other modes".
+    """
+    labels = list(contract.names)
+    if len(labels) > _UNGROUPED:
+        labels = [name.partition(",")[0] for name in labels]
+    held = dict.fromkeys(labels, 0.0)
+    for label, share in zip(labels, shares.sum(axis=0), strict=True):
+        held[label] += share
+    if len(held) > MOST_MODES:
+        kept = sorted(held, key=lambda label: -held[label])[: MOST_MODES - 1]
+        labels = [label if label in kept else "other modes" for label in labels]
+    names = list(dict.fromkeys(labels))
+    return names, np.array([names.index(label) for label in labels])
+
+
+def grouped_shares(contract: ModeContract, shares: Floats) -> tuple[list[str], Floats]:
+    """Return the groups' names, and their shares with shape (dates, groups)."""
+    names, groups = grouped_modes(contract, shares)
+    return names, shares @ np.eye(len(names))[groups]
 
 
 class Decisions(NamedTuple):
@@ -27,7 +55,7 @@ class Decisions(NamedTuple):
     shares: Floats
 
 
-class Event(NamedTuple):
+class SwitchEvent(NamedTuple):
     """One switch, or all those between two groups of modes.
 
     Attributes:
@@ -83,7 +111,7 @@ class SwitchingView:
         """Return the modes before and after date k's decisions."""
         return asked, held
 
-    def events(self, seen: Decisions) -> list[Event]:
+    def events(self, seen: Decisions) -> list[SwitchEvent]:
         """Return the commonest switches that the policy made."""
         switched = seen.before != seen.after
         names, groups = grouped_modes(self.contract, seen.shares)
@@ -94,7 +122,9 @@ class SwitchingView:
         events = []
         for a, b in pairs.T[np.sort(np.argsort(-counts)[:MOST_MODES])]:
             made = switched & (sources == a) & (targets == b)
-            events.append(Event(self.label((names[a], names[b])), names[a], sources == a, made))
+            events.append(
+                SwitchEvent(self.label((names[a], names[b])), names[a], sources == a, made)
+            )
         return events
 
     def chances(self, seen: Decisions) -> list[Chances]:
@@ -131,9 +161,9 @@ class StoppingView(SwitchingView):
     ) -> tuple[Any, Any]:
         return 0, self.contract.kept(k, asked, decisions) < CLASSICAL_LEVEL
 
-    def events(self, seen: Decisions) -> list[Event]:
+    def events(self, seen: Decisions) -> list[SwitchEvent]:
         stops, label = seen.after > 0, "level under 1/e" if self.contract.lam else self.act
-        return [Event(label, self.contract.names[0], np.ones_like(stops), stops)]
+        return [SwitchEvent(label, self.contract.names[0], np.ones_like(stops), stops)]
 
     def chances(self, seen: Decisions) -> list[Chances]:
         stopped = {"chance of having stopped": seen.shares[:, 1]}

@@ -8,10 +8,9 @@ import numpy as np
 from agents.app.kinds.storage.deltas import Deltas
 from agents.app.kinds.storage.trading import BAND, Trading
 from agents.app.kinds.storage.triggers import SAMPLED
-from agents.app.reports.by_date import Regions, regions_text
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel
-from agents.app.reports.table import Table, figure
+from agents.app.reports.table import Regions, Table, figure, regions_text
 from gym_realoption.problem_files.calendar import span_text
 from gym_realoption.problem_files.specification import Specification
 from gym_realoption.problems.description.periods import curve_in

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.app.reports.term_sheet import (
-    Row,
+    Term,
     amount_text,
     date_rows,
     duration,
@@ -21,7 +21,7 @@ from gym_realoption.problems.description.periods import SECONDS_IN, overlaps
 from gym_realoption.problems.description.terms import LIMITS, dates_under, periods_of
 
 
-def storage_rows(specification: Specification) -> Iterator[Row]:
+def storage_rows(specification: Specification) -> Iterator[Term]:
     yield from date_rows(specification)
     capacity, start, end = (specification[key] for key in ("capacity", "start", "end"))
     last = "any level" if end is None else _range_text(end)

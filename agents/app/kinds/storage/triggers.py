@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.app.reports.by_date import Regions
+from agents.app.reports.table import Regions
 from agents.model_based.intrinsic import curve_of
 from gym_realoption.core.checks import Floats
 from gym_realoption.problems.storage.problem import StorageProblem
