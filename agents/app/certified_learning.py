@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, ClassVar
 
-from agents.app.estimates import Estimate
 from agents.app.learning import LearningRun, Progress
 from agents.app.reports.problems_report import known_text
 from agents.app.reports.report import Report
 from agents.app.reports.table import Table, figure
 from agents.scoring.certificate import Certificate, certify
-from agents.scoring.estimates import ROUNDING
+from agents.scoring.estimates import ROUNDING, Estimate
 from agents.scoring.result import Evaluation
 from gym_realoption.core import checks
 from gym_realoption.envs.task import any_task_of

@@ -150,10 +150,8 @@ class StorageLosses(DatedLosses):
 
     def one(self, k: int, x: Floats, status: Any, decision: Any, following: Any) -> float:
         contract, nodes = self._contract, self._nodes[k]
-        low, high = (
-            contract.moved(k, status, -1.0, SCALARS),
-            contract.moved(k, status, 1.0, SCALARS),
-        )
+        low = contract.moved(k, status, -1.0, SCALARS)
+        high = contract.moved(k, status, 1.0, SCALARS)
         if low < nodes[0] or high > nodes[-1]:
             # `reset` has started it where the problem's own start cannot lead.
             return super().one(k, x, status, decision, following)

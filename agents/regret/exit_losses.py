@@ -86,10 +86,8 @@ class ExitLosses:
     def _values(self, x: Floats, costs: Floats) -> Floats:
         """Return max(q, 0) by the exact solution, for each price and each running cost."""
         layers, rho = self._solution.layers, self._task.problem.rho
-        thresholds, values = (
-            first_price_reaching(layers.index, costs),
-            np.zeros((x.size, costs.size)),
-        )
+        thresholds = first_price_reaching(layers.index, costs)
+        values = np.zeros((x.size, costs.size))
         if (lasting := thresholds == 0.0).any():
             values[:, lasting] = layers.forever(x)[:, None] - costs[lasting] / rho
         if (some := np.flatnonzero(~lasting & (thresholds < np.inf))).size:

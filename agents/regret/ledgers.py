@@ -17,9 +17,9 @@ from gym_realoption.core import usage
 from gym_realoption.core.checks import Floats, Indices
 
 #: One step, as `BaseEnv.moves` gives it: of one episode, or of a batch.
-Move = tuple[Any, ...]
+Transition = tuple[Any, ...]
 #: The last move of some episodes, as arrays: (k, next x, next status, terminated).
-Ends = tuple[Indices, Floats, Any, Any]
+LastSteps = tuple[Indices, Floats, Any, Any]
 
 
 class Losses(Protocol):
@@ -83,15 +83,15 @@ class Ledger(ABC):
         self._yardstick, self._last = yardstick, yardstick.scorer.task.episode_steps - 1
 
     @abstractmethod
-    def add_one(self, lane: int, move: Move) -> float:
+    def add_one(self, lane: int, move: Transition) -> float:
         """Take one episode's move, and return its loss: 0 without an exact solution."""
 
     @abstractmethod
-    def add_all(self, move: Move) -> Floats:
+    def add_all(self, move: Transition) -> Floats:
         """Take a batch's move, and return the losses."""
 
     @abstractmethod
-    def close(self, lanes: Indices, ends: Ends) -> tuple[Floats, Floats | float]:
+    def close(self, lanes: Indices, ends: LastSteps) -> tuple[Floats, Floats | float]:
         """Return the regrets of the episodes that ended, and what being cut off added to them."""
 
 
@@ -100,13 +100,13 @@ class LossLedger(Ledger):
         super().__init__(yardstick, lanes)
         self._totals = np.zeros(lanes)
 
-    def add_one(self, lane: int, move: Move) -> float:
+    def add_one(self, lane: int, move: Transition) -> float:
         losses: Any = self._yardstick.losses
         loss: float = losses.one(*move[:4], move[6])
         self._totals[lane] = self._totals.item(lane) + loss if move[0] else loss
         return loss
 
-    def add_all(self, move: Move) -> Floats:
+    def add_all(self, move: Transition) -> Floats:
         assert self._yardstick.losses
         k, x, status, decision, _, _, following, _, _, idle = move
         if idle.size == k.size:
@@ -119,7 +119,7 @@ class LossLedger(Ledger):
         self._totals += losses
         return losses
 
-    def close(self, lanes: Indices, ends: Ends) -> tuple[Floats, Floats | float]:
+    def close(self, lanes: Indices, ends: LastSteps) -> tuple[Floats, Floats | float]:
         k, x, status, terminated = ends
         if terminated.all():
             return self._totals[lanes], 0.0
@@ -137,19 +137,19 @@ class LagLedger(Ledger):
         self._statuses, self._decisions = np.zeros((2, *self._states.shape[:2]))
         self._lanes, self._closed = np.arange(lanes), 0
 
-    def _add(self, lanes: Any, move: Move) -> None:
+    def _add(self, lanes: Any, move: Transition) -> None:
         k = np.minimum(move[0], self._last)
         self._states[k, lanes], self._statuses[k, lanes], self._decisions[k, lanes] = move[1:4]
 
-    def add_one(self, lane: int, move: Move) -> float:
+    def add_one(self, lane: int, move: Transition) -> float:
         self._add(lane, move)
         return 0.0
 
-    def add_all(self, move: Move) -> Floats:
+    def add_all(self, move: Transition) -> Floats:
         self._add(self._lanes, move)
         return np.zeros(self._lanes.size)
 
-    def close(self, lanes: Indices, ends: Ends) -> tuple[Floats, Floats | float]:
+    def close(self, lanes: Indices, ends: LastSteps) -> tuple[Floats, Floats | float]:
         (k, x, _, _), scorer = ends, self._yardstick.scorer
         states, paths = self._states[:, lanes], scorer.task.paths
         going = k < paths.contract.last

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from agents.regret.ledgers import Ends, Move, Yardstick
+from agents.regret.ledgers import LastSteps, Transition, Yardstick
 from agents.scoring.wrappers import bare_lanes_of
 from gym_realoption.core.checks import Floats, Indices
 
@@ -18,7 +18,7 @@ from gym_realoption.core.checks import Floats, Indices
 _DROPPED_BY_RULE = 3
 
 
-def _ends_of(moves: list[Move]) -> Ends:
+def _ends_of(moves: list[Transition]) -> LastSteps:
     """Return the last moves of single episodes as arrays."""
     k, x, status, terminated = (np.array([move[i] for move in moves]) for i in (0, 5, 6, 7))
     return k, x, status, terminated
@@ -36,7 +36,7 @@ class _Recorder:
         self._is_paused = False
         self._last: list[Any] = [None] * lanes
 
-    def _add(self, lane: int, moves: list[Move]) -> float:
+    def _add(self, lane: int, moves: list[Transition]) -> float:
         """Take the moves of a single environment's step: several, if a wrapper repeats it."""
         loss = 0.0
         for move in moves:
@@ -44,7 +44,7 @@ class _Recorder:
             self._last[lane] = move
         return loss
 
-    def _close(self, lanes: Indices, ends: Ends) -> tuple[Floats, Floats | float]:
+    def _close(self, lanes: Indices, ends: LastSteps) -> tuple[Floats, Floats | float]:
         regrets, forfeits = self._ledger.close(lanes, ends)
         self.regrets += regrets.tolist()
         return regrets, forfeits
@@ -204,7 +204,7 @@ class VectorRecordRegret(_Recorder, VectorWrapper):
             info["loss"], info["_loss"] = losses, np.ones(ended.size, dtype=bool)
         return step
 
-    def _ends(self, lanes: Indices, moves: list[Move]) -> Ends:
+    def _ends(self, lanes: Indices, moves: list[Transition]) -> LastSteps:
         if not self._is_native:
             return _ends_of([self._last[lane] for lane in lanes])
         k, *_, x, status, terminated, _, _ = moves[-1]

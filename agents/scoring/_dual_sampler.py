@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from agents.scoring.bounds import Bounds, DualPaths
-from agents.scoring.dated_play import CERTIFYING
 from agents.scoring.estimates import ROUNDING
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import CERTIFYING, stream
 from gym_realoption.core.threads import workers
 from gym_realoption.problems.sampled_paths import MAX_NUMBERS
 
@@ -53,10 +52,8 @@ class DualSampler:
         self._all_branches, self.fewest = work / bounds.width, FEWEST_PATHS
         self._round = max(_ROUND_NUMBERS // bounds.width, 2)
         wide = max(bounds.paths.dimension / _NARROW, 1.0)
-        branches, self._fewest_branches = (
-            _BRANCH_SCALE / (tolerance * wide) ** 0.25,
-            _FEWEST_BRANCHES,
-        )
+        branches = _BRANCH_SCALE / (tolerance * wide) ** 0.25
+        self._fewest_branches = _FEWEST_BRANCHES
         if bounds.is_large:
             # With several entries the fits miss more than the branches do, and paths gain more.
             most = _BRANCHES_IF_LARGE[1] // min(bounds.paths.dimension, 2)

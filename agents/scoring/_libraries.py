@@ -10,7 +10,7 @@ import numpy as np
 
 from gym_realoption.core.protocols import Observations
 
-Decide = Callable[..., object]
+PolicyFunction = Callable[..., object]
 
 
 def torch_is_loaded() -> bool:
@@ -33,7 +33,7 @@ def generators() -> list[object]:
     return [*found, sys.modules["torch"].default_generator] if torch_is_loaded() else found
 
 
-def on_tensors(decide: Decide, model: Any) -> Decide:
+def on_tensors(decide: PolicyFunction, model: Any) -> PolicyFunction:
     """Return `decide` as a function of arrays. If `model` is a module, it acts in `eval` mode."""
     torch = sys.modules["torch"]
     parts = list(model.modules()) if is_module(model) else []
@@ -70,7 +70,7 @@ def model_in(policy: Any) -> Any:
     return policy.policy if hasattr(getattr(policy, "policy", None), "map_action") else policy
 
 
-def adapter_for(model: object, deterministic: bool) -> Decide | None:
+def adapter_for(model: object, deterministic: bool) -> PolicyFunction | None:
     """Return a TorchRL actor or a Tianshou policy as a function of a batch of tensors."""
     if hasattr(model, "in_keys") and "tensordict" in sys.modules:
         return _of_torchrl(model, deterministic)
@@ -79,7 +79,7 @@ def adapter_for(model: object, deterministic: bool) -> Decide | None:
     return None
 
 
-def _of_torchrl(actor: Any, deterministic: bool) -> Decide:
+def _of_torchrl(actor: Any, deterministic: bool) -> PolicyFunction:
     """A recurrent module reads `key`, and writes the next step's under `("next", key)`."""
     torch, tensordict = sys.modules["torch"], sys.modules["tensordict"]
     carried = [key for key in actor.in_keys if ("next", key) in actor.out_keys]
@@ -112,7 +112,7 @@ def _of_torchrl(actor: Any, deterministic: bool) -> Decide:
     return decide
 
 
-def _of_tianshou(policy: Any, deterministic: bool) -> Decide:
+def _of_tianshou(policy: Any, deterministic: bool) -> PolicyFunction:
     batch, twin = sys.modules["tianshou.data"].Batch, copy.copy(policy)
     twin.is_within_training_step, twin.deterministic_eval = False, deterministic
     # A collector adds the noise, such as that of `eps_inference`. The second name is 1.x's.

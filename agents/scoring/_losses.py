@@ -83,7 +83,7 @@ class _LayerIntegral:
         return totals, by_step.astype(np.float64)
 
 
-class Losses:
+class LossSums:
     """Adds up the losses of one episode in each lane, from the prices `x` and y = 1."""
 
     def __init__(self, task: Task, solution: Solution, x: Floats, seed: int, steps: int) -> None:

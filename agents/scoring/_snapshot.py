@@ -44,14 +44,14 @@ class _Globals(NamedTuple):
     names: tuple[str, ...]
 
 
-def is_ours(thing: object) -> bool:
+def is_our_code(thing: object) -> bool:
     return str(getattr(thing, "__module__", "")).startswith(("agents.", "gym_realoption."))
 
 
 def _is_users(thing: object) -> bool:
     name = str(getattr(thing, "__module__", ""))
     file = getattr(sys.modules.get(name), "__file__", None)
-    if is_ours(thing) or name.partition(".")[0] in sys.stdlib_module_names:
+    if is_our_code(thing) or name.partition(".")[0] in sys.stdlib_module_names:
         return False
     return not (file and file.startswith(_INSTALLED))
 

@@ -19,7 +19,7 @@ from gymnasium import spaces
 
 from agents.randomness import PrivateRandomness
 from agents.scoring import _libraries
-from agents.scoring._snapshot import Snapshot, is_ours
+from agents.scoring._snapshot import Snapshot, is_our_code
 from agents.scoring.plain_loop import (
     Act,
     PlainLoop,
@@ -28,11 +28,11 @@ from agents.scoring.plain_loop import (
     in_this_process,
     out_of_sight,
 )
-from agents.scoring.policies import Caller, Flags, model_of, owner_of
+from agents.scoring.policies import Caller, model_of, owner_of
 from agents.scoring.reading import Reading, choices_in, spaces_of
 from agents.scoring.wrappers import layers_of
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.core.protocols import Observations, Policy
 from gym_realoption.envs.actions import asked_level, checked_actions, checked_switches
 from gym_realoption.envs.base_task import BaseTask, checked_flag
@@ -79,7 +79,7 @@ class Episodes(ABC):
         """Take all the decisions, (dates, n). An episode that outlasts its `steps` is cut off."""
 
 
-Played = TypeVar("Played", bound=Episodes)
+_Played = TypeVar("_Played", bound=Episodes)
 
 
 class Actor:
@@ -118,7 +118,9 @@ class Actor:
         deterministic = checked_flag("deterministic", deterministic)
         self._caller = Caller(policy, reading.action_space, deterministic)
         # This package's own policies are held to the plain loop by its tests.
-        is_trusted = is_ours(self.policy) and is_ours(getattr(self.policy, "predict", self.policy))
+        is_trusted = is_our_code(self.policy) and is_our_code(
+            getattr(self.policy, "predict", self.policy)
+        )
         # Stable-Baselines3's DQN, inside one of our baselines, flips one coin for a whole batch.
         is_trusted &= deterministic or not hasattr(
             getattr(self.policy, "model", None), "exploration_rate"
@@ -263,7 +265,7 @@ class Actor:
             return checked_actions(np.ravel(actions), len(actions), bool(self._wanted))
         return checked_switches(actions, len(actions), self._wanted).astype(np.float64)
 
-    def play(self, start: Callable[[], Played]) -> Played:
+    def play(self, start: Callable[[], _Played]) -> _Played:
         """Play episodes to their end. `start` gives the same ones each time it is called."""
         with self.ready():
             if self._batched:

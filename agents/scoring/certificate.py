@@ -11,9 +11,15 @@ from agents.scoring._dual_sampler import FEWEST_PATHS, DualSampler
 from agents.scoring.actor import Actor
 from agents.scoring.bounds import Bounds
 from agents.scoring.dated_play import dated_task_of, played
-from agents.scoring.estimates import ROUNDING, errors_within, mean_and_error, samples_for_skew
+from agents.scoring.estimates import (
+    ROUNDING,
+    errors_within,
+    has_heavy_tail,
+    mean_and_error,
+    rests_on_a_few,
+    samples_for_skew,
+)
 from agents.scoring.plain_paths import RARE, PlainCheck, RareMoney
-from agents.scoring.tails import has_heavy_tail, rests_on_a_few
 from gym_realoption.core import checks, usage
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import stream
@@ -22,7 +28,7 @@ from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.path_source import PathSource
 
 #: Takes the certificate so far, and the share of the sampling that is done.
-Progress = Callable[["Certificate", float], object]
+OnProgress = Callable[["Certificate", float], object]
 
 DEFAULT_TOLERANCE = 5e-4
 #: The most work at the default tolerance: about 10 seconds of one core. A tighter tolerance may
@@ -133,7 +139,7 @@ class _Sampling:
         self._plain, self._rare = PlainCheck(bounds, seed), RareMoney(bounds, seed)
         self._resolution, self._least_value = _UNSEEN * self._plain.spread, bounds.least_value()
 
-    def run(self, progress: Progress | None) -> Certificate:
+    def run(self, progress: OnProgress | None) -> Certificate:
         sampler, wanted, may_rebalance = self._sampler, self._sampler.fewest, True
         while (done := sampler.lower.size) < wanted:
             # The paths at most double, so that one wild early estimate does not set their number.
@@ -225,7 +231,7 @@ def certify(
     seed: int | None = 0,
     *,
     tolerance: float | None = None,
-    progress: Progress | None = None,
+    progress: OnProgress | None = None,
     deterministic: bool = True,
     batched: bool | None = None,
 ) -> Certificate:

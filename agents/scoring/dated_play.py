@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.scoring.actor import Actor, Episodes
-from agents.scoring.policies import Flags
-from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.core.protocols import Observations, Policy
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.path_source import PathSource, paths_of
@@ -15,9 +14,6 @@ from gym_realoption.envs.task import any_task_of
 from gym_realoption.kinds import find_kind
 from gym_realoption.problems.protocol import PerEpisode, StatusGrid
 from gym_realoption.problems.rollout import Rollout
-
-#: The first keys of the streams of scoring. Agents learn from the key 0.
-CERTIFYING, EVALUATING = 1, 2
 
 
 def dated_task_of(source: PathSource) -> DatedTask:

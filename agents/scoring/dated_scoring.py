@@ -20,12 +20,12 @@ from agents.base import Saved
 from agents.path_based.regression import BackwardRegression
 from agents.scoring.actor import Actor
 from agents.scoring.certificate import Certificate, certify
-from agents.scoring.dated_play import EVALUATING, PathEpisodes, dated_task_of, play
+from agents.scoring.dated_play import PathEpisodes, dated_task_of, play
 from agents.scoring.duality import increments
 from agents.scoring.scorer import Sample, Scorer
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats, Indices
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import EVALUATING, stream
 from gym_realoption.core.threads import slices, workers
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.path_source import PathSource

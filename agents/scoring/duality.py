@@ -14,6 +14,7 @@ import numpy as np
 from agents.path_based.regression import BackwardRegression
 from agents.path_based.regression.value_function import ValueFunction
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.threads import slices
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.sampled_paths import SampledPaths
 
@@ -28,11 +29,8 @@ def increments(
     rng: np.random.Generator,
 ) -> Floats:
     """Return dM_k for each node, in money of date k, on steps from x to `following`."""
-    size = paths.states_at_once(branches)
-    means = [
-        function.mean_arrival(paths, k, x[first : first + size], branches, rng)
-        for first in range(0, len(x), size)
-    ]
+    pieces = slices(len(x), paths.states_at_once(branches))
+    means = [function.mean_arrival(paths, k, x[rows], branches, rng) for rows in pieces]
     return function.arrival(k, following) - np.hstack(means)
 
 

@@ -1,10 +1,13 @@
-"""Means of independent samples, and their intervals."""
+"""Means of independent samples: their intervals, and when those cannot be trusted."""
 
 import math
+from statistics import NormalDist
+
+import numpy as np
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.tails import SINGLE_ROUNDING
+from gym_realoption.core.tails import SINGLE_ROUNDING, tail_weight
 
 #: A difference under this share of a value is rounding.
 ROUNDING = 1e-12
@@ -14,12 +17,13 @@ _COCHRAN = 25.0
 _SKEW_SHOWN = 0.5
 #: From this many samples, Fisher's series gives Student's quantile to six digits, with no SciPy.
 _SERIES_FROM = 100
-#: Newton's method on the logarithm of the normal tail is exact to rounding in this many steps. No
-#: level under 1 has a larger quantile.
-_NEWTON_STEPS, _LARGEST_QUANTILE = 8, 9.0
+#: Hill's estimate needs this many samples off the median, and so does a normal mean.
+_FEW = 30
+#: A figure and its standard error.
+Estimate = tuple[float, float]
 
 
-def mean_and_error(samples: Floats) -> tuple[float, float]:
+def mean_and_error(samples: Floats) -> Estimate:
     return float(samples.mean()), float(samples.std(ddof=1) / math.sqrt(samples.size))
 
 
@@ -32,16 +36,6 @@ def samples_for_skew(samples: Floats, resolution: float = 0.0) -> int:
     return math.ceil(_COCHRAN * (skewness / _SKEW_SHOWN) ** 2)
 
 
-def _normal_quantile(outside: float) -> float:
-    """Return z with P(|Z| > z) = `outside`. `statistics` has it too, but is slow to import."""
-    z = 0.0
-    for _ in range(_NEWTON_STEPS):
-        tail = math.erfc(z / math.sqrt(2.0))
-        z += math.log(tail / outside) * tail * math.sqrt(math.pi / 2.0) * math.exp(z * z / 2.0)
-        z = min(z, _LARGEST_QUANTILE)
-    return z
-
-
 def errors_within(level: float, n: int) -> float:
     """Return the standard errors within which a mean of n samples lies, by Student's t."""
     if not 0.0 < checks.number("level", level) < 1.0:
@@ -50,7 +44,7 @@ def errors_within(level: float, n: int) -> float:
         from scipy.special import stdtrit
 
         return float(stdtrit(n - 1, (1.0 + level) / 2.0))
-    z = _normal_quantile(1.0 - level)
+    z = -NormalDist().inv_cdf((1.0 - level) / 2.0)
     # Abramowitz and Stegun, 26.7.5.
     terms = (
         z,
@@ -60,3 +54,36 @@ def errors_within(level: float, n: int) -> float:
         (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
     )
     return sum(term / (n - 1) ** power for power, term in enumerate(terms))
+
+
+def has_heavy_tail(samples: Floats, resolution: float = 0.0) -> bool:
+    """Return whether the variance is infinite, by over a standard error of Hill's estimate.
+
+    Deviations under `resolution` are numerical noise, and make no tail.
+    """
+    return tail_weight(samples, resolution) > 0.5
+
+
+def rests_on_a_few(samples: Floats) -> bool:
+    """Return whether most of a large sample's mean comes from a handful of its values."""
+    sizes = np.sort(np.abs(samples))
+    if sizes.size < _FEW**2 // 2:
+        return False
+    # A tail that goes on past them is for Hill's estimate to judge.
+    return bool(sizes[-_FEW] < SINGLE_ROUNDING * sizes[-1])
+
+
+def beside_known(passive: Floats, own: Floats, known: Estimate) -> tuple[Estimate, Estimate]:
+    """Return the mean of `passive`, and what `own`, whose mean is `known`, adds to it.
+
+    `own` is a control variate, so a policy that is the passive rule adds exactly 0.
+    """
+    value, error = known
+    spread, slope = own - own.mean(), 1.0
+    if spread.std() > 1e-9 * abs(value):
+        slope = float(spread @ (passive - passive.mean()) / (spread @ spread))
+    rest, rest_error = mean_and_error(passive - slope * own)
+    return (
+        (slope * value + rest, math.hypot(rest_error, slope * error)),
+        ((1.0 - slope) * value - rest, math.hypot(rest_error, (1.0 - slope) * error)),
+    )

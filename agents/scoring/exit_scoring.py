@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from agents.scoring._losses import Losses
+from agents.scoring._losses import LossSums
 from agents.scoring.actor import Actor, Episodes
 from agents.scoring.result import Evaluation
 from agents.scoring.scorer import Sample, Scorer
@@ -44,7 +44,7 @@ class _ExitEpisodes(Episodes):
         self._seen, self._discount = self._envs.reset(seed=seed)[0], 1.0
         self.returns, self.running = np.zeros(lanes), np.ones(lanes, dtype=bool)
         x = self._seen[:, 0].astype(np.float64)
-        self.losses = Losses(task, solution, x, seed, steps) if solution else None
+        self.losses = LossSums(task, solution, x, seed, steps) if solution else None
 
     @property
     def is_over(self) -> bool:

@@ -10,15 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from agents.scoring.bounds import Bounds
-from agents.scoring.dated_play import CERTIFYING
 from agents.scoring.estimates import mean_and_error
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import CERTIFYING, stream
 from gym_realoption.core.threads import slices, workers
 from gym_realoption.problems.sampled_paths import SampledPaths
 
 #: The second keys of the streams. Those of the certificate's own blocks have one key.
-_PLAYING, _SEARCHING, _JUMPING = range(3)
+_PLAYING, _SEARCHING = range(2)
 #: The check's share of the certificate's work, and its fewest and most paths.
 _SHARE, _FEWEST, _MOST = 0.05, 1024, 2**18
 #: The numbers in one batch of paths: 16 MB.

@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
 from agents.scoring import _libraries
-from agents.scoring._libraries import Decide
+from agents.scoring._libraries import PolicyFunction
 from agents.scoring.plain_loop import Act, ReadsItsEnvironment
 from agents.scoring.reading import choices_in
 from gym_realoption.core.boundary import Boundary
 from gym_realoption.core.protocols import Policy
 from gym_realoption.envs.actions import action_for, asked_level, checked_actions, checked_switches
 
-Flags = NDArray[np.bool_]
 #: Gives a policy its observations, from an environment's and the number of entries that it takes.
 Show = Callable[[Any, int | None], Any]
 
@@ -56,7 +54,7 @@ def model_of(policy: Policy) -> Any:
     return _libraries.model_in(function.__self__ if inspect.ismethod(function) else function)
 
 
-def _arguments_of(decide: Decide) -> tuple[set[str], dict[str, object], list[str]]:
+def _arguments_of(decide: PolicyFunction) -> tuple[set[str], dict[str, object], list[str]]:
     """Return a function's keywords, its possible memories with their first values, and the other
     arguments that it requires."""
     try:
@@ -126,11 +124,9 @@ class Caller:
             )
         self._keywords, self._first_memory, self._required = _arguments_of(called)
         self._require_filled(self._first_memory)
-        self._function, self._deterministic, self.reset = (
-            decide,
-            deterministic,
-            _reset_of(self._model),
-        )
+        self._function = decide
+        self._deterministic = deterministic
+        self.reset = _reset_of(self._model)
         self._space, self._choices, self.gave_only_flags = space, choices_in(space), True
         self._form, self._decide = _Form(None, False, 0), decide
 

@@ -17,9 +17,8 @@ import numpy as np
 from agents.base import Saved
 from agents.scoring.actor import Actor
 from agents.scoring.certificate import Certificate
-from agents.scoring.estimates import errors_within, mean_and_error, samples_for_skew
+from agents.scoring.estimates import errors_within, has_heavy_tail, mean_and_error, samples_for_skew
 from agents.scoring.result import Evaluation
-from agents.scoring.tails import has_heavy_tail
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.protocols import Policy

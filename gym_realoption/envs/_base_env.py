@@ -8,9 +8,9 @@ from typing import Any, Self
 
 from gymnasium.envs.registration import EnvSpec
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Flags, Floats
 from gym_realoption.core.pickles import Attributes
-from gym_realoption.envs._dynamics import Flags, Position
+from gym_realoption.envs._dynamics import Position
 from gym_realoption.envs._generator import WatchesGenerator
 from gym_realoption.envs._old_pickles import from_first_release
 from gym_realoption.envs.base_task import EXIT_SETTINGS

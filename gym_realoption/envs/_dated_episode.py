@@ -6,21 +6,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Flags, Floats
 from gym_realoption.core.pickles import Attributes
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs._ahead import PathsAhead, Stage
-from gym_realoption.envs._dated_start import checked_start
-from gym_realoption.envs._dynamics import (
-    RESET_FIRST,
-    Flags,
-    Options,
-    Picture,
-    Position,
-    Start,
-    Step,
-)
-from gym_realoption.envs._rendering import Record, draw_dated
+from gym_realoption.envs._dynamics import RESET_FIRST, Options, Pixels, Position, Start, StepResult
+from gym_realoption.envs._rendering import Trail, draw_dated
 from gym_realoption.envs.actions import usual_action
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.arithmetic import SCALARS
@@ -39,7 +30,7 @@ class DatedEpisode:
         #: The observation's column that shows the status.
         self._column = -1
         self._masks: dict[tuple[int, int], NDArray[np.int8]] = {}
-        self._record: Record = []
+        self._record: Trail = []
 
     def __getstate__(self) -> Attributes:
         return vars(self) | {"_masks": {}}
@@ -63,7 +54,7 @@ class DatedEpisode:
         self._ahead.follow(states, row)
 
     def checked_start(self, options: Options) -> Start:
-        return checked_start(self._task, options, 1)
+        return self._task.checked_start(options, 1)
 
     def position(self) -> Position:
         ahead = self._ahead
@@ -90,7 +81,7 @@ class DatedEpisode:
         self._steps, self._running, self._record = 0, True, []
         return self._arrive(self._ahead.stages[0], 0.0)
 
-    def step(self, action: object, rng: np.random.Generator) -> Step:
+    def step(self, action: object, rng: np.random.Generator) -> StepResult:
         if not self._running:
             raise ResetNeeded(RESET_FIRST)
         task, ahead, k = self._task, self._ahead, self._steps
@@ -105,7 +96,7 @@ class DatedEpisode:
         self._steps, self._running, reward = k + 1, not ended, money / self._unit
         return self._arrive(stage, reward), reward, ended, False, self.info()
 
-    def picture(self) -> Picture:
+    def picture(self) -> Pixels:
         return draw_dated(self._record, self._task.contract, self._task.observer)
 
     def _arrive(self, stage: Stage, reward: float) -> Observations:

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs._dated_episode import DatedEpisode as DatedEpisode  # For old pickles.
-from gym_realoption.envs._dated_start import checked_start
-from gym_realoption.envs._dynamics import Flags, Indices, Options, Picture, Position, Start
-from gym_realoption.envs._rendering import Record, draw_dated
+from gym_realoption.envs._dynamics import Options, Pixels, Position, Start
+from gym_realoption.envs._rendering import Trail, draw_dated
 from gym_realoption.envs.dated_task import DatedTask
 
 
@@ -24,7 +23,7 @@ def _groups(keys: Indices, lanes: Indices) -> Iterator[tuple[int, Indices]]:
 
 
 class DatedLanes:
-    """The `Episodes` of stopping, switching and storage. No noise is drawn ahead."""
+    """The `EpisodeBatch` of stopping, switching and storage. No noise is drawn ahead."""
 
     decision: Any
     #: Each lane's path, if they are given.
@@ -38,7 +37,7 @@ class DatedLanes:
         self._x, self._status = task.paths.start(count), np.full(count, contract.first_status)
         self.steps, self._date, self._scenario = np.zeros((3, count), dtype=np.intp)
         self._over = np.zeros(count, dtype=bool)
-        self._records: dict[int, Record] = {}
+        self._records: dict[int, Trail] = {}
         #: The steps since all lanes started together.
         self._clock = 0
         # Each date's step is that of the first date whose gap is the same but for rounding.
@@ -54,7 +53,7 @@ class DatedLanes:
         self._followed = states[:, row : row + self._count]
 
     def checked_start(self, options: Options) -> Start:
-        return checked_start(self._task, options, self._count)
+        return self._task.checked_start(options, self._count)
 
     def position(self) -> Position:
         return self._date.copy(), self._x.copy(), self._status.copy()
@@ -108,7 +107,7 @@ class DatedLanes:
     def observe(self) -> Observations:
         return self._task.observations(self._k, self._x, self._status)
 
-    def picture(self, lane: int) -> Picture:
+    def picture(self, lane: int) -> Pixels:
         return draw_dated(self._records.get(lane, []), self._task.contract, self._task.observer)
 
     @property

@@ -10,16 +10,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.core.protocols import Observations
 
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
-Picture = NDArray[np.uint8]
+Pixels = NDArray[np.uint8]
 Options = Mapping[str, Any]
 #: The x and the y (or the mode) of each lane, as `reset`'s options ask. None is the default.
 Start = tuple[Floats | None, Floats | None]
-Step = tuple[Observations, float, bool, bool, dict[str, Any]]
+StepResult = tuple[Observations, float, bool, bool, dict[str, Any]]
 #: Python numbers and one state for an episode; arrays for lanes.
 Position = tuple[Any, Any, Any]
 
@@ -53,15 +51,15 @@ class Episode(Dynamics, Protocol):
 
     def start(self, start: Start, rng: np.random.Generator) -> Observations: ...
 
-    def step(self, action: object, rng: np.random.Generator) -> Step: ...
+    def step(self, action: object, rng: np.random.Generator) -> StepResult: ...
 
     def info(self) -> dict[str, Any]:
         """Return the info that goes with the current observation."""
 
-    def picture(self) -> Picture: ...
+    def picture(self) -> Pixels: ...
 
 
-class Episodes(Dynamics, Protocol):
+class EpisodeBatch(Dynamics, Protocol):
     """Many episodes, as arrays."""
 
     @property
@@ -78,4 +76,4 @@ class Episodes(Dynamics, Protocol):
 
     def observe(self) -> Observations: ...
 
-    def picture(self, lane: int) -> Picture: ...
+    def picture(self, lane: int) -> Pixels: ...

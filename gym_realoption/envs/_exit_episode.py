@@ -6,18 +6,10 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from gym_realoption.core.checks import MAX_PRICE, Floats
+from gym_realoption.core.checks import MAX_PRICE, Flags, Floats
 from gym_realoption.core.protocols import Observations
-from gym_realoption.envs._dynamics import (
-    RESET_FIRST,
-    Flags,
-    Options,
-    Picture,
-    Position,
-    Start,
-    Step,
-)
-from gym_realoption.envs._rendering import Record, draw_exit
+from gym_realoption.envs._dynamics import RESET_FIRST, Options, Pixels, Position, Start, StepResult
+from gym_realoption.envs._rendering import Trail, draw_exit
 from gym_realoption.envs.actions import asked_level, checked_actions, usual_action
 from gym_realoption.envs.task import Task, checked_start
 from gym_realoption.processes.base import bounded_exp
@@ -42,7 +34,7 @@ class ExitEpisode:
         self._built_in = process if is_built_in(process) else None
         self._persistence = self._built_in.persistence(task.schedule.dt) if self._built_in else 1.0
         self._factors: list[float] = []
-        self._record: Record = []
+        self._record: Trail = []
         self._steps, self._x, self._y, self._running = 0, 0.0, 0.0, False
 
     def forget_noise(self) -> None:
@@ -73,7 +65,7 @@ class ExitEpisode:
         self._record = [(self._x, self._y, 0.0)]
         return self._observe()
 
-    def step(self, action: object, rng: np.random.Generator) -> Step:
+    def step(self, action: object, rng: np.random.Generator) -> StepResult:
         if not self._running:
             raise ResetNeeded(RESET_FIRST)
         task = self._task
@@ -96,7 +88,7 @@ class ExitEpisode:
             self._record.append((x, y, reward))
         return self._observe(), reward, terminated, truncated, self.info()
 
-    def picture(self) -> Picture:
+    def picture(self) -> Pixels:
         return draw_exit(self._record, self._task.schedule.dt)
 
     def _next_price(self, rng: np.random.Generator) -> float:

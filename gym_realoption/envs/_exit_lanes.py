@@ -4,10 +4,10 @@ from typing import cast
 
 import numpy as np
 
-from gym_realoption.core.checks import MAX_PRICE, Floats
+from gym_realoption.core.checks import MAX_PRICE, Flags, Floats, Indices
 from gym_realoption.core.protocols import Observations
-from gym_realoption.envs._dynamics import Flags, Indices, Options, Picture, Position, Start
-from gym_realoption.envs._rendering import Record, draw_exit
+from gym_realoption.envs._dynamics import Options, Pixels, Position, Start
+from gym_realoption.envs._rendering import Trail, draw_exit
 from gym_realoption.envs.actions import asked_level, checked_actions
 from gym_realoption.envs.task import Task, checked_start
 from gym_realoption.processes import Process
@@ -38,7 +38,7 @@ class _Noise:
 
 
 class ExitLanes:
-    """The `Episodes` of the exit problem."""
+    """The `EpisodeBatch` of the exit problem."""
 
     decision: Floats
     #: Each lane's prices, if they are given.
@@ -49,7 +49,7 @@ class ExitLanes:
         self._task, self._count = task, count
         self._x, self._y, self._profit, self._discount, self.steps = np.zeros((5, count))
         self._first_discount = 1.0 / task.reward_unit
-        self._records: dict[int, Record] = {}
+        self._records: dict[int, Trail] = {}
         self._noise: _Noise | None = None
         self._huge = False
 
@@ -113,7 +113,7 @@ class ExitLanes:
             observations[:, 2] = self.steps * (1.0 / task.schedule.steps)
         return task.scaling.encode(observations) if task.scaling else observations
 
-    def picture(self, lane: int) -> Picture:
+    def picture(self, lane: int) -> Pixels:
         return draw_exit(self._records.get(lane, []), self._task.schedule.dt)
 
     def _noise_from(self, rng: np.random.Generator) -> _Noise:

@@ -17,10 +17,8 @@ def from_first_release(old: Attributes) -> Attributes:
     task.normalize, task.simulator.action_space = False, task.action_space()
     if "num_envs" in new:
         new["_dynamics"], new["_started"] = ExitLanes(task, new["num_envs"]), bool(state["_noise"])
-        state["steps"], state["_records"] = (
-            state.pop("_steps"),
-            dict(enumerate(new.pop("_episodes"))),
-        )
+        state["steps"] = state.pop("_steps")
+        state["_records"] = dict(enumerate(new.pop("_episodes")))
     else:
         new["_dynamics"], state["_record"] = ExitEpisode(task), new.pop("_episode")
     vars(new["_dynamics"]).update(state, recording=new["_render_mode"] is not None)

@@ -6,22 +6,22 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from gym_realoption.core.checks import Floats
-from gym_realoption.envs._dynamics import Picture
+from gym_realoption.envs._dynamics import Pixels
 from gym_realoption.envs.observations import Observer
 from gym_realoption.problems.protocol import Contract
 
 #: The state, y (or the mode, or the level) and the reward, at the start and after each step.
-Record = list[tuple[float | Floats, float, float]]
+Trail = list[tuple[float | Floats, float, float]]
 
 _MOST_LINES = 100
 
 
-def draw_exit(record: Record, dt: float) -> Picture:
+def draw_exit(record: Trail, dt: float) -> Pixels:
     times = np.arange(len(record), dtype=np.float64) * dt
     return _draw(record, times, (-dt, (max(len(record) - 1, 20) + 1) * dt))
 
 
-def draw_dated(record: Record, contract: Contract, observer: Observer) -> Picture:
+def draw_dated(record: Trail, contract: Contract, observer: Observer) -> Pixels:
     times = contract.dates[np.minimum(np.arange(len(record)), contract.last)]
     years = contract.dates[-1] or 1.0
     modes = getattr(contract, "names", ())[: observer.modes]
@@ -29,12 +29,12 @@ def draw_dated(record: Record, contract: Contract, observer: Observer) -> Pictur
 
 
 def _draw(
-    record: Record,
+    record: Trail,
     times: Floats,
     span: tuple[float, float],
     modes: Sequence[str] = (),
     capacity: float = 0.0,
-) -> Picture:
+) -> Pixels:
     """Return the state, the status, and the reward so far as an RGB image of 480 by 640."""
     if not record:
         raise ResetNeeded("call reset() before render()")

@@ -7,7 +7,7 @@ import gymnasium as gym
 from gym_realoption.core import usage
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs._base_env import RENDER_METADATA, BaseEnv, GivenProblem
-from gym_realoption.envs._dynamics import Episode, Step
+from gym_realoption.envs._dynamics import Episode, StepResult
 
 
 class SingleEnv(BaseEnv, gym.Env[Any, Any]):
@@ -50,7 +50,7 @@ class SingleEnv(BaseEnv, gym.Env[Any, Any]):
             return self._dynamics.start(start, self._generator), self._dynamics.info()
         return self._watched(self._dynamics.start, start), self._dynamics.info()
 
-    def step(self, action: Any) -> Step:
+    def step(self, action: Any) -> StepResult:
         """Take one decision, and move on to the next.
 
         Args:

@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from gym_realoption.core import checks, usage
-from gym_realoption.core.checks import Floats
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.core.protocols import Observations
 from gym_realoption.envs._base_env import RENDER_METADATA, BaseEnv, GivenProblem
-from gym_realoption.envs._dynamics import Episodes, Flags, Indices
+from gym_realoption.envs._dynamics import EpisodeBatch
 from gym_realoption.envs.base_task import BaseTask
 
 MAX_LANES = 1_000_000
@@ -27,7 +27,7 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
     """Gymnasium's vector interface to many episodes of any task."""
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    _dynamics: Episodes
+    _dynamics: EpisodeBatch
 
     def __init__(
         self,

@@ -21,12 +21,11 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.step_rule import step_weights
 
-Flags = NDArray[np.bool_]
 #: A status or a decision for each episode: floats, or for modes indices.
 PerEpisode = NDArray[Any]
 #: Numbers in single or double precision. A result has the precision of its argument.

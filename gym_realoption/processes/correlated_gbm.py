@@ -111,10 +111,8 @@ class CorrelatedGBM(StateProcess):
 
     def _noise(self, n: int, d: int, rng: np.random.Generator) -> Floats:
         # Only branches have a generator of another type, and they are laid out by column.
-        shared, by_column = (
-            self.correlation,
-            type(rng) is not np.random.Generator and d <= SHORT_ROW,
-        )
+        shared = self.correlation
+        by_column = type(rng) is not np.random.Generator and d <= SHORT_ROW
         if not isinstance(shared, float):
             # The extra axis tells a stratified generator that these are factors, not entries.
             independent = normals(0.0, 1.0, (n, 1, len(self._factors)), rng)[:, 0]

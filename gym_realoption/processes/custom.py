@@ -126,10 +126,8 @@ def growth_of(process: Process, exponent: float, rho: float) -> float:
         return process.growth_rate(exponent)
     dt = 2.0 / rho / _STEPS
     refuse_shared_draws(lambda x, rng: advance(process, x[:, 0], dt, rng)[:, None], np.ones(1))
-    early, far = (
-        _growth_from(process, exponent, 1.0, dt),
-        _growth_far_up(process, exponent, rho, dt),
-    )
+    early = _growth_from(process, exponent, 1.0, dt)
+    far = _growth_far_up(process, exponent, rho, dt)
     if far is not None and far >= rho:
         return far
     if early < rho / 2.0 or (far is not None and far > early - rho / 100.0):

@@ -23,11 +23,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from gym_realoption.core import checks
-from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic
 from gym_realoption.problems.modes.grid import EntropyGrid, ModeGrid, StoppingGrid
 from gym_realoption.problems.money import Money
-from gym_realoption.problems.protocol import Contract, Flags, Move, PerEpisode, StatusName, Values
+from gym_realoption.problems.protocol import Contract, Move, PerEpisode, StatusName, Values
 from gym_realoption.problems.step_rule import held_reward, step_weights
 
 #: The modes of a stopping problem.

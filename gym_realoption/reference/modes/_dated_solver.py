@@ -174,11 +174,9 @@ class DatedSolver:
 
         `sides` says which triggers matter, given the choices. The layer has the running `cost`.
         """
-        tolerance, left, settled = (
-            _TRIGGER_SLACK * self._plan.tolerance,
-            dates,
-            dict[int, Choices](),
-        )
+        tolerance = _TRIGGER_SLACK * self._plan.tolerance
+        left = dates
+        settled = dict[int, Choices]()
         for refinement in count():
             by_grid, lattice = self._choices(switch.source, left, cost, window, refinement)
             settled |= dict(zip(left, by_grid[-1], strict=True))

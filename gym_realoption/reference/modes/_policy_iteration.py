@@ -43,10 +43,8 @@ def best_runs(contract: ModeContract, cash: Floats, x: Floats) -> Runs:
     for via in modes:
         through = money[:, via, None] + money[via]
         better = through > money + rounding
-        money, first = (
-            np.where(better, through, money),
-            np.where(better, first[:, via, None], first),
-        )
+        money = np.where(better, through, money)
+        first = np.where(better, first[:, via, None], first)
         if (gains := money[modes, modes] > rounding).any():
             nodes = np.flatnonzero(gains.any(axis=0))
             node = nodes[np.abs(nodes - len(x) // 2).argmin()]

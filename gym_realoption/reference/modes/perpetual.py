@@ -85,10 +85,8 @@ class PerpetualSolution:
         # x0 comes last, as the size that a value close to 0 is held to.
         prices, number = np.append(given, origin), mode_number(contract, mode)
         u = np.log(np.where(prices > 0.0, prices, origin) / origin)
-        states, solver = (
-            prices_at(origin, u) * (prices > 0.0)[:, None],
-            self._solver(window_for(u, self._window)),
-        )
+        states = prices_at(origin, u) * (prices > 0.0)[:, None]
+        solver = self._solver(window_for(u, self._window))
         cash = np.array([np.zeros(u.size), *(money(0.0, states) for money in contract.amounts)])
         money = best_runs(contract, cash, states).money[number]
         # A price of 0 stays 0.

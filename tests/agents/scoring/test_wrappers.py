@@ -14,11 +14,10 @@ from known import DISCRETE_ID, ID
 from stores import STORAGE_ID, store
 
 from agents import RecordRegret, VectorRecordRegret, certify, evaluate
-from agents.scoring.dated_play import EVALUATING
 from agents.scoring.wrappers import layers_of
 from gym_realoption import reference
 from gym_realoption.core import checks
-from gym_realoption.core.noise import stream
+from gym_realoption.core.noise import EVALUATING, stream
 from gym_realoption.envs import RealOptionDiscreteEnv
 
 PUT = short_put()

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from agents.app.certified_learning import MOST_NUMBERS, CertifiedRun, with_estimates
-from agents.app.estimates import Estimate, beside_known
 from agents.app.kinds.modes.pictures import decision_panels
 from agents.app.kinds.modes.simulated import simulated_report
 from agents.app.kinds.modes.solution import triggers_to_draw
@@ -19,7 +18,7 @@ from agents.base import Agent
 from agents.model_based.rules import never_acting
 from agents.scoring.certificate import Certificate
 from agents.scoring.dated_play import dated_task_of, played
-from agents.scoring.estimates import mean_and_error
+from agents.scoring.estimates import Estimate, beside_known, mean_and_error
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import REPORTING, stream
 from gym_realoption.envs.path_source import observer_of

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.app.estimates import Estimate
 from agents.app.learning import LearningRun
 from agents.app.reports.clock import Clock
 from agents.app.reports.report import Panel, Report
 from agents.app.reports.table import Table, figure
-from agents.scoring.estimates import mean_and_error
+from agents.scoring.estimates import Estimate, mean_and_error
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import REPORTING

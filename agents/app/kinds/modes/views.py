@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gym_realoption.core.boundary import CLASSICAL_LEVEL
-from gym_realoption.core.checks import Floats, Indices
+from gym_realoption.core.checks import Flags, Floats, Indices
 from gym_realoption.problems.modes.contract import ModeContract, StoppingContract
 from gym_realoption.problems.money import Money
-from gym_realoption.problems.protocol import Flags, PerEpisode
+from gym_realoption.problems.protocol import PerEpisode
 
 #: The most modes, or groups of them, that a table or a picture shows.
 MOST_MODES = 8

@@ -96,10 +96,8 @@ class Findings:
         return Table([self._clock.unit, "expected level", *(f"{q:.0%}" for q in BAND)], rows)
 
     def _triggers(self) -> Table:
-        first, sides = (
-            self._contract.first_decision,
-            (self._trading.injects, self._trading.withdraws),
-        )
+        first = self._contract.first_decision
+        sides = (self._trading.injects, self._trading.withdraws)
         rows = [
             [self._clock.label(k), *(regions_text(side[k - first], 4) for side in sides)]
             for k in self._rows

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.app.estimates import Estimate, beside_known
 from agents.app.kinds.storage.deltas import Exposures
 from agents.app.kinds.storage.triggers import regions_at
 from agents.app.reports.table import Regions
 from agents.model_based.intrinsic import Intrinsic, curve_of
 from agents.scoring.dated_play import dated_task_of, play
+from agents.scoring.estimates import Estimate, beside_known
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import REPORTING, stream
 from gym_realoption.problems.storage.problem import StorageProblem
