@@ -146,7 +146,7 @@ class PlainLoop:
         self.env, self.lanes, self.sets_start = env, getattr(env, "num_envs", 0), False
         self._bare, self._is_sb3 = bare_lanes_of(env), hasattr(type(env), "env_method")
         self._is_native = hasattr(self._bare[0], "num_envs")
-        self._started, self._shown_at = time.monotonic(), 0.0
+        self._seconds = self._shown_at = 0.0
 
     def _noting_start(self, reset: Callable[..., Any], **arguments: Any) -> Any:
         self.sets_start |= bool((arguments.get("options") or {}).keys() - {"reset_mask"})
@@ -190,6 +190,7 @@ class PlainLoop:
             np.zeros((steps, len(paths))), np.zeros(len(paths), np.intp), np.zeros(len(paths))
         )
         for first in range(0, len(paths), width):
+            started = time.monotonic()
             rows = np.resize(paths[first : first + width], max(self.lanes, 1))
             if states is not None and self._is_native:
                 self._bare[0].follow(states[:, rows])
@@ -200,6 +201,7 @@ class PlainLoop:
             (self._together if self.lanes else self._alone)(
                 start(), part, most_steps or _MOST_STEPS_FOR_ONE * steps
             )
+            self._seconds += time.monotonic() - started
             self._show_progress(first + part.steps.size, len(paths))
         if self.sets_start and states is not None:
             raise ValueError(
@@ -252,7 +254,7 @@ class PlainLoop:
         return np.asarray((1.0 if task.shows_time else task.schedule.gamma) ** k)
 
     def _show_progress(self, done: int, wanted: int) -> None:
-        elapsed, is_terminal = time.monotonic() - self._started, sys.stderr.isatty()
+        elapsed, is_terminal = self._seconds, sys.stderr.isatty()
         # A log gets a line each time that the wait has doubled.
         due = self._shown_at + (_PATIENCE if is_terminal else max(self._shown_at, _PATIENCE))
         if elapsed >= due or (done == wanted and self._shown_at and is_terminal):

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces, vector
 
+from agents.base import Agent
 from agents.scoring.wrappers import (
     bare_lanes_of,
     is_harmless,
@@ -76,6 +77,8 @@ class Reading:
         if self.action_space == bare[1]:
             self.action_space = _own_actions(model, task, self.shown)
         _require_same_wrappers(own, given, self.shown)
+        if isinstance(model, Agent):
+            _warn_of_other_transforms(model, given, self.shown)
         #: The statistics to apply to plain observations, and to those of `env`, if it lacks them.
         self._of_plain = self._of_shown = None
         if not (isinstance(model, Boundary) or hasattr(model, "scaling")):
@@ -145,19 +148,41 @@ def _own_actions(model: Any, task: BaseTask, shown: BaseTask) -> spaces.Space[An
     return own if choices else spaces.Box(-1, 1)
 
 
+def _names(layers: list[Any], task: BaseTask, kinds: Any = object) -> set[str]:
+    """Return the names of the layers of these kinds that may change what a policy sees or does."""
+    others = (one for one in layers if not (is_harmless(one, task) or is_remote(one)))
+    return {type(one).__name__ for one in others if isinstance(one, kinds)}
+
+
+def _warn_of_other_transforms(agent: Agent, given: list[Any], task: BaseTask) -> None:
+    """Compare the observations and actions that one of our agents learned with those it now gets.
+
+    Only an agent with a `stepped_env` learns through wrappers. A difference may be meant, as in a
+    test of robustness to noise, so it is not refused.
+    """
+    trained = [layer for layer, _ in layers_of(getattr(agent, "stepped_env", None))]
+    if any(map(is_remote, trained)):
+        return
+    then, now = ([_names(one, task, kinds) for kinds in _TRANSFORMS] for one in (trained, given))
+    if list(map(len, then)) != list(map(len, now)):
+        learned, scored = (", ".join(sorted(set().union(*one))) or "none" for one in (then, now))
+        warnings.warn(
+            f"{type(agent).__name__} may misread this environment. Its observation and action "
+            f"wrappers are: {scored}. Those that the agent learned through are: {learned}. Only "
+            "FittedQ and OnlineQ learn through wrappers, and need the same ones when they are "
+            "scored or loaded; score the other agents without",
+            stacklevel=6,
+        )
+
+
 def _require_same_wrappers(trained: list[Any], given: list[Any], task: BaseTask) -> None:
     """Compare the layers that a model was trained under with those that it is scored under."""
-
-    def names(layers: list[Any], kinds: Any = object) -> set[str]:
-        others = (one for one in layers if not (is_harmless(one, task) or is_remote(one)))
-        return {type(one).__name__ for one in others if isinstance(one, kinds)}
-
     for kinds in _TRANSFORMS:
-        if len(names(trained, kinds)) > len(names(given, kinds)):
-            lacking = ", ".join(sorted(names(trained, kinds) - names(given)))
+        if len(_names(trained, task, kinds)) > len(_names(given, task, kinds)):
+            lacking = ", ".join(sorted(_names(trained, task, kinds) - _names(given, task)))
             raise ValueError(f"the model was trained under {lacking}, which is missing; {_FIX}")
-    known = names(trained, (*_TRANSFORMS, _OF_REWARDS, gym.wrappers.TimeLimit))
-    if unknown := names(trained) - known - names(given):
+    known = _names(trained, task, (*_TRANSFORMS, _OF_REWARDS, gym.wrappers.TimeLimit))
+    if unknown := _names(trained, task) - known - _names(given, task):
         warnings.warn(
             f"the model was trained under {', '.join(sorted(unknown))}, and is scored without. If "
             f"that changes observations or actions, {_FIX}",

@@ -74,6 +74,11 @@ class FittedQ(RewardAgent):
                 )
             self._observe_as(replace(known, choices=lanes.choices))
 
+    @property
+    def stepped_env(self) -> object:
+        """The environment through whose wrappers it learns; None if it was loaded without one."""
+        return self._lanes.env if self._lanes else None
+
     @classmethod
     def trained_for(cls, job: Job) -> Self:
         return cls(job.env, job.seed).learn(job.steps)

@@ -10,7 +10,7 @@ from dated import short_put
 from gymnasium import spaces, wrappers
 from known import DISCRETE_ID, ID
 
-from agents import BackwardRegression, certify, evaluate
+from agents import BackwardRegression, FittedQ, certify, evaluate
 from gym_realoption import Boundary
 
 PUT = short_put(dates=np.linspace(0, 1, 11))
@@ -249,6 +249,38 @@ def test_the_plain_loop_shows_its_progress(monkeypatch, capsys):
     monkeypatch.setattr("agents.scoring.plain_loop._PATIENCE", 1e-9)
     value(lambda obs: 0, put())
     assert "of 64 episodes" in capsys.readouterr().err
+
+
+def test_progress_counts_only_the_time_in_the_plain_loop(monkeypatch, capsys):
+    now = [0.0]
+
+    def rule(obs):
+        now[0] += 60.0 * (obs.size > 30)  # only a large batch takes time
+        return (obs[..., 0] < 33).astype(int)
+
+    clock = SimpleNamespace(monotonic=lambda: now[0])
+    monkeypatch.setattr("agents.scoring.plain_loop.time", clock)
+    value(rule, put())
+    assert now[0]
+    assert not capsys.readouterr().err
+
+
+def in_cents(env):
+    return wrappers.TransformObservation(env, lambda obs: obs * np.float32([100, 1, 1]), None)
+
+
+def test_an_agent_that_looks_past_a_wrapper_is_warned_of_under_it():
+    agent = BackwardRegression(in_cents(put()), seed=0).learn(500)
+    with pytest.warns(UserWarning, match="are: TransformObservation. .* through are: none"):
+        misread = value(agent, in_cents(put()))
+    assert misread < value(agent, put())
+
+
+def test_an_agent_that_learns_through_a_wrapper_is_warned_of_without_it():
+    agent = FittedQ(in_cents(put()), seed=0).learn(1000)
+    value(agent, in_cents(put()))
+    with pytest.warns(UserWarning, match="are: none. .* through are: TransformObservation"):
+        value(agent, put())
 
 
 def test_a_setting_is_not_taken_for_a_memory():
