@@ -75,7 +75,7 @@ def ppo(make: Make, regrets: list[float], seed: int) -> None:
 
 
 METHODS: dict[str, dict[str, Callable[[Make, list[float], int], None]]] = {
-    "OnlineQ, level action": {"": partial(online, LEVEL, 0.0)},
+    "OnlineQ, level action": {"": partial(online, LEVEL, OnlineQ._rate)},
     "OnlineQ, discrete": {f"c = {c}": partial(online, DISCRETE, c) for c in (0.05, 0.2, 0.8)},
     "explore, then commit": {f"{n} episodes": partial(committing, n) for n in (15, 50, 150)},
     "PPO": {"": ppo},

@@ -4,8 +4,10 @@ With the level action it keeps a trace of y where it would stop, and so sees the
 At half of the other dates it gives up a far smaller trace, and so sees the payoff there. An episode
 then costs about 1e-4 of the optimum more than the greedy one.
 
-A discrete action has no such move. So a falling share of the episodes is left to the explorer of
-`FittedQ`. As that seldom reaches a deep mode, each action of a mode is also tried at that rate.
+A discrete action has no such move. And where there is a running profit, the least error in its fit
+drowns the smaller trace, which is then left out. In both cases a falling share of the episodes is
+left to the explorer of `FittedQ`. As that seldom reaches a deep mode, each discrete action of a
+mode is also tried at that rate.
 """
 
 import random
@@ -74,11 +76,11 @@ class Behaviour:
 
     Args:
         choices: the number of discrete actions; 0 for the level.
-        explorations: how many of the first n episodes are left to the explorer.
+        explorations: how many of the first n episodes are left to the explorer, if any are.
 
     Attributes:
         greedy: the latest fit's policy. While there is none, every episode explores.
-        earning: the modes that have shown a running profit or cost.
+        earning: the modes, or the values of y, that have shown a running profit or cost.
     """
 
     def __init__(self, seed: int, choices: int, explorations: Callable[[int], float]) -> None:
@@ -97,7 +99,8 @@ class Behaviour:
         for lane, k in enumerate(steps):
             if k == 0:
                 self._started += 1
-                is_due = self._explored + 1 <= self._explorations(self._started)
+                is_blind = bool(self._choices or self.earning)
+                is_due = is_blind and self._explored + 1 <= self._explorations(self._started)
                 self._is_exploring[lane] = is_due or self.greedy is None
                 self._explored += self._is_exploring[lane]
             if k < 0 or self._is_exploring[lane]:
@@ -132,6 +135,6 @@ class Behaviour:
         """Return the action that lowers y to the greedy level, but for the two traces."""
         if (level := max(level, _KEPT)) < y:
             return 2.0 * level - 1.0
-        if y <= 2.0 * _GIVEN_UP or self._random() < 0.5:
+        if y <= 2.0 * _GIVEN_UP or (self.earning and y > _KEPT) or self._random() < 0.5:
             return 1.0
         return 2.0 * (y - (_GIVEN_UP if y > _KEPT else y * _SHARE_OF_KEPT)) - 1.0

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from typing import Annotated, Any, Self
 
 import numpy as np
-from gymnasium.spaces import Discrete
 
 from agents.base import Callback, Job, missing_source
 from agents.fitting.memory import Memory
@@ -29,7 +28,7 @@ from gym_realoption.core.threads import ONE_BLAS_THREAD
 _GROWTH = 1.5
 #: The transitions up to which a date borrows. They are few, as there are some twenty fits.
 _ENOUGH = 2**11
-#: The episodes that explore at the start, with discrete actions. One often shows no reward at all.
+#: The episodes that explore at the start. One often shows no reward at all.
 _FIRST = 3
 #: After so many episodes in each lane, it stops waiting for one that reaches t / T = 1. An
 #: exploring one does so half of the time, if any can.
@@ -43,7 +42,8 @@ class OnlineQ(FittedQ):
 
     It sees what `FittedQ` sees, and plays every episode on `env` itself. With the level action it
     keeps a trace of y going, and so sees each whole path and its payoffs at almost no cost. With
-    discrete actions it explores in a share of the episodes that falls as 1 / sqrt(episodes).
+    discrete actions, or a running profit, it explores in a share of the episodes that falls as
+    1 / sqrt(episodes).
 
     It assumes that actions do not move the state, and that the past does not matter given the
     state. Unlike `FittedQ` it checks neither.
@@ -63,7 +63,7 @@ class OnlineQ(FittedQ):
     """
 
     episodes: Annotated[int, Stored()]
-    #: c, in the `_FIRST + c sqrt(n)` of n episodes that explore with discrete actions.
+    #: c, in the `_FIRST + c sqrt(n)` of n episodes that explore.
     _rate = 0.2
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
@@ -94,9 +94,7 @@ class OnlineQ(FittedQ):
 
     def _explorations(self, n: int) -> float:
         """Return how many of a call's first n episodes explore."""
-        if isinstance(self.action_space, Discrete):
-            return _FIRST + self._rate * math.sqrt(n)
-        return 0.0
+        return _FIRST + self._rate * math.sqrt(n)
 
     def _learn(self, progress: Callable[[Playing], float], callback: Callback | None) -> Self:
         """Play until `progress` is 1."""
@@ -108,7 +106,7 @@ class OnlineQ(FittedQ):
         # A discrete greedy policy may never reach the last date, which a fit needs.
         if earlier and not lanes.choices:
             behaviour.greedy = Greedy(self._choose, np.zeros((0, 0)))
-        due, reported = 0.0, 0.0
+        due, reported, idle = 0.0, 0.0, 0.0 if lanes.choices else 1.0
         while True:
             playing.step(behaviour)
             if self.episodes == episodes + playing.episodes:
@@ -121,7 +119,7 @@ class OnlineQ(FittedQ):
                 playing.require_room(int(playing.steps / min(done, 1.0)))
                 self._refit(seen := playing.experience(), playing.steps, earlier, rng)
                 behaviour.greedy = Greedy(self._choose, seen.x.astype(np.float64))
-                earned = (seen.action == 0) & (seen.reward != 0.0) & ~seen.ended
+                earned = (seen.action == idle) & (seen.reward != 0.0) & ~seen.ended
                 behaviour.earning = set(np.unique(seen.status[earned]).tolist())
                 due, reported = _GROWTH * self.episodes - episodes, -1.0
             if callback is not None and done >= reported + 1.0 / _REPORTS:
