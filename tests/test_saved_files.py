@@ -68,9 +68,13 @@ def test_a_saved_comparison_resumes_and_its_results_keep_their_keys(cli):
     old, new = (
         json.loads(Path(f, "results.json").read_text()) for f in (SAMPLES / "comparison", "o")
     )
-    assert new["runs"] == old["runs"]
+    assert new["runs"] == [run | {"problem": "paper"} for run in old["runs"]]
     assert keys_in(old | {"versions": {}}) <= keys_in(new)
-    assert Path("o/results.csv").read_text() == (SAMPLES / "comparison" / "results.csv").read_text()
+    # Columns are only added, at the end. The last of the old ones is the format's version.
+    tables = (
+        Path(f, "results.csv").read_text().splitlines() for f in (SAMPLES / "comparison", "o")
+    )
+    assert all(b.startswith(a.rpartition(",")[0]) for a, b in zip(*tables, strict=True))
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,11 @@ def _of_levels(
     if holds.money.any():
         resolution = _RESOLUTION * np.abs(payoffs.money).sum() / shares.sum()
         holds = _weighted(replace(holds, money=holds.money / y[held]), y[held], fitter)
-        entropy = _entropy(holds, logs[held], holds.money)
+        if (entropy := _entropy(holds, logs[held], holds.money)).any():
+            # Where y follows the state, a profit alone has a slope in log y.
+            trial = fitter.scratch()
+            left = holds.money - trial.predicted(trial(holds, resolution), holds)
+            entropy *= _entropy(holds, logs[held], left).any()
         for _ in range(2):
             net = replace(holds, money=holds.money + entropy[holds.dates] * logs[held])
             profit = fitter(net, resolution)

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from known import ROOT
 
 from agents import OnlineQ, RecordRegret, VectorRecordRegret, evaluate, load
+from agents.model_free.dated._experience import Playing
+from agents.model_free.dated._lanes import Lanes
 from agents.model_free.dated._online_play import Behaviour, Greedy
+from agents.model_free.dated._stages import fitted_rewards
 from gym_realoption import GBM, Call, Put, StoppingProblem
 
 #: Holding to the end loses a third of its value, and stopping at once nearly a half.
@@ -90,3 +95,16 @@ def test_bad_input_is_refused():
         OnlineQ(gym.wrappers.TimeLimit(env, 3)).learn(5)
     with pytest.raises(ValueError, match="has not learned"):
         evaluate(OnlineQ(env), env)
+
+
+def test_a_profit_is_not_taken_for_entropy_where_y_follows_the_state():
+    env = gym.make_vec(
+        LEVEL, 200, problem=replace(PUT, profit=Call(30.0)), autoreset_mode="SameStep"
+    )
+    playing = Playing(Lanes(env), rng := np.random.default_rng(0))
+    behaviour = Behaviour(0, 0, lambda n: 0.0)
+    behaviour.greedy = Greedy(lambda k, x, modes: 1.0 * (x[:, 0] > 36.0), np.ones((1, 2)))
+    behaviour.earning = {1.0}
+    for _ in PUT.dates:
+        playing.step(behaviour)
+    assert fitted_rewards(playing.experience(), rng).stages[0].targets.shape[1] == 1
