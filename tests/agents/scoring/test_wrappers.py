@@ -1,6 +1,7 @@
 """`evaluate` plays the user's own environment, through its wrappers, and leaves it as it was."""
 
 import copy
+import warnings
 from collections import deque
 
 import gymnasium as gym
@@ -75,9 +76,11 @@ class Named(gym.ObservationWrapper):
 
 def with_statistics(env):
     env.action_space.seed(0)
-    for seed in range(5):
-        env.reset(seed=seed)
-        env.step(env.action_space.sample())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "episodes keep being reset")  # by a recorder inside
+        for seed in range(5):
+            env.reset(seed=seed)
+            env.step(env.action_space.sample())
     return env
 
 
