@@ -5,7 +5,7 @@ import numpy as np
 from agents.fitting._contributions import Contributions
 from agents.fitting._features import Frame
 from agents.fitting._fit import Fit
-from agents.fitting._selection import Selection, Start
+from agents.fitting._selection import Selection, WarmStart
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.threads import slices
 
@@ -45,7 +45,7 @@ class Fitter:
         rng: np.random.Generator,
         keeps_basis: bool = False,
     ) -> None:
-        self._contributions, self._rng, self._start = contributions, rng, Start()
+        self._contributions, self._rng, self._start = contributions, rng, WarmStart()
         self._dimension, self._keeps_basis = dimension, keeps_basis
         self._worth = _WORTH_WITH_BRANCHES if has_branches else _WORTH_IN_NOISE
 

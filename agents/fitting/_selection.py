@@ -46,7 +46,7 @@ _LEADER_HANDICAP = 0.5
 
 
 @dataclass
-class Start:
+class WarmStart:
     """Where the last date's selection ended."""
 
     frame: Frame | None = None
@@ -96,13 +96,13 @@ class Selection:
         self.scalings: dict[Feature, tuple[float, float]] = {}
         self._rows: dict[Feature, Singles] = {}
 
-    def run(self, start: Start, rng: np.random.Generator) -> Start:
+    def run(self, start: WarmStart, rng: np.random.Generator) -> WarmStart:
         """Choose, and return the start of the next date."""
         frame, self._damping = self._frame, start.damping
         is_warm = self._resume(start)
         if is_warm and self._keeps_basis and self._still_serves(start):
             ramps, count = self.regression.ramps, start.dates_fitted + 1
-            return Start(frame, self.features, ramps, self._damping, count, start.error)
+            return WarmStart(frame, self.features, ramps, self._damping, count, start.error)
         if is_warm:
             self._improve(_STEPS, is_warm)
         else:
@@ -118,9 +118,9 @@ class Selection:
             b: v for b, v in frame.directions.items() if ("index", b) in self.features
         }
         ramps, count = self.regression.ramps, start.dates_fitted + 1
-        return Start(frame, self.features, ramps, self._damping, count, self.regression.error)
+        return WarmStart(frame, self.features, ramps, self._damping, count, self.regression.error)
 
-    def _still_serves(self, start: Start) -> bool:
+    def _still_serves(self, start: WarmStart) -> bool:
         """Return whether the last date's basis can be kept without a search."""
         is_due = start.dates_fitted < _EARLY_DATES or (start.dates_fitted + 1) % _KEPT_DATES == 0
         return not is_due and self.regression.error <= _WORSE * start.error
@@ -188,7 +188,7 @@ class Selection:
         ramps = random_ramps(count * bool(features), inputs, rng)
         return Regression(inputs, ramps, self._targets, self._scales, self._split)
 
-    def _resume(self, start: Start) -> bool:
+    def _resume(self, start: WarmStart) -> bool:
         """Take up those of the last date's features that this date has, and say if any are."""
         frame = self._frame
         if start.frame is not None and np.array_equal(frame.inputs, start.frame.inputs):

@@ -21,7 +21,7 @@ from gym_realoption.core.checks import Floats, Indices
 #: A flag's values, and the groups of all flags: more would leave a group too few states to fit.
 _MOST_LEVELS, _MOST_GROUPS = 4, 8
 #: For each flag, its entry in the state and the values that it takes.
-Flags = list[tuple[int, list[float]]]
+FlagValues = list[tuple[int, list[float]]]
 
 
 def inlier_weights(x: Floats) -> Floats:
@@ -29,9 +29,9 @@ def inlier_weights(x: Floats) -> Floats:
     return root_weights(Frame.of(x, x.shape[1]), x) ** 2
 
 
-def _flags_of(paths: Floats) -> Flags:
+def _flags_of(paths: Floats) -> FlagValues:
     """Return the entries that take a few values over all dates, and differ between paths."""
-    flags: Flags = []
+    flags: FlagValues = []
     some = np.sort(paths[-1, :64], axis=0)
     for column in np.flatnonzero(np.count_nonzero(np.diff(some, axis=0), axis=0) < _MOST_LEVELS):
         entries = paths[..., column]
@@ -42,7 +42,7 @@ def _flags_of(paths: Floats) -> Flags:
     return flags
 
 
-def _groups(flags: Flags, x: Floats) -> Indices:
+def _groups(flags: FlagValues, x: Floats) -> Indices:
     groups = np.zeros(len(x), dtype=np.intp)
     for column, levels in flags:
         groups *= len(levels)
@@ -60,7 +60,7 @@ class Continuation:
         nonnegative: the rows whose targets were never negative, and whose fit is then not either.
     """
 
-    flags: Flags
+    flags: FlagValues
     fits: list[Fit]
     nonnegative: NDArray[np.bool_]
 

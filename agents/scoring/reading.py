@@ -137,8 +137,8 @@ def _own_actions(model: Any, task: BaseTask, shown: BaseTask) -> spaces.Space[An
         own = shown.action_space()
     choices, wanted = choices_in(own), choices_in(task.action_space())
     # A level and the choice to go on or stop translate into each other.
-    is_stopping = task.kind.discrete_environment is not None
-    if choices != wanted and not (is_stopping and {choices, wanted} == {0, 2}):
+    translates = task.kind.discrete_environment is not None
+    if choices != wanted and not (translates and {choices, wanted} == {0, 2}):
         kind = f"{choices} choices" if choices else "levels"
         raise ValueError(f"the policy answers in {kind}, but this task takes {task.action_space()}")
     # `ClipAction` leaves the actions as they are, and takes their bounds away.

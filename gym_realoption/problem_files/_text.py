@@ -17,7 +17,7 @@ _NOT_SYNTAX = re.compile(
 )
 
 
-def text_of(path: Path, max_bytes: int, too_large: str) -> str:
+def read_text(path: Path, max_bytes: int, too_large: str) -> str:
     """Return a file's text, with one kind of line end."""
     with path.open("rb") as stream:
         data = stream.read(max_bytes + 1)

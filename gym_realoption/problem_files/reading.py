@@ -16,7 +16,7 @@ from gym_realoption.problem_files import specification as spec
 from gym_realoption.problem_files._doubts import doubts, require_slopes_on_prices
 from gym_realoption.problem_files._flags import overridden
 from gym_realoption.problem_files._price_files import PriceFiles
-from gym_realoption.problem_files._text import parsed_toml, text_of
+from gym_realoption.problem_files._text import parsed_toml, read_text
 from gym_realoption.problem_files.notice import Notice
 from gym_realoption.problem_files.scenarios import READING_KEYS, digest_of
 from gym_realoption.problems import description
@@ -166,7 +166,7 @@ def _times_as_dates(today: str | None) -> Iterator[None]:
 def _parsed(path: Path) -> Description:
     too_large = "a problem file is at most 1 MB; keep prices and paths in a file of their own"
     try:
-        document = parsed_toml(text_of(path, _MAX_BYTES, too_large))
+        document = parsed_toml(read_text(path, _MAX_BYTES, too_large))
     except OSError as error:
         raise type(error)(f"cannot read {path}: {error.strerror}; check the path") from None
     if not document:

@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.app.comparison.intervals import interquartile_mean, share_within, stratified_luck
 from agents.app.comparison.records import Record
-from agents.app.comparison.results import Pair, Results, shares_of
+from agents.app.comparison.results import Interval, Results, shares_of
 from gym_realoption.core.checks import Floats
 
 #: The regrets at which a profile is given: from 0.001% to 1,000%, at 20 to a decade.
@@ -33,7 +33,7 @@ class Aggregate:
     problems: int
     runs: int
     interquartile_mean: float
-    interval: Pair | None
+    interval: Interval | None
     median: float
     worst: float
     worst_problem: str

@@ -55,7 +55,7 @@ class Resources:
             checks.number("--timeout", self.timeout, above=0.0)
 
 
-class Progress(Protocol):
+class RunListener(Protocol):
     def start(self, runs: int) -> None:
         """Take the number of runs that the command asks for."""
 
@@ -67,7 +67,7 @@ class Progress(Protocol):
 
 
 def compare(
-    wanted: Settings, out: Path, resources: Resources, progress: Progress
+    wanted: Settings, out: Path, resources: Resources, progress: RunListener
 ) -> tuple[Results, list[Aggregate]]:
     """Do the wanted runs that `out` lacks, and write the results of all that it holds.
 
@@ -141,7 +141,7 @@ def _do(
     folder: Folder,
     executor: Executor,
     finish: Callable[[Key, Record], None],
-    progress: Progress,
+    progress: RunListener,
 ) -> None:
     """Do the runs. Those of a problem that needs a certificate start once it has one."""
     settings = folder.settings
@@ -176,7 +176,8 @@ def _do(
         for future in done:
             what = futures.pop(future)
             if future.cancelled() or future.exception():
-                fail(what, "the scheduler went away" if future.cancelled() else _why(future))
+                cause = "" if future.cancelled() else str(future.exception())
+                fail(what, cause or "the scheduler went away")
             elif isinstance(what, Key):
                 finish(what, future.result())
             else:
@@ -189,7 +190,3 @@ def _do(
         except ConnectionError as error:
             while futures:
                 fail(futures.pop(next(iter(futures))), str(error))
-
-
-def _why(future: Future[Any]) -> str:
-    return str(future.exception()) or "the scheduler went away"

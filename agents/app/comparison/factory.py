@@ -16,7 +16,7 @@ from typing import Any
 import gymnasium as gym
 
 from agents.app.comparison.arena import Arena, Score
-from agents.app.comparison.watch import Watch, form_of
+from agents.app.comparison.watch import Watch, view_of
 from agents.base import Agent, Job
 from agents.registry import CALLS, PATHS, ROWS, STEPS, DoesNotApply, Row, row_of_class
 from agents.scoring.actor import Actor
@@ -31,7 +31,7 @@ from gym_realoption.envs.task import any_task_of
 from gym_realoption.envs.vector import batch_of
 from gym_realoption.problem_files.specification import environment_of, unknown
 
-#: How an environment differs from the default one, in the keys of `form_of`.
+#: How an environment differs from the default one, in the keys of `view_of`.
 Changes = dict[str, bool]
 #: The starts at which a policy's first action is looked at.
 _STARTS = 16
@@ -51,7 +51,7 @@ class Factory:
 
     def __init__(self, name: str, arena: Arena) -> None:
         self._name, self._arena, self._watch = name, arena, Watch()
-        self._function, self._default = resolve(name), form_of(any_task_of(arena.env))
+        self._function, self._default = resolve(name), view_of(any_task_of(arena.env))
         stated = getattr(self._function, "environment", None)
         self._stated = None if stated is None else self._checked(stated)
         self.env = self._made(self._stated or {})
@@ -175,7 +175,7 @@ class Factory:
     def _forms(self, policy: Policy) -> list[Changes]:
         """Return the default, those that the factory made, and any that the actions point to."""
         kind = self._arena.kind
-        made = [form_of(task) for task in self._watch.tasks.values() if task.kind is kind]
+        made = [view_of(task) for task in self._watch.tasks.values() if task.kind is kind]
         forms = [{}, *map(self._changes, made)]
         if kind.discrete_environment is not None:
             forms += [one | {"discrete": True} for one in forms if self._opens_with_0(policy, one)]

@@ -27,7 +27,7 @@ FEWEST_SEEDS = 3
 _BATCHES, _RESAMPLES = 10, 100
 
 #: Takes scores along the last axis.
-Statistic = Callable[[Floats], Floats]
+Aggregate = Callable[[Floats], Floats]
 
 
 def luck_of(scores: Sequence[float]) -> float:
@@ -47,7 +47,7 @@ def share_within(limits: Floats, scores: Floats) -> Floats:
     return np.asarray((scores[..., None] <= limits).mean(axis=-2))
 
 
-def stratified_luck(statistic: Statistic, strata: Sequence[Floats]) -> Floats | None:
+def stratified_luck(statistic: Aggregate, strata: Sequence[Floats]) -> Floats | None:
     """Return half the width of the interval of a statistic of the pooled scores.
 
     Args:

@@ -12,26 +12,26 @@ from agents.app.comparison.intervals import FEWEST_SEEDS, luck_of
 from agents.app.comparison.records import Record, is_scored
 from agents.app.comparison.settings import Settings
 
-Pair = tuple[float, float]
+Interval = tuple[float, float]
 
 _Z = 1.959964
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SeedMean:
     """A mean over seeds and, from three seeds up, its 95% interval."""
 
     mean: float
-    interval: Pair | None
+    interval: Interval | None
 
 
-def _estimate(runs: list[Record], key: str) -> Estimate | None:
+def _estimate(runs: list[Record], key: str) -> SeedMean | None:
     values = [run.get(key) for run in runs]
     if len(known := [value for value in values if value is not None]) < len(runs):
         return None
     mean, luck = known[0] if len(set(known)) == 1 else float(np.mean(known)), luck_of(known)
     low = mean - luck if key == "value" else _no_gain(mean - luck, mean)
-    return Estimate(mean, (low, mean + luck) if len(runs) >= FEWEST_SEEDS else None)
+    return SeedMean(mean, (low, mean + luck) if len(runs) >= FEWEST_SEEDS else None)
 
 
 def _no_gain(low: float, mean: float) -> float:
@@ -61,14 +61,14 @@ def shares_of(run: Record) -> tuple[float, float, float] | None:
     return regret / abs(optimum), bounds[0] / abs(optimum), bounds[1] / abs(optimum)
 
 
-def _bounds(runs: list[Record], key: str) -> Pair:
+def _bounds(runs: list[Record], key: str) -> Interval:
     """Return 95% bounds on a mean over runs, from the standard errors of their scoring."""
     mean = float(np.mean([run[key] for run in runs]))
     error = math.hypot(*(run["standard_error"] for run in runs)) / len(runs)
     return mean - _Z * error, mean + _Z * error
 
 
-def value_bounds(runs: list[Record]) -> Pair:
+def value_bounds(runs: list[Record]) -> Interval:
     """Return the interval of a value that has no optimum beside it.
 
     Runs on scenarios are all scored on the same held-out paths, so errors are not averaged out.
@@ -78,7 +78,7 @@ def value_bounds(runs: list[Record]) -> Pair:
     return float(low - luck), float(high + luck)
 
 
-def _scoring_bounds(runs: list[Record]) -> Pair | None:
+def _scoring_bounds(runs: list[Record]) -> Interval | None:
     """Return bounds on the mean regret of these very policies."""
     if all(run["regret"] is not None for run in runs):
         return _bounds(runs, "regret")
@@ -89,7 +89,7 @@ def _scoring_bounds(runs: list[Record]) -> Pair | None:
     return None
 
 
-def _with_luck(runs: list[Record], scoring: Pair) -> Pair:
+def _with_luck(runs: list[Record], scoring: Interval) -> Interval:
     """Return bounds on the mean regret of a training, whatever its seed."""
     (low, high), mean = scoring, sum(scoring) / 2.0
     if not (luck := luck_of([regret_of(run) or 0.0 for run in runs])):
@@ -101,7 +101,7 @@ def _with_luck(runs: list[Record], scoring: Pair) -> Pair:
 
 
 @dataclass(frozen=True)
-class Summary:
+class AgentSummary:
     """One agent's finished runs on one problem.
 
     Attributes:
@@ -121,18 +121,18 @@ class Summary:
     problem: str
     agent: str
     runs: int
-    value: Estimate | None
-    regret: Estimate | None
-    classical_regret: Estimate | None
+    value: SeedMean | None
+    regret: SeedMean | None
+    classical_regret: SeedMean | None
     median_share_of_optimum: float | None
     samples: int | None
     unit: str
     seconds: float
-    regret_bounds: Pair | None
+    regret_bounds: Interval | None
     regret_share: float | None
-    regret_share_bounds: Pair | None
-    scoring_bounds: Pair | None
-    cost_of_learning: Estimate | None
+    regret_share_bounds: Interval | None
+    scoring_bounds: Interval | None
+    cost_of_learning: SeedMean | None
     episodes: int | None
 
 
@@ -141,11 +141,11 @@ def _median_count(runs: list[Record], key: str) -> int | None:
     return None if None in counts else round(float(np.median(counts)))
 
 
-def _summary(runs: list[Record]) -> Summary:
+def _summary(runs: list[Record]) -> AgentSummary:
     optimum, scoring = optimum_of(runs[0]) or 0.0, _scoring_bounds(runs)
     bounds, size = scoring and _with_luck(runs, scoring), abs(optimum)
     value, seconds = (float(np.median([r[key] for r in runs])) for key in ("value", "seconds"))
-    return Summary(
+    return AgentSummary(
         runs[0]["problem"],
         runs[0]["agent"],
         len(runs),
@@ -204,7 +204,7 @@ class Results:
         return [one.stands_alone for one in self.arenas.values()] == [True]
 
     @cached_property
-    def summaries(self) -> dict[tuple[str, str], Summary]:
+    def summaries(self) -> dict[tuple[str, str], AgentSummary]:
         """The summary of each (problem, agent) that has a finished run."""
         return {
             (problem, agent): _summary(runs)

@@ -45,7 +45,7 @@ class Watch:
         with self._lock:
             self.counts[event] += count
             if event == "made":
-                self.tasks[source.task.kind.name, *form_of(source.task).values()] = source.task
+                self.tasks[source.task.kind.name, *view_of(source.task).values()] = source.task
             elif event == "steps":
                 self._steps_heard += 1
                 # Reading the stack is slow, so it is read at steps 1, 2, 4, 8 and so on.
@@ -55,7 +55,7 @@ class Watch:
                     self.wrappers |= found - HARMLESS
 
 
-def form_of(task: BaseTask) -> dict[str, bool]:
+def view_of(task: BaseTask) -> dict[str, bool]:
     """Return the settings that change what a policy sees or answers, but not the problem."""
     return {"discrete": task.discrete, "normalize": task.normalize, "discounted": task.shows_time}
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from agents.app.comparison.aggregates import LIMITS, Aggregate
 from agents.app.comparison.records import Record
-from agents.app.comparison.results import Results, Summary, optimum_of, regret_of
+from agents.app.comparison.results import AgentSummary, Results, optimum_of, regret_of
 from agents.app.reports import pictures
 from agents.app.reports.comparison_tables import short_unit
 from agents.app.reports.regret_pictures import (
@@ -88,7 +88,7 @@ def profiles(agents: Sequence[str], aggregates: Sequence[Aggregate], narrow: boo
 
 def against_assets(results: Results) -> list[Plot]:
     """Return a plot for each problem that comes in several sizes, such as `max-call-d`."""
-    families: dict[str, dict[str, list[Summary]]] = {}
+    families: dict[str, dict[str, list[AgentSummary]]] = {}
     for one in results.summaries.values():
         stem = one.problem.removesuffix(f"-{results.arenas[one.problem].assets}")
         if one.regret_share_bounds and stem != one.problem:
@@ -102,7 +102,7 @@ def against_assets(results: Results) -> list[Plot]:
     return plots
 
 
-def _by_size(results: Results, summaries: list[Summary]) -> ScoreCurve:
+def _by_size(results: Results, summaries: list[AgentSummary]) -> ScoreCurve:
     rows = [
         (results.arenas[one.problem].assets, one.regret_share, *(one.regret_share_bounds or ()))
         for one in summaries

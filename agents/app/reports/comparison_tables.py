@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from agents.app.comparison.aggregates import Aggregate
 from agents.app.comparison.intervals import FEWEST_SEEDS
-from agents.app.comparison.results import Estimate, Results, Summary, value_bounds
+from agents.app.comparison.results import AgentSummary, Results, SeedMean, value_bounds
 from agents.app.reports.table import Table, figure
 from agents.registry import AGENTS, CALLS, STEPS, Sees
 from gym_realoption.prices.series import count
@@ -29,7 +29,7 @@ MOST_COLUMNS = 8
 
 
 def _estimate_text(
-    estimate: Estimate | None, digits: int, with_interval: bool, rounding: float = 0.0
+    estimate: SeedMean | None, digits: int, with_interval: bool, rounding: float = 0.0
 ) -> str:
     """Return a mean and its interval. A figure no larger than `rounding` is written as 0."""
     if estimate is None:
@@ -54,13 +54,13 @@ def short_unit(unit: str) -> str:
     return _SHORT_UNITS.get(unit, unit)
 
 
-def _samples_text(summary: Summary) -> str:
+def _samples_text(summary: AgentSummary) -> str:
     if summary.samples is None:
         return "unknown"
     return f"{summary.samples:,} {short_unit(summary.unit)}" if summary.samples else "none"
 
 
-def _cost_text(summary: Summary) -> str:
+def _cost_text(summary: AgentSummary) -> str:
     cost = summary.cost_of_learning
     return f"{figure(cost.mean, 3)} in {summary.episodes:,} episodes" if cost else "-"
 
@@ -70,7 +70,7 @@ def _share_texts(share: float, bounds: Sequence[float] | None) -> tuple[str, str
     return f"{percent(share)}%", f"{low} to {high}%" * (low != high)
 
 
-def _score_texts(results: Results, summary: Summary) -> tuple[str, str]:
+def _score_texts(results: Results, summary: AgentSummary) -> tuple[str, str]:
     """Return the regret and its bounds: as shares if there is an optimum, and it is not 0."""
     if summary.regret_share is not None and summary.regret_share_bounds:
         return _share_texts(summary.regret_share, summary.regret_share_bounds)

@@ -12,13 +12,10 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.model_free.dated._ridge import gram_of, sparse, with_intercept
 from agents.model_free.dated._samples import CHOOSING, Samples
-from gym_realoption.core.checks import Floats
-
-Mask = NDArray[np.bool_]
+from gym_realoption.core.checks import Flags, Floats
 
 #: Of the spline. Enough for a few kinks and a smooth curve between them.
 _KNOTS = 32
@@ -118,7 +115,7 @@ def _starts(samples: Samples) -> Iterator[SingleIndex]:
             yield replace(start, weights=w / np.copysign(np.abs(w).sum(), w.sum()))
 
 
-def _rounds(fit: SingleIndex, samples: Samples, free: Mask) -> Iterator[_Round]:
+def _rounds(fit: SingleIndex, samples: Samples, free: Flags) -> Iterator[_Round]:
     """Yield ever better fits, until no multiple of a step gains. `free` terms of w, c move."""
     net, error, steps = samples, np.inf, [np.zeros(fit.weights.size + 1)]
     for _ in range(_MOST_TRIES):
@@ -155,7 +152,7 @@ def _with_spline(fit: SingleIndex, samples: Samples, last: SingleIndex) -> Singl
     return replace(fit, knots=knots, values=values)
 
 
-def _gauss_newton(fit: SingleIndex, samples: Samples, free: Mask) -> Floats:
+def _gauss_newton(fit: SingleIndex, samples: Samples, free: Flags) -> Floats:
     """Return the step of w and c: a regression of the residuals on the slopes of f in them."""
     z, t = fit.regressors(samples.x).T, samples.t
     u = fit.index(samples.x, t)

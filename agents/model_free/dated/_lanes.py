@@ -39,7 +39,7 @@ class Lanes:
             raise TypeError(
                 "this agent learns problems with dates; learn the exit problem with ThresholdSearch"
             )
-        if getattr(getattr(inner, "observer", None), "capacity", 0.0):
+        if getattr(getattr(inner, "observer", None), "status_name", None) == "level":
             raise TypeError(
                 "this agent learns stopping and switching; learn storage with BackwardRegression"
             )

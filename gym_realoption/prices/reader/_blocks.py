@@ -10,14 +10,14 @@ from gym_realoption.prices.reader._names import says, words
 from gym_realoption.prices.reader._numbers import holds_numbers
 from gym_realoption.prices.series import MIN_PRICES
 
-Samples = dict[int, list[str]]
+SampledCells = dict[int, list[str]]
 #: Each run of neighbouring columns, with those of them that hold dates.
 Blocks = dict[range, list[int]]
 _CALENDAR_PART = re.compile(r"year|month|day|week|quarter|hour")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
-def find_blocks(layout: Layout, samples: Samples) -> Blocks:
+def find_blocks(layout: Layout, samples: SampledCells) -> Blocks:
     """Split the columns wherever figures lie between two columns of dates."""
     dates = _date_columns(layout, samples)
     others = (c for c in samples if not _CALENDAR_PART.fullmatch(layout.stems[c]))
@@ -37,7 +37,7 @@ def find_blocks(layout: Layout, samples: Samples) -> Blocks:
     return {span: [column for column in dates if column in span] for span in spans}
 
 
-def _date_columns(layout: Layout, samples: Samples) -> list[int]:
+def _date_columns(layout: Layout, samples: SampledCells) -> list[int]:
     """Return the columns that can date a table, however short it is or far down it starts."""
 
     def mostly_dates(column: int, *, bare: bool) -> bool:
@@ -88,11 +88,11 @@ def _years(cell: str, *, bare: bool) -> set[int]:
     return {stamp.first % 100, (stamp.third if year_may_be_last else stamp.first) % 100}
 
 
-def _is_gap(layout: Layout, samples: Samples, column: int) -> bool:
+def _is_gap(layout: Layout, samples: SampledCells, column: int) -> bool:
     return not samples[column] and not layout.names[column]
 
 
-def is_plainly_own(layout: Layout, samples: Samples, blocks: Blocks, price: int) -> bool:
+def is_plainly_own(layout: Layout, samples: SampledCells, blocks: Blocks, price: int) -> bool:
     """Tell a table with its own dates from one table that has a second kind of date in it."""
     block = next(block for block in blocks if price in block)
     own = {layout.stems[column] for column in blocks[block]}
@@ -106,7 +106,7 @@ def is_plainly_own(layout: Layout, samples: Samples, blocks: Blocks, price: int)
     )
 
 
-def rival_dates(layout: Layout, samples: Samples, date: list[int], price: int) -> list[int]:
+def rival_dates(layout: Layout, samples: SampledCells, date: list[int], price: int) -> list[int]:
     """Return the columns that were not taken for the price's dates, but may be.
 
     One is named for the price's series, as "Gas date" is. Or it stands between the price and other

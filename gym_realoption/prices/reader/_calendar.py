@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.reader._clock import Clock, Dates, days_carried, on_the_clock
+from gym_realoption.prices.reader._clock import Dates, TimeColumns, days_carried, on_the_clock
 from gym_realoption.prices.reader._dates import DAY, HOUR, NO_OFFSET, Form, Stamp
 from gym_realoption.prices.reader._names import says
 from gym_realoption.prices.reader._table import quote
@@ -63,7 +63,9 @@ class DateColumn:
         forms, _, _, _, seconds, offsets, *_ = self._fields
         return np.where((offsets == 0) | (forms == Form.UNIX), seconds, 0)
 
-    def resolve(self, order: str | None, source: Clock | None, name_of_times: str) -> Calendar:
+    def resolve(
+        self, order: str | None, source: TimeColumns | None, name_of_times: str
+    ) -> Calendar:
         """Read the dates of a history, which are all of one precision, and their times of day."""
         forms, _, _, _, seconds, offsets, ranges, flags = self._fields
         ranges = ranges == 1

@@ -35,7 +35,7 @@ _SECOND = np.timedelta64(1, "s")
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeColumns:
     """The columns that give a row's time of day.
 
     Attributes:
@@ -80,7 +80,7 @@ class Clock:
 
 def find_clock(
     names: dict[int, str], rows: list[Row], days: list[str], *, counts: bool
-) -> Clock | None:
+) -> TimeColumns | None:
     """Return the columns that have the time of day of these rows, whose dates are `days`.
 
     Where dates repeat, any column of times will do, and with `counts` so will numbered hours.
@@ -97,24 +97,24 @@ def find_clock(
             length = 60 if names[part].endswith("minute") else HOUR // (last - first + 1)
             if last > first and (length == 60 or length in _PERIOD_LENGTHS):
                 from_one = min(numbers[hour]) > 0 and (length > 60 or max(numbers[hour]) > 23)
-                return Clock([hour, part], True, length, -HOUR * from_one)
+                return TimeColumns([hour, part], True, length, -HOUR * from_one)
     for column in ranked:
         first_cell = rows[0].cell(column)
         is_named = says(names[column], "time") and not CLOCK.search(days[0])
         if CLOCK.match(first_cell) and (is_named or (cells and parse_time(first_cell))):
-            return Clock([column])
+            return TimeColumns([column])
     # Of hours and a day's quarters, the finer is taken.
     for column in sorted(cells, key=lambda c: -max(numbers.get(c, [0]))):
         if all(map(_HOUR_RANGE.fullmatch, cells[column][:2])) and len(set(cells[column])) > 1:
-            return Clock([column])
+            return TimeColumns([column])
         if len({*numbers.get(column, ())}) > 1:
             if "q" in cells[column][0]:
-                return Clock([column], True, HOUR // 4, -HOUR)
+                return TimeColumns([column], True, HOUR // 4, -HOUR)
             # Only hours have a known length in part of a day.
             last, is_hours = max(numbers[column]), says(names[column], "hour")
             is_whole = any(abs(last * length - DAY) <= HOUR for length in _PERIOD_LENGTHS)
             if says(names[column], "hour", "period") and (is_whole or (is_hours and last < 24)):
-                return Clock([column], True)
+                return TimeColumns([column], True)
     return None
 
 

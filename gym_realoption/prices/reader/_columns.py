@@ -5,8 +5,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
-from gym_realoption.prices.reader._blocks import Samples, find_blocks, is_plainly_own, rival_dates
-from gym_realoption.prices.reader._clock import CLOCK, Clock, find_clock
+from gym_realoption.prices.reader._blocks import (
+    SampledCells,
+    find_blocks,
+    is_plainly_own,
+    rival_dates,
+)
+from gym_realoption.prices.reader._clock import CLOCK, TimeColumns, find_clock
 from gym_realoption.prices.reader._dates import Stamp, is_date, parse_date
 from gym_realoption.prices.reader._layout import Layout, is_faulty_date
 from gym_realoption.prices.reader._names import CURVE_PRICE_NAMES, PRICE_NAMES, best_named, says
@@ -30,11 +35,11 @@ class Columns:
     """`block` is the table that the price is in, of those that may stand side by side."""
 
     date: Parts
-    clock: Clock | None
+    clock: TimeColumns | None
     flag: int | None
     price: int
     block: range
-    samples: Samples
+    samples: SampledCells
     notes: list[str]
 
     @property
@@ -84,7 +89,7 @@ def choose_columns(
     def block_of(index: int) -> range:
         return next(block for block in blocks if index in block)
 
-    def dated_by(first: int) -> tuple[Parts, Clock | None]:
+    def dated_by(first: int) -> tuple[Parts, TimeColumns | None]:
         block = block_of(first)
         parts = _date_parts(source, block, first)
         return parts, _clock(source, block, parts, counts_hours)
@@ -128,7 +133,7 @@ def choose_columns(
 
 
 def _price_column(
-    source: Source, samples: Samples, span: range, taken: set[int]
+    source: Source, samples: SampledCells, span: range, taken: set[int]
 ) -> tuple[int, list[str]]:
     layout, known = source.layout, CURVE_PRICE_NAMES if source.is_curve else PRICE_NAMES
     others = [index for index in span if index not in taken]
@@ -153,7 +158,7 @@ def _price_column(
     return found[0], [f"passed over {layout.choices(rest)} (see --column)"] if rest else []
 
 
-def _given_date(layout: Layout, samples: Samples, wanted: str) -> int:
+def _given_date(layout: Layout, samples: SampledCells, wanted: str) -> int:
     column = layout.find(wanted, "--date-column")
     if not any(is_date(cell, bare=True) for cell in samples[column]):
         raise ValueError(
@@ -163,7 +168,7 @@ def _given_date(layout: Layout, samples: Samples, wanted: str) -> int:
     return column
 
 
-def _date_column(layout: Layout, samples: Samples, columns: list[int]) -> int:
+def _date_column(layout: Layout, samples: SampledCells, columns: list[int]) -> int:
     # Dates written out beat a helper column of years or day numbers.
     found = [column for column in columns if any(map(is_date, samples[column]))] or columns
     # Times beat the days that they lie in.
@@ -217,7 +222,7 @@ def _date_parts(source: Source, block: range, date: int) -> Parts:
     return {date: ""} | (parts if layout.says(date, "year") else {})
 
 
-def _clock(source: Source, block: range, date: Parts, counts: bool) -> Clock | None:
+def _clock(source: Source, block: range, date: Parts, counts: bool) -> TimeColumns | None:
     days = [(row, _day(row, date)) for row in head(source.data())]
     dated = [(row, day, stamp) for row, day in days if (stamp := parse_date(day, bare=True))]
     # A workbook gives midnight to a plain day. Any other time is the row's own.
@@ -227,7 +232,7 @@ def _clock(source: Source, block: range, date: Parts, counts: bool) -> Clock | N
     return find_clock(names, [one[0] for one in dated], [one[1] for one in dated], counts=counts)
 
 
-def _samples(source: Source) -> Samples:
+def _samples(source: Source) -> SampledCells:
     """Collect each column's first distinct values, however far down its series starts.
 
     So a mark for "no price" that is not known as one counts once, and hides no column.
@@ -245,7 +250,7 @@ def _samples(source: Source) -> Samples:
     return {column: list(cells) for column, cells in enumerate(seen)}
 
 
-def _likely(layout: Layout, numeric: list[int], samples: Samples) -> list[int]:
+def _likely(layout: Layout, numeric: list[int], samples: SampledCells) -> list[int]:
     """Set aside the numeric columns that are plainly something else."""
     others = {*layout.date_columns, *(c for c in numeric if says(layout.names[c], "no price"))}
     labels = {c for c in numeric if len(samples[c]) > 2 and count_up(samples[c])}

@@ -35,7 +35,7 @@ _SPOT = re.compile(r".*\b(cash|spot)\b.*")
 Months = tuple[int, int]
 
 
-class Contract(str):
+class Delivery(str):
     """A period of delivery as the reader takes it, with the cell and the product that it names."""
 
     written: str
@@ -73,7 +73,7 @@ def _spelled(cell: str) -> str:
     product, period = _product_and_period(name.strip()) or ("", _period(remark))
     if not period:
         return cell
-    contract = Contract(period)
+    contract = Delivery(period)
     contract.written, contract.product = cell, product
     return contract
 

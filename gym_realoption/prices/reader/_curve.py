@@ -18,7 +18,7 @@ from gym_realoption.prices.reader._columns import (
     choose_columns,
     several_dates,
 )
-from gym_realoption.prices.reader._contracts import COMING_CENTURY, Contract
+from gym_realoption.prices.reader._contracts import COMING_CENTURY, Delivery
 from gym_realoption.prices.reader._dates import HOUR, parse_date, range_end
 from gym_realoption.prices.reader._files import Options
 from gym_realoption.prices.reader._read import PriceRows, rows_in
@@ -106,7 +106,7 @@ def read_curve(
 def _require_one_product(source: Source, columns: Columns, contracts: list[str]) -> None:
     """Refuse contracts of several markets or loads, which need not share a period to clash."""
     layout = source.layout
-    products = {c.product: c.written for c in contracts if isinstance(c, Contract) and c.product}
+    products = {c.product: c.written for c in contracts if isinstance(c, Delivery) and c.product}
     found = {min(columns.date): list(products.values())}
     for column in {*columns.block} - {*columns.date}:
         if layout.says(column, "market") or {*map(str.lower, columns.samples[column])} & _PEAK:
@@ -178,7 +178,7 @@ def _delivery_columns(source: Source) -> tuple[str | None, int | None]:
             varies(column) or layout.says(column, "year"),
             layout.says(column, "delivery"),
             "expir" not in layout.stems[column],
-            not all(isinstance(cell, Contract) for cell in layout.column(column)),
+            not all(isinstance(cell, Delivery) for cell in layout.column(column)),
         )
 
     most = max(map(merit, starts))
@@ -289,7 +289,7 @@ def _strip(
     """
     edges = np.union1d(starts, ends)
     days, prices = np.diff(edges) / _DAY, np.full(edges.size - 1, np.nan)
-    names = [cell.written if isinstance(cell, Contract) else cell for cell in cells]
+    names = [cell.written if isinstance(cell, Delivery) else cell for cell in cells]
     spelled = [f"{quote(a)} as {b}" for a, b in zip(names, cells, strict=True) if a != b]
     implied, covered = [], []
     for row in np.argsort(ends - starts, kind="stable"):

@@ -40,7 +40,7 @@ _MONTH_AND_NUMBER = re.compile(r"[^\W\d]{3,}[-. ]*\d\d?|\d\d?[-. ]*[^\W\d]{3,}\.
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepLabels:
     """What the labels of a table's dates mean.
 
     Attributes:
@@ -100,7 +100,7 @@ def joined(cells: Mapping[str, str]) -> str:
 
 def read_steps(
     labels: Sequence[str], lines: Sequence[int], heading: str, dates: Floats, order: str | None
-) -> Steps:
+) -> StepLabels:
     """Read the labels as calendar dates, as times or counts, or by the numbers within them."""
     numbers = np.array([*map(plain_number, labels)])
     if not are_dates(np.unique(numbers), dates):
@@ -118,10 +118,12 @@ def read_steps(
     if len({*map(form_of, labels)}) == 1 and len(set(labels)) == len(labels) > 1:
         return _by_their_numbers(labels, dates)
     span = f"{quote(labels[0])} to {quote(labels[-1])}, in the file's order"
-    return Steps(np.arange(len(labels)), span, [], is_told=False)
+    return StepLabels(np.arange(len(labels)), span, [], is_told=False)
 
 
-def _ordered(labels: Sequence[str], keys: Floats, years: Floats | None, dates: Floats) -> Steps:
+def _ordered(
+    labels: Sequence[str], keys: Floats, years: Floats | None, dates: Floats
+) -> StepLabels:
     """Order by the keys, and question the distinct `years` if they are known and do not fit."""
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
     shown = [quote(labels[first]) for first in firsts]
@@ -134,10 +136,12 @@ def _ordered(labels: Sequence[str], keys: Floats, years: Floats | None, dates: F
             f"years after {shown[0]}, but is taken to be {wanted[worst]:.3g} years after it. If "
             "the table is right, set the problem's dates from it"
         )
-    return Steps(places, f"{shown[0]} to {shown[-1]}", doubts)
+    return StepLabels(places, f"{shown[0]} to {shown[-1]}", doubts)
 
 
-def _by_value(labels: Sequence[str], numbers: Floats, unit: str | None, dates: Floats) -> Steps:
+def _by_value(
+    labels: Sequence[str], numbers: Floats, unit: str | None, dates: Floats
+) -> StepLabels:
     times = np.unique(numbers)
     if unit is not None and (unit != "year" or (times % 1 == 0).all()):
         return _ordered(labels, numbers, times * _YEARS_IN[unit], dates)
@@ -166,7 +170,7 @@ def _without_shared_words(labels: Sequence[str]) -> list[str]:
 
 def _on_the_calendar(
     labels: Sequence[str], lines: Sequence[int], dates: Floats, order: str | None
-) -> Steps | None:
+) -> StepLabels | None:
     stamps = [stamp for label in labels if (stamp := parse_date(label, bare=True))]
     if len(stamps) < len(labels):
         return None
@@ -207,14 +211,14 @@ def _on_the_calendar(
     steps = _ordered(labels, years, distinct, dates)
     ends = f"{days.min()} to {days.max()}"
     span = steps.span if steps.span.replace("'", "") == ends else f"{steps.span} ({ends})"
-    return Steps(steps.places, span, steps.doubts)
+    return StepLabels(steps.places, span, steps.doubts)
 
 
 def _rises(values: Floats) -> bool:
     return bool((np.diff(values) >= 0).all())
 
 
-def _by_their_numbers(labels: Sequence[str], dates: Floats) -> Steps:
+def _by_their_numbers(labels: Sequence[str], dates: Floats) -> StepLabels:
     """Order labels that differ only in their numbers, such as t3, t=0.25, W52 26 or Y2 Q1."""
     found = [re.findall(r"\d+", label) for label in labels]
     if len(found[0]) == 2 and re.search(r"\d\.\d", labels[0]):

@@ -40,7 +40,7 @@ _EVERY_VALUE = "Every path needs a number at every date."
 
 
 @dataclass(frozen=True)
-class Grid(Layout):
+class PathGrid(Layout):
     """A table's rows, without comments and without any empty columns around them.
 
     Attributes:
@@ -220,7 +220,9 @@ def _trimmed(row: Row) -> list[str]:
     return row.cells[: last + 1]
 
 
-def with_header_of_numbers(grid: Grid, columns: list[int], dates: Floats) -> tuple[Grid, list[str]]:
+def with_header_of_numbers(
+    grid: PathGrid, columns: list[int], dates: Floats
+) -> tuple[PathGrid, list[str]]:
     """Take the first row for the dates if it stands apart from the paths, or say that it may be."""
     first, *others = _ungrouped(grid.body, columns)
     rest, names = grid.body[1:], {form_of(row.cells[0]) for row in grid.body}

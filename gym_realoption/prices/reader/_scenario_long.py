@@ -12,8 +12,8 @@ from gym_realoption.prices.reader._dates import is_date
 from gym_realoption.prices.reader._files import Options
 from gym_realoption.prices.reader._names import says, words
 from gym_realoption.prices.reader._numbers import count_up
-from gym_realoption.prices.reader._scenario_dates import PARTS, Steps, joined, read_steps
-from gym_realoption.prices.reader._scenario_grid import Grid
+from gym_realoption.prices.reader._scenario_dates import PARTS, StepLabels, joined, read_steps
+from gym_realoption.prices.reader._scenario_grid import PathGrid
 from gym_realoption.prices.reader._scenario_names import key_of, lean, require_paths_alone
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns
 from gym_realoption.prices.reader._table import Row, quote
@@ -33,7 +33,7 @@ class _Keys(NamedTuple):
     moment_of: Indices
 
 
-def _keys(grid: Grid, path: int, times: Sequence[int]) -> _Keys:
+def _keys(grid: PathGrid, path: int, times: Sequence[int]) -> _Keys:
     paths, moments = dict[str, int](), dict[tuple[str, ...], tuple[int, int]]()
     codes, name = array("q"), ""
     for row in grid.data():
@@ -45,7 +45,7 @@ def _keys(grid: Grid, path: int, times: Sequence[int]) -> _Keys:
     return _Keys([*paths], firsts, *np.reshape(codes, (-1, 2)).T)
 
 
-def find_keys(grid: Grid, size: int) -> tuple[int, list[int]] | None:
+def find_keys(grid: PathGrid, size: int) -> tuple[int, list[int]] | None:
     """Return the column of paths and the columns that may hold dates, if the table is long."""
     columns = date_columns(grid, size)
     times = grid.named("date")
@@ -76,12 +76,12 @@ def find_keys(grid: Grid, size: int) -> tuple[int, list[int]] | None:
     return chosen[0], times
 
 
-def _holds_dates(grid: Grid, column: int) -> bool:
+def _holds_dates(grid: PathGrid, column: int) -> bool:
     is_named = says(grid.name(column), "date")
     return all(is_date(cell, bare=is_named) for cell in grid.column(column))
 
 
-def _unnamed_keys(grid: Grid, size: int) -> tuple[int, list[int]] | None:
+def _unnamed_keys(grid: PathGrid, size: int) -> tuple[int, list[int]] | None:
     """Return the first two columns if they give a path and a date, whatever their headings."""
     if grid.width < 3 or size < 2:
         return None
@@ -97,7 +97,12 @@ def _unnamed_keys(grid: Grid, size: int) -> tuple[int, list[int]] | None:
 
 
 def read_long(
-    grid: Grid, path: int, times: list[int], dates: Floats, wanted: Sequence[str], options: Options
+    grid: PathGrid,
+    path: int,
+    times: list[int],
+    dates: Floats,
+    wanted: Sequence[str],
+    options: Options,
 ) -> ScenarioTable:
     grid.require_filled()
     keys = _keys(grid, path, times)
@@ -137,8 +142,8 @@ def read_long(
 
 
 def _steps(
-    grid: Grid, times: list[int], moments: list[Row], dates: Floats, order: str | None
-) -> tuple[list[int], list[str], Steps]:
+    grid: PathGrid, times: list[int], moments: list[Row], dates: Floats, order: str | None
+) -> tuple[list[int], list[str], StepLabels]:
     """Return the columns that date a row, each moment's label, and what those mean."""
     keys = ["hour" if c in grid.named("hour") else key_of(grid.name(c)) for c in times]
     parts = [{moment.cells[i] for moment in moments} for i in range(len(times))]
@@ -167,7 +172,9 @@ def _steps(
     )
 
 
-def _require_each_date_once(keys: _Keys, names: list[str], places: Indices, steps: Steps) -> None:
+def _require_each_date_once(
+    keys: _Keys, names: list[str], places: Indices, steps: StepLabels
+) -> None:
     rows, expected = keys.path_of, np.arange(places.size)
     cells = np.sort(rows * steps.size + places)
     if rows.size != len(keys.paths) * steps.size or (cells != expected).any():
@@ -187,7 +194,9 @@ def _require_each_date_once(keys: _Keys, names: list[str], places: Indices, step
         )
 
 
-def _entries(grid: Grid, labels: set[int], wanted: Sequence[str]) -> tuple[list[int], list[str]]:
+def _entries(
+    grid: PathGrid, labels: set[int], wanted: Sequence[str]
+) -> tuple[list[int], list[str]]:
     """Return the columns of the state, and doubts about its first, which payoffs take as price."""
     if wanted:
         columns = [grid.find(name, "--column") for name in wanted]

@@ -9,7 +9,11 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._files import Options
 from gym_realoption.prices.reader._numbers import count_up
 from gym_realoption.prices.reader._scenario_dates import joined, read_steps
-from gym_realoption.prices.reader._scenario_grid import FEWEST_ROWS, Grid, with_header_of_numbers
+from gym_realoption.prices.reader._scenario_grid import (
+    FEWEST_ROWS,
+    PathGrid,
+    with_header_of_numbers,
+)
 from gym_realoption.prices.reader._scenario_names import is_label, key_of, require_paths_alone
 from gym_realoption.prices.reader._table import quote
 from gym_realoption.prices.series import count
@@ -41,7 +45,7 @@ class ScenarioTable:
         return "; ".join([summary, *self.notes, means]) + "."
 
 
-def date_columns(grid: Grid, size: int) -> list[int]:
+def date_columns(grid: PathGrid, size: int) -> list[int]:
     """Return the columns of values, without those that number the paths or sum them up."""
     labels = grid.named("path", "summary", "deflator", "weight")
     columns = [column for column in grid.figures if column not in labels]
@@ -57,7 +61,7 @@ def date_columns(grid: Grid, size: int) -> list[int]:
     return columns
 
 
-def read_wide(grid: Grid, dates: Floats, options: Options) -> ScenarioTable:
+def read_wide(grid: PathGrid, dates: Floats, options: Options) -> ScenarioTable:
     columns = date_columns(grid, dates.size)
     grid.require_filled()
     if len(columns) != dates.size:
@@ -97,7 +101,7 @@ def read_wide(grid: Grid, dates: Floats, options: Options) -> ScenarioTable:
     return ScenarioTable(values[..., None], "a row for each path", (said, *notes), (*doubts,))
 
 
-def _path_column(grid: Grid, others: list[int]) -> int | None:
+def _path_column(grid: PathGrid, others: list[int]) -> int | None:
     named = [column for column in grid.named("path") if column in others]
     if named and grid.name(named[-1]):
         return named[-1]

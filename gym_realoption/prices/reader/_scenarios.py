@@ -19,7 +19,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.prices.reader._files import Options, table_in
 from gym_realoption.prices.reader._layout import MAX_HEADER_ROWS
 from gym_realoption.prices.reader._numbers import is_number
-from gym_realoption.prices.reader._scenario_grid import Grid
+from gym_realoption.prices.reader._scenario_grid import PathGrid
 from gym_realoption.prices.reader._scenario_long import find_keys, read_long
 from gym_realoption.prices.reader._scenario_names import JUDGED, is_label, lean
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns, read_wide
@@ -59,7 +59,7 @@ def read_scenario_table(
         is_sheet=partial(_holds_paths, size=times.size),
     )
     with table_in(path, content, options) as table:
-        found = _paths_in(Grid.of(table), times, columns, options)
+        found = _paths_in(PathGrid.of(table), times, columns, options)
     doubts = [*found.doubts]
     firsts, lasts = found.paths[:, 0], found.paths[:, -1]
     if (lasts == lasts[0]).all() and (firsts != firsts[0]).any():
@@ -80,7 +80,9 @@ def _holds_paths(rows: list[Row], size: int) -> bool:
     )
 
 
-def _paths_in(grid: Grid, dates: Floats, columns: Sequence[str], options: Options) -> ScenarioTable:
+def _paths_in(
+    grid: PathGrid, dates: Floats, columns: Sequence[str], options: Options
+) -> ScenarioTable:
     turned, doubts = _turned(grid, dates.size)
     if turned is None and (keys := find_keys(grid, dates.size)):
         return read_long(grid, *keys, dates, columns, options)
@@ -90,12 +92,14 @@ def _paths_in(grid: Grid, dates: Floats, columns: Sequence[str], options: Option
         found = read_wide(grid, dates, options)
         return replace(found, doubts=(*doubts, *found.doubts))
     try:
-        return replace(read_wide(Grid.of(turned), dates, options), layout="a column for each path")
+        return replace(
+            read_wide(PathGrid.of(turned), dates, options), layout="a column for each path"
+        )
     except ValueError as error:
         raise ValueError(f"{error} Note that {_SWAPPED}.") from None
 
 
-def _turned(grid: Grid, size: int) -> tuple[Table | None, list[str]]:
+def _turned(grid: PathGrid, size: int) -> tuple[Table | None, list[str]]:
     """Return the table with rows and columns swapped, if its paths are in columns, and doubts."""
     across = len(date_columns(grid, size))
     if across < 2 or size * grid.width > _MOST_TURNED_CELLS:
@@ -119,7 +123,7 @@ def _turned(grid: Grid, size: int) -> tuple[Table | None, list[str]]:
     return _swapped(grid, body), []
 
 
-def _swapped(grid: Grid, body: list[Row]) -> Table:
+def _swapped(grid: PathGrid, body: list[Row]) -> Table:
     """Make each column a row. Those of dates come first, and later ones of words are dropped."""
     grid.require_filled()
     dated = {*grid.named("date"), *(c for c in grid.texts if lean(grid.column(c)) > 0)}
@@ -133,7 +137,7 @@ def _swapped(grid: Grid, body: list[Row]) -> Table:
     )
 
 
-def _evidence_of_columns(grid: Grid, *, fits_rows: bool) -> int:
+def _evidence_of_columns(grid: PathGrid, *, fits_rows: bool) -> int:
     """Count the signs that paths run down the columns, less those that they run along the rows."""
 
     def is_constant(cells: list[str]) -> bool:

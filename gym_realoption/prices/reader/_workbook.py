@@ -28,7 +28,7 @@ _DATE_MODE = re.compile(rb"\x22\0\x02\0([\0\x01])\0")
 #: A time of day that is filled down past midnight is stored as a date before this year.
 _FIRST_YEAR = 1915
 
-Values = Iterable[Sequence[object]]
+CellRows = Iterable[Sequence[object]]
 #: By row and column, from 1.
 Place = tuple[int, int]
 
@@ -37,7 +37,7 @@ class _Sheet(NamedTuple):
     title: str
     is_visible: bool
     is_1904: bool
-    values: Callable[[], Values]
+    values: Callable[[], CellRows]
 
 
 class _RefusalError(ValueError):
@@ -67,7 +67,7 @@ def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
     import openpyxl
     from openpyxl.utils.cell import coordinate_to_tuple as place_of
 
-    def values(sheet: Any) -> Values:
+    def values(sheet: Any) -> CellRows:
         with sheet._get_source() as source:
             xml = source.read()
         ranges = (found.decode().split(":") for found in _MERGED.findall(xml))
@@ -94,7 +94,7 @@ def _xlsx_sheets(data: bytes) -> Iterator[list[_Sheet]]:
 def _xls_sheets(data: bytes) -> Iterator[list[_Sheet]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    def values(name: str) -> Values:
+    def values(name: str) -> CellRows:
         sheet = book.get_sheet_by_name(name)
         merged = {(a + 1, c + 1): b + 1 for (a, c), (b, _) in sheet.merged_cell_ranges or ()}
         return _completed(sheet.to_python(skip_empty_area=False), merged, {})
@@ -108,7 +108,7 @@ def _xls_sheets(data: bytes) -> Iterator[list[_Sheet]]:
         ]
 
 
-def _completed(rows: Values, merged: dict[Place, int], unsaved: dict[Place, str]) -> Values:
+def _completed(rows: CellRows, merged: dict[Place, int], unsaved: dict[Place, str]) -> CellRows:
     """Repeat each `merged` cell down to its last row, and mark each formula that is `unsaved`."""
     below: dict[Place, object] = {**unsaved}
     for line, row in enumerate(rows, 1):

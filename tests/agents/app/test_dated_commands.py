@@ -175,7 +175,7 @@ def test_solve_for_ever_and_a_modes_name_stays_text(cli):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("learn --problem swing --agent spi", "use fitted-q or regression"),
+        ("learn --problem swing --agent spi", "use fitted-q or online-q or regression"),
         ("learn --problem put --budget 10", "--budget is for --agent spi, not regression"),
         ("learn --problem put --tolerance 0", "--tolerance must be"),
         ("learn --problem put --n-paths 1", "--n-paths must be"),
