@@ -202,10 +202,8 @@ class SampledPaths:
         usage.announce(self, "paths", n)
         if self.training is not None:
             return self.training[:, rng.permutation(self.most_paths)[:n]]
-        paths, entropy = (
-            np.empty((len(self.contract.dates), n, self.dimension)),
-            rng.integers(2**63),
-        )
+        paths = np.empty((len(self.contract.dates), n, self.dimension))
+        entropy = rng.integers(2**63)
         with workers() as pool:
             pool.map(
                 lambda rows: self._fill(paths[:, rows], stream(int(entropy), rows.start)),

@@ -47,10 +47,8 @@ class _Curve:
     @usage.unheard()
     def note(self, policy: Policy) -> Evaluation:
         self._seconds += time.perf_counter() - self._since
-        samples, result = (
-            self._trainer.samples_of(policy)[0],
-            self._trainer.scored(policy, self._score),
-        )
+        samples = self._trainer.samples_of(policy)[0]
+        result = self._trainer.scored(policy, self._score)
         if self.points and samples is not None and self.points[-1]["samples"] == samples:
             self.points.pop()
         point: Record = {"samples": samples, "seconds": self._seconds - self._costs.seconds}

@@ -9,14 +9,7 @@ from gym_realoption.core import checks
 from gym_realoption.core.checks import MAX_DATES, MAX_DIMENSION
 from gym_realoption.problems.description._building import built
 from gym_realoption.problems.description._describing import table_for
-from gym_realoption.problems.description._form import (
-    Description,
-    Finder,
-    Form,
-    all_keys,
-    kind_of,
-    require_known,
-)
+from gym_realoption.problems.description._form import Description, Finder, Form, all_keys, kind_of
 from gym_realoption.problems.description.periods import with_mean_prices
 from gym_realoption.problems.description.tables import (
     AMOUNT,
@@ -24,6 +17,7 @@ from gym_realoption.problems.description.tables import (
     Role,
     Table,
     letters_of,
+    require_known,
     unquoted,
 )
 
@@ -90,9 +84,7 @@ def record(what: str, given: object, keys: list[str], top: Iterable[str]) -> Tab
     """Return a table that has no type, with its keys checked."""
     if not isinstance(given, Mapping):
         raise ValueError(f"{what} must be a table of {', '.join(keys)}; got {given!r:.80}")
-    if misplaced := (given.keys() - set(keys)) & set(top):
-        raise ValueError(f"{min(misplaced)} is not a key of {what}; move it above the first table")
-    require_known(f"key of {what}", given, keys)
+    require_known(what, given, keys, top, what)
     return dict(given)
 
 

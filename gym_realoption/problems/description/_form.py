@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from gym_realoption.kinds import KINDS
-from gym_realoption.problems.description.tables import Role, letters_of, unknown
+from gym_realoption.problems.description.tables import Role, letters_of, require_known, unknown
 
 Description = dict[str, Any]
 #: Returns what `module:name` names.
@@ -62,13 +62,8 @@ def form_of(given: Mapping[str, Any]) -> Form:
 def completed(given: Mapping[str, Any]) -> Description:
     """Check the keys, write out each short form, and fill in every default."""
     form = form_of(given)
-    require_known(f"key of a {kind_of(given)} problem", given, [*form.keys, "kind"])
+    require_known(f"a {kind_of(given)} problem", given, [*form.keys, "kind"])
     return form.completed(given)
-
-
-def require_known(what: str, table: Mapping[str, Any], known: list[str]) -> None:
-    if strays := table.keys() - set(known):
-        raise unknown(what, min(strays), known)
 
 
 def all_keys() -> set[str]:

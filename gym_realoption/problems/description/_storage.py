@@ -63,10 +63,8 @@ def _term(number: int, given: object, capacity: Any) -> Table:
             raise ValueError(f"{key} of {what} must be a volume, or a list of [level, volume]")
         checked_limit(f"{key} of {what}", term[key])
     if "level" in term:
-        levels, top = (
-            numbers(f"level of {what}", term["level"]),
-            checks.number("capacity", capacity),
-        )
+        levels = numbers(f"level of {what}", term["level"])
+        top = checks.number("capacity", capacity)
         if len(levels) not in (1, 2) or not 0.0 <= levels[0] <= levels[-1] <= top:
             raise ValueError(
                 f"level of {what} must be [low, high], from 0 to the capacity {top:,.10g}; got "

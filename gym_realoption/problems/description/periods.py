@@ -78,10 +78,8 @@ def with_mean_prices(process: Table, dates: list[float], periods: list[float]) -
     if "process" in process:
         return process | {"process": with_mean_prices(process["process"], dates, periods)}
     cut = overlaps(curve.times, dates, periods)
-    times, prices = (
-        np.array(dates),
-        np.bincount(cut.periods, cut.shares * np.take(curve.prices, cut.pieces)),
-    )
+    times = np.array(dates)
+    prices = np.bincount(cut.periods, cut.shares * np.take(curve.prices, cut.pieces))
     if times[0] > 0.0:
         times, prices = np.append(0.0, times), np.append(curve.forward(0.0), prices)
     changes = np.diff(prices, prepend=np.nan) != 0.0

@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +26,17 @@ def unknown(
     nearest = difflib.get_close_matches(typed, [*choices, *near], n=1, cutoff=0.55)
     hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"
     return ValueError(f"unknown {what} {name!r:.80}; {hint} choices are {', '.join(choices)}")
+
+
+def require_known(
+    what: str, table: Iterable[str], known: Collection[str], top: Iterable[str] = (), name: str = ""
+) -> None:
+    """Refuse a key that is not `known`. One of `top` is misplaced in the table `name`."""
+    strays = set(table) - set(known)
+    if misplaced := strays.intersection(top):
+        raise ValueError(f"{min(misplaced)} is not a key of {name}; move it above the first table")
+    if strays:
+        raise unknown(f"key of {what}", min(strays), known)
 
 
 def is_users(table: Mapping[str, Any]) -> bool:
@@ -97,13 +108,8 @@ class Role:
         if kind == "gbm" and "correlated-gbm" in self.types and _has_lists(table):
             kind = "correlated-gbm"
         parameters = inspect.signature(self.types[kind]).parameters
-        if strays := table.keys() - {"type", *parameters}:
-            key = min(strays)
-            if key in top_keys:
-                raise ValueError(
-                    f"{key} is not a key of [{self.name}]; move it above the first table"
-                )
-            raise unknown(f"key of the {kind} {self.name}", key, [*parameters, "type"])
+        known = [*parameters, "type"]
+        require_known(f"the {kind} {self.name}", table, known, top_keys, f"[{self.name}]")
         defaults = {key: one.default for key, one in parameters.items()}
         if self.paper_defaults:
             # A key that the default type has too, such as sigma, defaults as it does there.
