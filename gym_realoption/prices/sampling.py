@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gym_realoption.prices.series import PriceSeries, count, rows_of
+from gym_realoption.prices.series import PriceSeries, counted, rows_of
 
 #: Each frequency's period, from the finest to the coarsest.
 PERIODS = {
@@ -43,12 +43,12 @@ def within(series: PriceSeries, first: str | None, last: str | None, needed: int
         raise ValueError(f"--from {first} is after --to {last}; swap them")
     if keep.all():
         return series
-    if keep.sum() < needed:
+    if (left := int(keep.sum())) < needed:
         raise ValueError(
-            f"too few rows: {' '.join(flags)} leaves {count(int(keep.sum()), 'price')}, and a fit "
+            f"too few rows: {' '.join(flags)} leaves {counted(left, 'price')}, and a fit "
             f"needs at least {needed}. The file runs from {series.dates[0]} to {series.dates[-1]}"
         )
-    return rows_of(series, keep, f"{' '.join(flags)} left out {count(int((~keep).sum()), 'price')}")
+    return rows_of(series, keep, f"{' '.join(flags)} left out {counted(keep.size - left, 'price')}")
 
 
 def period_numbers(series: PriceSeries, frequency: str) -> NDArray[np.int64]:
@@ -87,5 +87,5 @@ def _means(series: PriceSeries, lasts: NDArray[np.intp], period: str) -> PriceSe
     whole = 2 * sizes >= np.median(sizes)
     whole[1:-1] = True
     if stubs := int((~whole).sum()):
-        note += f", and left out {count(stubs, period)} at the ends with under half of its prices"
+        note += f", and left out {counted(stubs, period)} at the ends with under half of its prices"
     return rows_of(every, whole, note)

@@ -49,9 +49,9 @@ class PriceSeries:
             The count and span of the prices, their column, the rows skipped, and the notes.
         """
         summary = (
-            f"Read {count(len(self.prices), 'price')} from {self.dates[0]} to {self.dates[-1]} "
+            f"Read {counted(len(self.prices), 'price')} from {self.dates[0]} to {self.dates[-1]} "
             f"in column {self.column!r}, with dates as {self.date_order}; "
-            f"{count(self.skipped, 'row')} skipped."
+            f"{counted(self.skipped, 'row')} skipped."
         )
         notes = "; ".join(self.notes)
         return f"{summary} {notes[0].upper()}{notes[1:]}." if notes else summary
@@ -67,7 +67,7 @@ class PriceSeries:
             places = (f"line {self.lines[i]} ({self.dates[i]}: {self.prices[i]})" for i in found)
             raise ValueError(
                 f"Prices must be above zero, but column {self.column!r} has "
-                f"{count(found.size, 'price')} at or below zero: {listing(places, found.size)}. "
+                f"{counted(found.size, 'price')} at or below zero: {listing(places, found.size)}. "
                 "Pass --drop-nonpositive to leave such rows out."
             )
 
@@ -84,7 +84,7 @@ class PriceSeries:
         left = int(keep.sum())
         if left == keep.size:
             return self
-        dropped = f"{count(keep.size - left, 'price')} at or below zero"
+        dropped = f"{counted(keep.size - left, 'price')} at or below zero"
         if left < MIN_PRICES:
             raise ValueError(
                 f"Too few prices: dropping {dropped} leaves {left} in column {self.column!r}, and "
@@ -105,8 +105,10 @@ def rows_of(series: PriceSeries, keep: NDArray[np.bool_], note: str) -> PriceSer
     )
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def counted(number: int, noun: str) -> str:
+    """Return "1 row", "2,000 rows" or "2 switches"."""
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{number:,} {noun}{plural * (number != 1)}"
 
 
 def listing(items: Iterable[object], total: int, most: int = MOST_LISTED) -> str:

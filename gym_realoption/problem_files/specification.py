@@ -18,6 +18,7 @@ from gym_realoption.core.checks import Floats
 from gym_realoption.core.user_code import resolve
 from gym_realoption.kinds import KINDS, Kind
 from gym_realoption.prices.reader import ScenarioTable
+from gym_realoption.prices.series import counted
 from gym_realoption.problem_files.scenarios import READING_KEYS, digest_of, scenarios_in
 from gym_realoption.problems import description
 from gym_realoption.problems.description import form_of, kind_of
@@ -138,14 +139,10 @@ def summary_of(specification: Specification) -> str:
 
 def _headline(key: str, value: Any) -> str:
     if key == "dates" and value:
-        return f"{_counted(len(value), 'date', key)} up to year {value[-1]:.6g}"
+        return f"{counted(len(value), 'date')} up to year {value[-1]:.6g}"
     if key in _COUNTED:
-        return _counted(len(value), _COUNTED[key], key)
+        return counted(len(value), _COUNTED[key])
     return "for ever" if key == "dates" else _listed({key: value}, key)
-
-
-def _counted(count: int, singular: str, plural: str) -> str:
-    return f"{count:,} {singular if count == 1 else plural}"
 
 
 def table_text(role: str, table: Mapping[str, Any]) -> str:

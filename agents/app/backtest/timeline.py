@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from agents.app.backtest.lengths import of_one_length
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.prices.reader import PriceRows
-from gym_realoption.prices.series import count
+from gym_realoption.prices.series import counted
 
 _DAY = np.timedelta64(24, "h")
 #: With fewer days of history, most moves of a chain have never been seen. A file that cannot spare
@@ -86,7 +86,7 @@ class Timeline:
 
 def _require_history(days: int, in_file: int, start: np.datetime64) -> None:
     needed = _ENOUGH_DAYS if in_file >= 2 * _ENOUGH_DAYS else _FEWEST_DAYS
-    found = f"there {'is' if days == 1 else 'are'} {count(days, 'day')} of prices before {start}"
+    found = f"there {'is' if days == 1 else 'are'} {counted(days, 'day')} of prices before {start}"
     if days < needed:
         raise ValueError(
             f"the history is too short: {found}, and learning takes {needed}. Give a later --from, "
@@ -106,7 +106,7 @@ def _require_whole_forecast(rows: PriceRows) -> None:
         return
     if (holes := np.flatnonzero(np.isnan(rows.forecast) & np.isfinite(rows.prices))).size:
         raise ValueError(
-            f"the forecast has holes: {count(holes.size, 'row')} lack{'s' * (holes.size == 1)} it, "
-            f"the first on line {rows.lines[holes[0]]} ({rows.days[holes[0]]}). Fill them in, or "
-            "drop --forecast"
+            f"the forecast has holes: {counted(holes.size, 'row')} lack{'s' * (holes.size == 1)} "
+            f"it, the first on line {rows.lines[holes[0]]} ({rows.days[holes[0]]}). Fill them in, "
+            "or drop --forecast"
         )

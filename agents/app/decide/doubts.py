@@ -8,7 +8,7 @@ from agents.app.decide.advice import Model
 from agents.app.decide.decision import Question
 from agents.app.decide.history import History, advised_means, has_volatility
 from gym_realoption.prices import fit, sampling
-from gym_realoption.prices.series import DAYS_PER_YEAR, PriceSeries, count
+from gym_realoption.prices.series import DAYS_PER_YEAR, PriceSeries, counted
 
 _SHORT_HISTORY_YEARS = 5.0
 # One random walk in 20 has a fitted speed × years above this (Dickey and Fuller).
@@ -107,7 +107,7 @@ def curve_mismatch(question: Question) -> list[str]:
         )
     if past := curve.prices.size - forward.prices.size:
         notes.append(
-            f"Part of the curve {name} lies in the past: {count(past, 'period')} ended by "
+            f"Part of the curve {name} lies in the past: {counted(past, 'period')} ended by "
             f"{question.today}, the history's last date. Only the rest is used. Is it stale?"
         )
     if (gap := (curve.starts[0] - question.today) / np.timedelta64(1, "D")) > 365 * _LATE_START:

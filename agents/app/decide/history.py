@@ -8,7 +8,7 @@ import numpy as np
 from agents.app.decide.terms import require_rate
 from gym_realoption.core import checks
 from gym_realoption.prices import fit, sampling
-from gym_realoption.prices.series import PriceSeries, count
+from gym_realoption.prices.series import PriceSeries, counted
 
 MIN_PRICES = 10
 _SMALLEST, _LARGEST = 1e-15, 1e15
@@ -103,7 +103,7 @@ class History:
         if series.prices.size < MIN_PRICES:
             raise ValueError(
                 f"too few rows: a fit needs at least {MIN_PRICES} prices, and column "
-                f"{series.column!r} has {count(series.prices.size, 'price')}. Use a longer "
+                f"{series.column!r} has {counted(series.prices.size, 'price')}. Use a longer "
                 f"history, or {'a finer --frequency' if self.frequency else '--column'}"
             )
         if not has_volatility(moves.change):

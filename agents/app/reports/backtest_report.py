@@ -11,7 +11,7 @@ from agents.app.backtest.shares import LEVEL, Share
 from agents.app.backtest.summary import Summary
 from agents.app.reports.report import Gallery, Heading, Part, Picture, Report
 from agents.app.reports.table import Table
-from gym_realoption.prices.series import count
+from gym_realoption.prices.series import counted
 
 _INTERVAL = f"{LEVEL:.0%} interval"
 #: What a move knows beside the prices so far, by its name in the JSON.
@@ -92,21 +92,23 @@ class BacktestFindings:
 
     def notes(self) -> list[str]:
         summary, battery = self._summary, self._result.battery
-        notes = [f"It makes {summary.cycles:.2f} cycles a day, over {count(summary.days, 'day')}."]
+        notes = [
+            f"It makes {summary.cycles:.2f} cycles a day, over {counted(summary.days, 'day')}."
+        ]
         if summary.best_days_share is not None and summary.days > len(summary.best_days):
             notes.append(
                 f"The best {len(summary.best_days)} days bring {summary.best_days_share:.0%} of "
                 f"the profit. The best is {next(iter(summary.best_days))}."
             )
         if self._missing:
-            notes.append(f"It holds at {count(self._missing, 'row')} with no price.")
+            notes.append(f"It holds at {counted(self._missing, 'row')} with no price.")
         if n_split := self._result.timeline.n_split:
             notes.append(
-                f"The file has {count(n_split, 'longer row')}, each played as rows of "
+                f"The file has {counted(n_split, 'longer row')}, each played as rows of "
                 f"{self._minutes} minutes at one price."
             )
         followed = sorted(self._result.followed.items(), key=lambda rule: -rule[1])
-        days = ", ".join(f"{name} ({count(n, 'day')})" for name, n in followed if n)
+        days = ", ".join(f"{name} ({counted(n, 'day')})" for name, n in followed if n)
         (into, out_of), (drawn, delivered) = battery.store_power, battery.grid_power
         return [
             *notes,

@@ -20,7 +20,7 @@ from agents.app.reports.report import (
     Picture,
     Report,
 )
-from gym_realoption.prices.series import count
+from gym_realoption.prices.series import counted
 from gym_realoption.problem_files.specification import summary_of
 
 _EACH = "A line is the median over seeds, and a band or a bar is their range."
@@ -34,8 +34,8 @@ _MOST_PLOTS = 12
 def comparison_report(results: Results, aggregates: list[Aggregate]) -> Report:
     settings = results.settings
     lead = (
-        f"{count(len(results.agents), 'agent')} on {count(len(results.arenas), 'problem')}, with "
-        f"{count(settings.seeds, 'seed')} each, from the root seed {settings.seed}."
+        f"{counted(len(results.agents), 'agent')} on {counted(len(results.arenas), 'problem')}, "
+        f"with {counted(settings.seeds, 'seed')} each, from the root seed {settings.seed}."
     )
     body, details = body_of(results, aggregates), partial(_details, results, aggregates)
     return Report("comparison", body, "Agents compared", "", lead, details=details)

@@ -8,7 +8,7 @@ from agents.app.comparison.intervals import FEWEST_SEEDS
 from agents.app.comparison.results import AgentSummary, Results, SeedMean, value_bounds
 from agents.app.reports.table import Table, figure
 from agents.registry import AGENTS, CALLS, STEPS, Sees
-from gym_realoption.prices.series import count
+from gym_realoption.prices.series import counted
 
 NOT_APPLICABLE = "does not apply"
 _SEEN = {
@@ -218,7 +218,7 @@ def paper_table(
         if one and one.problems < len(rows):
             lines.append(f"({one.problems} problems)")
         means.append("\n".join(lines))
-    caption = f"Regret over {count(results.settings.seeds, 'seed')}. {bounds_note(results)}"
+    caption = f"Regret over {counted(results.settings.seeds, 'seed')}. {bounds_note(results)}"
     return Table(["problem", *agents], rows), [means] * bool(totals), caption
 
 

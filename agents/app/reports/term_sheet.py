@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gym_realoption.prices.series import counted
 from gym_realoption.problem_files.calendar import span_text, time_text
 from gym_realoption.problem_files.specification import Specification, table_text
 from gym_realoption.problems.description.periods import DAYS_IN_A_YEAR, curve_in, overlaps
@@ -66,12 +67,12 @@ def date_rows(specification: Specification) -> Iterator[Term]:
     elif periods := specification.get("periods"):
         every = specification["every"]
         span = span_text(dates[0], dates[-1] + periods[-1], today)
-        count = f"{len(dates):,} {every}{'s' * (len(dates) > 1)}"
+        count = counted(len(dates), every)
         yield "Delivery", f"{span}: {count}, with one decision at the start of each"
     else:
         ends = dict.fromkeys(time_text(t, today) for t in (dates[0], dates[-1]))
         apart = dict.fromkeys(map(duration, np.sort(np.diff(dates))[[0, -1] * (len(dates) > 1)]))
-        count = f"{len(dates):,} instant{'s' * (len(dates) > 1)}"
+        count = counted(len(dates), "instant")
         yield (
             "Dates",
             f"{' to '.join(ends)}: {count}" + f", {' to '.join(apart)} apart" * bool(apart),

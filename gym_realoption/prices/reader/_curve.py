@@ -25,7 +25,7 @@ from gym_realoption.prices.reader._read import PriceRows, rows_in
 from gym_realoption.prices.reader._records import Records, collect_records, one_price_a_date
 from gym_realoption.prices.reader._source import Source, opened
 from gym_realoption.prices.reader._table import quote, quote_values
-from gym_realoption.prices.series import count, listing
+from gym_realoption.prices.series import counted, listing
 
 _DAY, _HOUR, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "h"), np.timedelta64(1, "s")
 _MONTH = np.timedelta64(1, "M")
@@ -66,7 +66,7 @@ class PriceCurve:
     def describe(self) -> str:
         """Say what was read and what was inferred."""
         summary = (
-            f"Read a curve of {count(len(self.prices), 'period')} from {self.span} in column "
+            f"Read a curve of {counted(len(self.prices), 'period')} from {self.span} in column "
             f"{self.column!r}"
         )
         return "; ".join([summary, *self.notes]) + "."
@@ -227,7 +227,7 @@ def _periods(records: Records, order: str | None) -> tuple[Dates, Dates, list[st
     if (plain := np.isnat(ends)).any() and (length := _months_ended(starts[plain])):
         after = starts[plain].astype("datetime64[M]") + _MONTH
         starts[plain], ends[plain] = after - length * _MONTH, after
-        notes.append(f"each month-end stands for the {count(length, 'month')} that it ends")
+        notes.append(f"each month-end stands for the {counted(length, 'month')} that it ends")
     elif plain.any():
         edges = np.unique(starts)
         # The last period is as long as the one before, or a month.

@@ -16,7 +16,7 @@ from gym_realoption.prices.reader._layout import is_faulty_date
 from gym_realoption.prices.reader._numbers import is_missing, is_number, read_numbers
 from gym_realoption.prices.reader._source import Source
 from gym_realoption.prices.reader._table import Row, quote
-from gym_realoption.prices.series import count, listing
+from gym_realoption.prices.series import counted, listing
 
 _SPLIT_NUMBER = re.compile(r"(?:^|\n)[^\d\n]{0,4}\d+\n\d")
 # The EIA and the BLS give a year's mean as its 13th month.
@@ -129,9 +129,9 @@ def require_enough(number: int, needed: int, label: str, reasons: list[str]) -> 
     if number < needed:
         why = f" ({'; '.join(reasons)})" if reasons else ""
         raise ValueError(
-            f"too few rows: column {quote(label)} has {count(number, 'dated price')}{why}, and at "
-            f"least {needed} {'are' if needed > 1 else 'is'} needed. Use a longer history, or pass "
-            "--column or --date-column if the wrong column was taken."
+            f"too few rows: column {quote(label)} has {counted(number, 'dated price')}{why}, and "
+            f"at least {needed} {'are' if needed > 1 else 'is'} needed. Use a longer history, or "
+            "pass --column or --date-column if the wrong column was taken."
         )
 
 
@@ -149,7 +149,7 @@ def one_price_a_date(
     rows = rows[::-1] if rule == "last" else rows
     priced, first, sizes = np.unique(group[rows], return_index=True, return_counts=True)
     kept[priced] = rows[first]
-    merged = f"merged {count(len(dates) - len(distinct), 'row')} with a repeated date"
+    merged = f"merged {counted(len(dates) - len(distinct), 'row')} with a repeated date"
     conflicts = rows[prices[rows] != prices[kept[group[rows]]]]
     if not conflicts.size:
         return kept, prices[kept], [f"{merged} and the same price"]

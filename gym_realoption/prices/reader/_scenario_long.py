@@ -17,7 +17,7 @@ from gym_realoption.prices.reader._scenario_grid import PathGrid
 from gym_realoption.prices.reader._scenario_names import key_of, lean, require_paths_alone
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns
 from gym_realoption.prices.reader._table import Row, quote
-from gym_realoption.prices.series import count, listing
+from gym_realoption.prices.series import counted, listing
 
 #: With this many more labels than the problem has dates, they are not worth reading.
 _SURPLUS_DATES = 10_000
@@ -71,7 +71,7 @@ def find_keys(grid: PathGrid, size: int) -> tuple[int, list[int]] | None:
     if not (chosen := chosen or named or codes):
         raise ValueError(
             f"beside {grid.label(times[0])} there must be a column named path. Or give a row for "
-            f"each of the problem's {count(size, 'date')}, and a column for each path."
+            f"each of the problem's {counted(size, 'date')}, and a column for each path."
         )
     return chosen[0], times
 
@@ -158,14 +158,14 @@ def _steps(
     lines = {name: moment.line for name, moment in zip(names, moments, strict=True)}
     if "" in lines:
         raise ValueError(f"line {lines['']} has no date. Give it one.")
-    found = count(len(lines), "date")
+    found = counted(len(lines), "date")
     if len(lines) <= dates.size + _SURPLUS_DATES:
         heading = grid.name(used[0]) if len(used) == 1 else ""
         steps = read_steps([*lines], [*lines.values()], heading, dates, order)
         place = dict(zip(lines, steps.places, strict=True))
         if steps.size == dates.size:
             return used, names, replace(steps, places=np.array([place[name] for name in names]))
-        found = f"{count(steps.size, 'date')}, {steps.span}"
+        found = f"{counted(steps.size, 'date')}, {steps.span}"
     raise ValueError(
         f"the lengths disagree: the file has {found}, and the problem {dates.size:,}. Give the "
         "problem the file's dates."

@@ -16,7 +16,7 @@ from gym_realoption.prices.reader._scenario_grid import (
 )
 from gym_realoption.prices.reader._scenario_names import is_label, key_of, require_paths_alone
 from gym_realoption.prices.reader._table import quote
-from gym_realoption.prices.series import count
+from gym_realoption.prices.series import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class ScenarioTable:
     def describe(self) -> str:
         """Say what was read and what was inferred."""
         paths, dates, _ = self.paths.shape
-        summary = f"Read {count(paths, 'path')} of {count(dates, 'date')}, with {self.layout}"
+        summary = f"Read {counted(paths, 'path')} of {counted(dates, 'date')}, with {self.layout}"
         # Each term is divided first, which keeps the sum finite.
         first, last = (self.paths[:, [0, -1], 0] / paths).sum(axis=0)
         means = f"the mean price runs from {first:.6g} to {last:.6g}"
@@ -66,9 +66,9 @@ def read_wide(grid: PathGrid, dates: Floats, options: Options) -> ScenarioTable:
     grid.require_filled()
     if len(columns) != dates.size:
         raise ValueError(
-            f"the lengths disagree: a row has {count(len(columns), 'value')}, and the problem "
-            f"{count(dates.size, 'date')}. Give a row or a column for each path, with a value for "
-            "each date. For several prices, give the columns path, date, and one for each."
+            f"the lengths disagree: a row has {counted(len(columns), 'value')}, and the problem "
+            f"{counted(dates.size, 'date')}. Give a row or a column for each path, with a value "
+            "for each date. For several prices, give the columns path, date, and one for each."
         )
     grid, doubts = with_header_of_numbers(grid, columns, dates)
     values, notes = grid.numbers(columns, options.get("decimal"))

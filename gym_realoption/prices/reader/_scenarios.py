@@ -24,7 +24,7 @@ from gym_realoption.prices.reader._scenario_long import find_keys, read_long
 from gym_realoption.prices.reader._scenario_names import JUDGED, is_label, lean
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns, read_wide
 from gym_realoption.prices.reader._table import HEAD_ROWS, Content, Row, Table, swapped
-from gym_realoption.prices.series import count
+from gym_realoption.prices.series import counted
 from gym_realoption.processes.scenarios import MIN_SCENARIOS
 
 #: A table with paths in columns is held in memory as text, to be turned.
@@ -111,8 +111,8 @@ def _turned(grid: PathGrid, size: int) -> tuple[Table | None, list[str]]:
         if evidence > 0 and size != across >= MIN_SCENARIOS and len({*dates}) == len(dates):
             rows = len(body) if len(body) < size else sum(1 for _ in grid.data())
             raise ValueError(
-                f"the lengths disagree: the paths, in columns, have {count(rows, 'row')}, and the "
-                f"problem {count(size, 'date')}. Give the problem the file's dates."
+                f"the lengths disagree: the paths, in columns, have {counted(rows, 'row')}, and "
+                f"the problem {counted(size, 'date')}. Give the problem the file's dates."
             )
         return None, []
     if evidence == 0 and across == size:

@@ -21,7 +21,7 @@ from gym_realoption.prices.reader._layout import (
 )
 from gym_realoption.prices.reader._names import folded
 from gym_realoption.prices.reader._table import Content, Row, Table, head, quote, quote_values
-from gym_realoption.prices.series import count, listing
+from gym_realoption.prices.series import counted, listing
 
 _NESTED = (("year", "quarter"), ("year", "month"), ("month", "day"))
 ANY = "*"
@@ -191,6 +191,6 @@ def _matching(table: Table, layout: Layout, column: int, values: dict[str, str])
     note = f"kept the rows where {label} is {' or '.join(map(quote, sorted(kept)))}"
     # Named, so that a misspelling of the value that was wanted shows.
     if others := [cell for cell in cells if cell not in kept]:
-        number = count(sum(cells[cell] for cell in others), "row")
+        number = counted(sum(cells[cell] for cell in others), "row")
         note += f", and left out {number} with {listing(map(quote, others), len(others))}"
     return table.mapped(lambda r: r.cells * (r.line < first_line or r.cell(column) in kept), note)
