@@ -69,8 +69,9 @@ def ppo(make: Make, regrets: list[float], seed: int) -> None:
     envs = DummyVecEnv([partial(make, DISCRETE, normalize=True)] * 16)
     settings: dict[str, Any] = {"n_steps": 32, "batch_size": 256, "learning_rate": 1e-3}
     model = PPO("MlpPolicy", envs, gamma=1.0, seed=seed, device="cpu", **settings)
+    dates = envs.get_attr("observer")[0].dates
     with torch.no_grad():
-        model.policy.action_net.bias[1] = -np.log(len(envs.get_attr("observer")[0].dates))
+        model.policy.get_parameter("action_net.bias")[1] = -np.log(len(dates))
     model.learn(10**9, lambda *_: len(regrets) < EPISODES)
 
 
@@ -103,7 +104,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "img")
     arguments = parser.parse_args()
     problems = list(enumerate(stopping_problems_of_one_price()[: arguments.problems], FIRST_SEED))
-    episodes, plots = np.arange(1.0, EPISODES + 1), []
+    episodes = np.arange(1.0, EPISODES + 1)
+    plots: list[Plot] = []
     costs: dict[tuple[str, str], Floats] = {}
     for noise in NOISES:
         curves = []

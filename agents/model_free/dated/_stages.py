@@ -123,9 +123,8 @@ def _of_levels(
     earned = fitter.predicted(profit, payoffs) - entropy[payoffs.dates] * logs[moved]
     payoffs = replace(payoffs, money=(payoffs.money - kept[moved] * earned) / shares)
     # The last step may have more noise, and the others have the error of the fitted profit.
-    payoffs = _weighted(
-        payoffs, shares, fitter, 1.0 * ended[moved], kept[moved] ** 2 * bool(profit)
-    )
+    is_last = ended[moved].astype(np.float64)
+    payoffs = _weighted(payoffs, shares, fitter, is_last, kept[moved] ** 2 * bool(profit))
     fitter.function.set_stopping(payoff := fitter(payoffs), profit, entropy)
     return [*fitted, (payoff, rows[moved], payoffs)]
 
