@@ -20,6 +20,7 @@ from gym_realoption.processes.historical import Historical
 
 _READER_KEYS = ("column", "date_column", "date_order", "decimal", "duplicates", "sheet", "encoding")
 _CURVE = "forward-curve"
+_DAY = np.timedelta64(1, "D")
 
 
 class PriceFiles:
@@ -64,6 +65,14 @@ class PriceFiles:
                 f"{text_of(self.today)}; give a later curve, or an earlier today"
             )
         warnings.warn(note, Notice, stacklevel=2)
+        # An hour of power may well be free, but a whole day hardly is.
+        is_blank = ahead & (curve.prices == 0.0) & (curve.ends - curve.starts >= _DAY)
+        if is_blank.any() and not table.get("normal"):
+            warnings.warn(
+                f"{path.name} has the price 0 from {text_of(curve.starts[is_blank][0])}. If that "
+                "contract has no quote, delete its row",
+                stacklevel=2,
+            )
         times = np.maximum(years_from(self.today, curve.starts[ahead]), 0.0)
         return table | {
             "type": _CURVE,

@@ -4,6 +4,7 @@ A range of dates, `{ first, last, every }`, cuts time into periods of one `every
 delivery periods of a switching or a storage problem. A stopping problem takes their starts alone.
 """
 
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
@@ -33,6 +34,7 @@ class _Range(NamedTuple):
     starts: Moments
     ends: Moments
     first: np.datetime64
+    last: np.datetime64
     every: str
 
 
@@ -102,6 +104,7 @@ def in_years(document: Description, today: np.datetime64 | None) -> Description:
     terms, found = rest.pop("terms", None), None
     if "periods" in keys and is_range(rest.get("dates")):
         found = _range(rest["dates"], now := _required(today))
+        _question_overrun(found)
         starts = np.maximum(found.starts, now)
         rest["dates"], rest["every"] = years_from(now, starts).tolist(), found.every
         rest["periods"] = years_from(starts, found.ends).tolist()
@@ -113,6 +116,17 @@ def in_years(document: Description, today: np.datetime64 | None) -> Description:
     if isinstance(terms, list):
         terms = [_term(one, n, _required(today), found) for n, one in enumerate(terms, 1)]
     return converted if terms is None else converted | {"terms": terms}
+
+
+def _question_overrun(found: _Range) -> None:
+    """Warn if `last` is neither the first nor the last day of the period that it lies in."""
+    days = np.array([found.starts[-1], found.last, found.ends[-1]], "datetime64[D]")
+    if days[0] < days[1] < days[2] - _DAY:
+        warnings.warn(
+            f"last = {days[1]} lies within a {found.every}, which is delivered whole, to "
+            f"{days[2] - _DAY}. To end on that day, give finer dates",
+            stacklevel=2,
+        )
 
 
 def is_range(dates: object) -> bool:
@@ -213,4 +227,4 @@ def _range(table: Mapping[str, Any], today: np.datetime64) -> _Range:
         raise _not_ahead(today, first, given)
     if every == "weekday" and not (kept := kept & np.is_busday(starts.astype("M8[D]"))).any():
         raise ValueError(f"no weekday is left up to last = {text_of(given)}; give a later one")
-    return _Range(starts[kept], ends[kept], first, every)
+    return _Range(starts[kept], ends[kept], first, given, every)

@@ -107,7 +107,7 @@ def learn(
     # A terminal shows the last lines, so the main table comes last.
     for table in reversed(list(report.tables.values())):
         _terminal.show_table(*table)
-    for line in (*report.notes, f"Wrote {', '.join(_FILES)} to {out}"):
+    for line in (report.lead, *report.notes, f"Wrote {', '.join(_FILES)} to {out}"):
         _terminal.say(line)
 
 

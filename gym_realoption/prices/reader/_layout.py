@@ -147,8 +147,9 @@ def find_layout(rows: list[Row], date_column: str | None, *headings: str) -> Lay
         last = " | ".join(rows[-1].cells)
         raise ValueError(
             f"too few rows with a date: there are none up to line {rows[-1].line}, which reads "
-            f"{quote(last)}. Each row needs a date such as 2024-01-31 and a price, separated by a "
-            "comma, semicolon or tab. If the dates are plain numbers, pass --date-column."
+            f"{quote(last)}. Each row needs a date such as 2024-01-31, or a period such as "
+            "Mar-27, and a price, separated by a comma, semicolon or tab. If the dates are plain "
+            "numbers, pass --date-column."
         )
     anchor = max(dated, key=lambda column: len(dated[column]))
     start = _first_row(rows, anchor, dated[anchor])

@@ -2,7 +2,7 @@
 
 A term holds from the time `from` until `to`, and a later one overrides an earlier. A date's limit
 is the integral of the rate over the date's period, so an outage of 10 days takes a third off a
-month. A term's `level` holds after the move of each date within it.
+month. A term's `level` holds after the move of each date whose period it meets.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,12 +32,10 @@ def periods_of(data: Mapping[str, Any]) -> Floats | None:
 
 
 def dates_under(term: Table, data: Mapping[str, Any]) -> Indices:
-    """Return the indices of the dates within a term, or else of the one whose period holds it."""
+    """Return the indices of the dates within a term, and of the one whose period it starts in."""
     dates, (start, end) = seconds(data["dates"]), seconds([term["from"], term["to"]])
-    if (within := np.flatnonzero((start <= dates) & (dates < end))).size:
-        return within
     lengths = 0.0 if (periods := periods_of(data)) is None else seconds(periods)
-    return np.flatnonzero((dates < start) & (start < dates + lengths))
+    return np.flatnonzero((dates < end) & ((start <= dates) | (start < dates + lengths)))
 
 
 def levels_by_date(data: Mapping[str, Any]) -> ByDate | None:

@@ -92,6 +92,7 @@ def test_learn_certifies_an_agent(cli, agent):
     assert found["intrinsic"] + found["extrinsic"] == pytest.approx(found["value"])
     assert 0 <= found["regret"] < found["extrinsic"]
     assert "extrinsic value" in out
+    assert "Today, " in out
     assert load("o/agent.json", store()).predict([20, 1 / 3, 0])[0].shape == (1,)
 
 
@@ -159,6 +160,14 @@ def test_deltas_are_those_of_bumping_the_curve_and_solving_again(sigma, normal, 
     # Four standard errors, and the learned policy's own error.
     assert (np.abs(deltas.values - bumped) < 4 * deltas.errors + 0.02).all()
     assert deltas.errors.max() < 0.02 < 1 < np.abs(bumped).max()
+
+
+def test_the_report_gives_the_hedge_that_x0_takes_out_of_the_first_delta():
+    free, held = (trading_of(store(start=3, x0=x0)) for x0 in (None, PRICES[0]))
+    lacking = free.exposures.deltas().values[0] - held.exposures.deltas().values[0]
+    assert abs(lacking) > 0.5
+    assert f"add {lacking:.3f} to the first delta" in Findings(held, {}).notes()[-1]
+    assert "x0" not in Findings(free, {}).notes()[-1]
 
 
 def test_the_deltas_of_several_factors_add_up_to_the_value():

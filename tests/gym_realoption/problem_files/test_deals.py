@@ -277,7 +277,7 @@ def test_a_hedge_is_given_for_each_contract_in_futures_and_in_forwards(cli):
                 "2027-05-05 to 2027-05-06: withdraw nothing; pro rata",
                 "2027-04-01 to 2027-09-30: 6 months",
                 "up to 10 each hour. It takes 41.7 days to empty",
-                "2027-06-10 to 2027-07-20: a level of 5,000 to 9,000 after the move of 2027-07-01",
+                "a level of 5,000 to 9,000 after each move from 2027-06-01 to 2027-07-01",
             ],
         ),
         (

@@ -45,6 +45,29 @@ def test_a_level_at_the_end_of_a_period_is_not(deal):
     assert reference.solve(problem).value() == pytest.approx(10 * (40 - 29), rel=1e-4)
 
 
+@pytest.mark.parametrize("first", ["10-01", "10-15", "10-31"])
+def test_a_level_binds_in_the_period_in_which_its_term_starts(deal, first):
+    path = deal(full(first, "11-30"))
+    path.with_name("curve.csv").write_text("Month,Price\nOct-27,40\nNov-27,29\nDec-27,33\n")
+    assert reference.solve(make_problem(path)).value() == pytest.approx(10 * (33 - 40), rel=1e-4)
+
+
+def test_delivery_past_the_last_day_is_questioned(deal):
+    with pytest.warns(UserWarning, match="2027-12-15 lies within a month.*to 2027-12-31"):
+        make_problem(deal(STORE.replace("12-31", "12-15")))
+    make_problem(deal(STORE.replace("12-31", "12-01")))
+
+
+def test_a_contract_with_a_price_of_0_is_named(deal):
+    path = deal(STORE)
+    path.with_name("curve.csv").write_text("Month,Price\nOct-27,40\nNov-27,0\nDec-27,33\n")
+    with (
+        pytest.warns(UserWarning, match="price 0 from 2027-11-01.*delete its row"),
+        pytest.raises(ValueError, match="must be positive"),
+    ):
+        make_problem(path)
+
+
 def test_a_cash_price_before_the_first_contract_is_questioned(deal):
     with (
         pytest.warns(Notice),

@@ -57,6 +57,9 @@ class Exposures:
         problem: the store.
         states: the paths, of shape (dates, n, d).
         levels: before the first move and after each, of shape (dates + 1, n).
+
+    Attributes:
+        of_x0: what the first delta leaves out because `x0` holds today's price, or else 0.
     """
 
     def __init__(
@@ -77,11 +80,13 @@ class Exposures:
             step = _BUMP * ((np.abs(prices).mean() or 1.0) if curve.normal else forwards[k])
             bumps = step if curve.normal else _BUMP * prices
             self._by_date[k] = (money(k, bumps) - money(k, -bumps)) / (2.0 * step)
+        self.of_x0 = 0.0
         if problem.x0 is not None and np.size(problem.x0) == 1 and curve.sigmas(0.0)[0]:
             pulls = np.array([curve.sigmas(t)[0] for t in contract.dates])
             pulls *= np.exp(-curve.speeds[0] * contract.dates) * (1.0 if curve.normal else forwards)
-            self._by_date[0] -= (contract.discounts * pulls / pulls[0]) @ self._by_date
-            self._first = 0
+            held = (contract.discounts * pulls / pulls[0]) @ self._by_date
+            self._by_date[0] -= held
+            self._first, self.of_x0 = 0, float(held.mean())
 
     def deltas(
         self,

@@ -69,15 +69,20 @@ class Findings:
                 f"The prices at which to inject and withdraw are for the expected level{others}. "
                 f"Always and never hold for the middle {SAMPLED[1] - SAMPLED[0]:.1%} of prices."
             )
-        if self._deltas is None:
+        if found.exposures is None:
             return [*notes, "There are no deltas, as the process is no forward curve."]
-        return [
-            *notes,
+        notes.append(
             "A delta is the value's gain if that part of the curve rises by 1. To hedge with "
             "futures, which settle daily, sell the delta. With forwards, which are paid on "
             "delivery, sell the volume of forwards, which is not discounted. "
-            "Buy where it is negative.",
-        ]
+            "Buy where it is negative."
+        )
+        if found.exposures.of_x0:
+            notes.append(
+                "The first delta holds today's price at x0. If that price moves with the curve, "
+                f"add {self._volume(found.exposures.of_x0)} to the first delta before you hedge."
+            )
+        return notes
 
     def tables(self) -> dict[str, Table]:
         tables = {"Level in store": self._levels()}
