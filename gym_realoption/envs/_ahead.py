@@ -4,6 +4,9 @@ The state moves whatever the firm does. So the states, the observations and the 
 episodes are drawn as arrays, which spreads the fixed cost of each NumPy call over all of them. A
 *block* is such a set of independent paths. Each episode takes one of its rows, from the last down
 to row 0. A date is drawn when an episode first reaches it, and only for the rows still unused.
+
+An untrained policy ends half of its episodes at the first decision. Nothing of the row has been
+seen by then, so such an episode takes a *spare* path of one step, and leaves the row to the next.
 """
 
 from typing import Any, NamedTuple, Self
@@ -57,6 +60,10 @@ class PathsAhead:
         self._task = task
         self.stages: list[Stage] = []
         self.row = self._size = 0
+        #: The spare paths, how many are unused, and the block and row that one stands in for.
+        self._spares: list[Stage] = []
+        self._spares_left = 0
+        self._left: tuple[list[Stage], int] | None = None
         #: The start that `reset` asked of this block, if it did.
         self._x0: list[float] | None = None
         #: The paths to `follow`, and the one among them that is asked for.
@@ -71,7 +78,11 @@ class PathsAhead:
     def start(self, x0: list[float] | None, rng: np.random.Generator) -> None:
         """Take up a fresh path, from the state x0 or else from the problem's own start."""
         if x0 != self._x0:
-            self._x0, self.row, self._size = x0, 0, 0
+            self._x0 = x0
+            self._drop_unused()
+        if self._left:
+            (self.stages, self.row), self._left = self._left, None
+            return
         if self.row:
             skipped = 1 if self._followed is None else self._asked - self._picks.item(self.row)
             if 0 <= skipped <= self.row:
@@ -90,24 +101,30 @@ class PathsAhead:
             states = self._given[0, self._picks]
         self.stages, self.row = [self._stage(0, states)], len(states) - 1
 
+    def take_spare(self, rng: np.random.Generator) -> bool:
+        """Move an episode that ends at its first step to a spare path, if that saves a row."""
+        if not self.row or self._given is not None:
+            return False
+        if not self._spares_left:
+            first = self.stages[0]
+            self._spares = [first, self._after(0, first.states, rng)]
+            self._spares_left = len(first.states)
+        self._left, self._spares_left = (self.stages, self.row), self._spares_left - 1
+        self.stages, self.row = self._spares, self._spares_left
+        return True
+
     def follow(self, states: Floats, path: int) -> None:
         """Have every later episode take this one of the paths, (dates, n, d)."""
         if states is not self._followed:
-            self.row = self._size = 0
+            self._drop_unused()
         self._followed, self._asked = states, path
 
     def draw(self, rng: np.random.Generator) -> Stage:
-        """Add the next stage, and return it. After the last date the states stay as they are."""
-        paths, contract, k = self._task.paths, self._task.contract, len(self.stages) - 1
+        """Add the next stage, and return it."""
+        k = len(self.stages) - 1
         if self.row and (k + 2) * self._size * self._state_bytes > _MOST_BYTES:
             self.forget(k)
-        x = following = self.stages[k].states[: self.row + 1]
-        if k < contract.last and self._given is not None:
-            following = self._given[k + 1, self._picks[: len(x)]]
-        elif k < contract.last:
-            following = paths.advance(k, x, rng)
-        quotes = contract.quotes(k, x, following).T
-        self.stages.append(stage := self._stage(min(k + 1, contract.last), following, quotes))
+        self.stages.append(stage := self._after(k, self.stages[k].states[: self.row + 1], rng))
         if not self.row and k:
             # No later episode reads this block, so a long path need not keep its past.
             self.stages[k - 1] = self.stages[0]
@@ -121,7 +138,7 @@ class PathsAhead:
             stage = Stage(states[own].copy(), shown[own].copy(), quotes[own].copy())
             self.stages = [stage] * (k + 1)
             self._picks = self._picks[own]
-        self.row = self._size = 0
+        self._drop_unused()
 
     def resume(self, k: int, x: Floats, scenario: Indices) -> None:
         """Take up a path that has reached the state x, of shape (1, d), at stage k."""
@@ -132,7 +149,23 @@ class PathsAhead:
     def _given(self) -> Floats | None:
         return self._task.paths.training if self._followed is None else self._followed
 
+    def _drop_unused(self) -> None:
+        self.row = self._size = self._spares_left = 0
+        self._left = None
+
+    def _after(self, k: int, x: Floats, rng: np.random.Generator) -> Stage:
+        """Return the stage after the states x of date k. After the last, they stay as they are."""
+        contract, following = self._task.contract, x
+        if k < contract.last and self._given is not None:
+            following = self._given[k + 1, self._picks[: len(x)]]
+        elif k < contract.last:
+            following = self._task.paths.advance(k, x, rng)
+        return self._stage(min(k + 1, contract.last), following, contract.quotes(k, x, following).T)
+
     def _stage(self, k: int, states: Floats, quotes: Floats | None = None) -> Stage:
-        shown = self._task.observations(k, states, self._task.contract.first_status)
+        distinct = states if k or self._given is not None else states[:1]
+        shown = self._task.observations(k, distinct, self._task.contract.first_status)
         shown[:, self._task.observer.dimension : -1] = 0.0
+        if len(distinct) < len(states):
+            shown = shown.repeat(len(states), axis=0)
         return Stage(states, shown, np.empty((len(states), 0)) if quotes is None else quotes)

@@ -89,11 +89,13 @@ class DatedEpisode:
             value = task.observer.checked_actions(action, 1).item()
         self.decision = decision = task.observer.decisions_of(value)
         stage = ahead.stages[k + 1] if k + 1 < len(ahead.stages) else ahead.draw(rng)
-        quotes = stage.quotes[ahead.row].tolist()
-        _, self._status, money, ended = task.contract.move(
-            k, self._status, decision, quotes, SCALARS
-        )
-        self._steps, self._running, reward = k + 1, not ended, money / self._unit
+        move, quotes = task.contract.move, stage.quotes[ahead.row].tolist()
+        _, status, money, ended = move(k, self._status, decision, quotes, SCALARS)
+        if ended and not k and ahead.take_spare(rng):
+            stage = ahead.stages[1]
+            money = move(k, self._status, decision, stage.quotes[ahead.row].tolist(), SCALARS)[2]
+        self._steps, self._status, self._running = k + 1, status, not ended
+        reward = money / self._unit
         return self._arrive(stage, reward), reward, ended, False, self.info()
 
     def picture(self) -> Pixels:

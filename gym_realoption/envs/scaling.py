@@ -27,7 +27,13 @@ LIMIT = 10.0
 
 
 def _squash(u: Any, tanh: Callable[[Any], Any], asinh: Callable[[Any], Any]) -> Any:
-    return LIMIT * tanh(asinh(u * 0.5) / 5.0)
+    """Return z for a float, or for an array, which it overwrites."""
+    u *= 0.5
+    u = asinh(u)
+    u *= 0.2
+    u = tanh(u)
+    u *= LIMIT
+    return u
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,8 @@ class Scaling:
         with np.errstate(divide="ignore"):
             x = 2.0 * np.sinh(5.0 * np.arctanh(z / LIMIT)) * self.spread + self.centre
         # Rounding must not turn a price of 0 into a negative one.
-        x = np.where(z == self._squashed(np.zeros(1)), 0.0, np.clip(x, -MAX_PRICE, MAX_PRICE))
+        is_zero = z == self._squashed(np.zeros(len(self.centre)))
+        x = np.where(is_zero, 0.0, np.clip(x, -MAX_PRICE, MAX_PRICE))
         whole = list(self.whole)
         nearest = np.rint(x[..., whole])
         rounding = 1e-5 * (np.abs(nearest) + np.take(self.spread, whole))
@@ -112,7 +119,9 @@ class Scaling:
 
     def _squashed(self, x: Floats | Observations) -> Observations:
         centre, spread = self._arrays
-        u = (x.astype(np.float64) - centre) / spread
+        u = x.astype(np.float64)
+        u -= centre
+        u /= spread
         return np.asarray(_squash(u, np.tanh, np.arcsinh), dtype=np.float32)
 
     def _states(self, observations: Floats | Observations) -> Floats | Observations:

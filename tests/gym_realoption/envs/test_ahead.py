@@ -83,6 +83,31 @@ def test_episodes_are_independent_and_keep_the_law_whatever_the_earlier_ones_did
     assert abs(np.corrcoef(prices[1:], prices[:-1])[0, 1]) < 4 / math.sqrt(6000)
 
 
+def test_episodes_that_stop_at_once_get_fresh_states_and_use_up_no_long_path():
+    rows = []
+
+    class Counted:
+        def step(self, x, dt, rng):
+            rows.append(len(x))
+            return x + rng.standard_normal(x.shape)
+
+    env = gym.make(DISCRETE_ID, problem=StoppingProblem(Counted(), Put(1), 0, range(20), 0))
+    env.reset(seed=0), rows.clear()
+    firsts = []
+    for episode in range(4000):
+        seen, reward, ended, *_ = env.step(int(episode % 10 > 0))
+        assert reward == ended
+        firsts.append(seen[0])
+        while not ended:
+            ended = env.step(0)[2]
+        env.reset()
+    assert len(set(firsts)) > 3990
+    assert errors_from(np.array(firsts), 0) < 4.5
+    assert errors_from(np.square(firsts), 1) < 4.5
+    # To give each episode a whole path would take 19 * 4,000 states.
+    assert sum(rows) < 30_000
+
+
 def test_each_start_is_the_one_asked_for_however_the_options_alternate():
     env = gym.make(ID, problem=dataclasses.replace(PUT, process=GBM(0.0, 1e-3)))
     env.reset(seed=0)
