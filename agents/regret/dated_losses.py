@@ -16,7 +16,7 @@ import numpy as np
 from agents.regret._tabulated import Tabulated, values_of
 from gym_realoption.core.checks import Floats, Indices
 from gym_realoption.envs.dated_task import DatedTask
-from gym_realoption.problems.arithmetic import SCALARS
+from gym_realoption.problems.arithmetic import SCALARS, date_by_date
 from gym_realoption.problems.storage.moves import cells_of
 
 
@@ -51,11 +51,7 @@ class DatedLosses:
         return math.exp(sum(np.log(read + 1e-300).tolist()) / read.size)
 
     def _by_date(self, function: Callable[..., Floats], k: Indices, *arrays: Any) -> Floats:
-        found = np.empty(k.size)
-        for date in np.unique(k).tolist():
-            lanes = k == date
-            found[lanes] = function(date, *(one[lanes] for one in arrays))
-        return np.asarray(found * self._contract.discounts[k])
+        return np.asarray(date_by_date(function, k, *arrays) * self._contract.discounts[k])
 
     def one(self, k: int, x: Floats, status: Any, decision: Any, following: Any) -> float:
         """Return one decision's loss. `following` is the status at the next date."""

@@ -1,6 +1,6 @@
 """Plays many episodes of a problem with dates, as arrays."""
 
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,7 @@ from gym_realoption.envs._dated_episode import DatedEpisode as DatedEpisode  # F
 from gym_realoption.envs._dynamics import Options, Pixels, Position, Start
 from gym_realoption.envs._rendering import Trail, draw_dated
 from gym_realoption.envs.dated_task import DatedTask
-
-
-def _groups(keys: Indices, lanes: Indices) -> Iterator[tuple[int, Indices]]:
-    """Yield each distinct key of these lanes, with those of them that have it."""
-    if lanes.size:
-        lanes = lanes[np.argsort(keys[lanes], kind="stable")]
-        for some in np.split(lanes, np.flatnonzero(np.diff(keys[lanes])) + 1):
-            yield int(keys[some[0]]), some
+from gym_realoption.problems.arithmetic import date_by_date
 
 
 class DatedLanes:
@@ -122,13 +115,14 @@ class DatedLanes:
 
     def _quotes(self, moved: Floats) -> Floats:
         contract, k, x = self._task.contract, self._date, self._x
-        if self._together or (contract.timeless and contract.ends_early):
+        if self._together or contract.timeless:
             return contract.quotes(self._k, x, moved)
         # A user's function takes one date at a time, so it is spared the lanes that get nothing.
         is_paid = (self.decision != contract.idle) | (k == contract.last) | contract.has_profit
         quotes = np.zeros((contract.quote_count, self._count))
-        for date, some in _groups(k, np.flatnonzero(is_paid)):
-            quotes[:, some] = contract.quotes(date, x[some], moved[some])
+        if (paid := is_paid.nonzero()[0]).size:
+            own = (one.take(paid, axis=0) for one in (k, x, moved))
+            quotes.T[paid] = date_by_date(lambda *step: contract.quotes(*step).T, *own)
         return quotes
 
     def _moved(self, rng: np.random.Generator) -> Floats:
@@ -152,7 +146,6 @@ class DatedLanes:
             moved[on_time] = paths.advance(self._clock, self._x, stream(entropy, 0))[on_time]
             waiting &= ~on_time
         if (lanes := np.flatnonzero(waiting)).size:
-            rng = stream(entropy, 1)
-            for date, some in _groups(self._like.take(k, mode="clip"), lanes):
-                moved[some] = paths.advance(date, self._x[some], rng)
+            advance = partial(paths.advance, rng=stream(entropy, 1))
+            moved[lanes] = date_by_date(advance, self._like[k[lanes]], self._x.take(lanes, axis=0))
         return moved

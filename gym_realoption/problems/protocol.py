@@ -124,7 +124,7 @@ class Contract(ABC):
 
         It is discounted to time 0, and has a column for each state. It depends on no decision, so
         it can be worked out ahead. At the last date `following` is not read. If the contract is
-        `timeless` and `ends_early`, each state may be at a date of its own.
+        `timeless`, each state may be at a date of its own.
         """
 
     @abstractmethod

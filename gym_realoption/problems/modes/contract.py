@@ -24,7 +24,7 @@ import numpy as np
 
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Flags, Floats, Indices
-from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic
+from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic, latest_of
 from gym_realoption.problems.modes.grid import EntropyGrid, ModeGrid, StoppingGrid
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.protocol import Contract, Move, PerEpisode, StatusName, Values
@@ -55,10 +55,6 @@ class DateActions(NamedTuple):
     targets: Indices
     money_rows: Indices
     exists: Flags
-
-
-def _latest(k: int | Indices) -> int:
-    return int(k.max()) if isinstance(k, np.ndarray) else k
 
 
 class ModeContract(Contract):
@@ -217,7 +213,7 @@ class ModeContract(Contract):
         """Return what a profit, which is `now` at date k, brings until the next date."""
         income: Floats = self._step_weights[0, k] * now
         if not self.periods:
-            t = self.dates[min(_latest(k) + 1, self.last)]
+            t = self.dates[min(latest_of(k) + 1, self.last)]
             income += self._step_weights[1, k] * profit(t, following)
         return income
 
@@ -234,14 +230,14 @@ class ModeContract(Contract):
 
     def quotes(self, k: Any, x: Floats, following: Floats) -> Floats:
         """The rows are those of `cash`, then what holding a mode brings."""
-        cash, modes = self.cash(latest := _latest(k), x), self._holds[0]
+        cash, modes = self.cash(latest := latest_of(k), x), self._holds[0]
         quotes = np.zeros((self.quote_count, len(x)))
         quotes[: len(cash)] = cash
         for row, mode in zip(quotes[len(cash) :], modes.tolist(), strict=True):
             if profit := self.modes[mode].profit:
                 row[:] = self._income(k, profit, cash[self.profit_rows[mode]], following)
         if latest == self.last:
-            ending = np.flatnonzero(np.broadcast_to(k == latest, len(x)))
+            ending = (k == latest).nonzero()[0] if np.ndim(k) else slice(None)
             quotes[len(cash) :, ending] = self.finals(x[ending], cash[:, ending])[modes]
         quotes *= self.discounts[k]
         return quotes
@@ -249,8 +245,12 @@ class ModeContract(Contract):
     def move(
         self, k: Any, status: Any, decision: Any, quotes: Any, on: Arithmetic = ARRAYS
     ) -> Move:
-        (columns, is_open), at, is_last = self._calendar, on.at, k == self.last
-        choice = decision * at(is_open, (k, at(columns, (decision, status)))), status
+        at, is_last = on.at, k == self.last
+        choice = decision * len(self.modes) + status
+        if self.limits or self.first_decision:
+            columns, is_open = self._calendar
+            place = k * is_open.shape[1] + at(columns, choice)
+            choice = status + (choice - status) * at(is_open, place)
         held = at(self.targets, choice)
         reward = on.pick(quotes, at(self.money_rows, choice))
         reward += on.pick(quotes, at(self._holds[1], held))
@@ -329,7 +329,7 @@ class StoppingContract(ModeContract):
     def quotes(self, k: Any, x: Floats, following: Floats) -> Floats:
         """The rows are the payoff, and the profit until the next date."""
         quotes, profit = np.zeros((2, len(x))), self.modes[0].profit
-        t = self.dates[latest := _latest(k)]
+        t = self.dates[latest := latest_of(k)]
         if latest >= self.first_decision:
             quotes[0] = self.switches[0].money(t, x)
         if profit:

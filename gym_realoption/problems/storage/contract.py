@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from gym_realoption.core import checks
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.saving import plain
-from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic
+from gym_realoption.problems.arithmetic import ARRAYS, Arithmetic, date_by_date, latest_of
 from gym_realoption.problems.money import Money
 from gym_realoption.problems.protocol import Contract, Move, PerEpisode
 from gym_realoption.problems.storage.facility import Facility as Facility
@@ -196,10 +196,7 @@ class StorageContract(Contract):
     def moved(self, k: Any, levels: Any, shares: Any, on: Arithmetic = ARRAYS) -> Any:
         """Return the allowed levels nearest to a move of these shares of the limit, in above 0."""
         if isinstance(k, np.ndarray):
-            moved = np.empty(len(k))
-            for date in np.unique(k).tolist():
-                moved[k == date] = self.moved(date, levels[k == date], shares[k == date])
-            return moved
+            return date_by_date(self.moved, k, levels, shares)
         out, into, after = self.withdraw(k, levels), self.inject(k, levels), self.allowed[k + 1]
         ins = on.clip(shares, 0.0, 1.0)
         wanted = shares - ins
@@ -228,7 +225,7 @@ class StorageContract(Contract):
         """Return the unit prices at date k and the states x."""
         return self.unit_prices(self.cash(k, x))
 
-    def _with_losses(self, paid: Floats, received: Floats, rows: int, discount: float) -> Floats:
+    def _with_losses(self, paid: Floats, received: Floats, rows: int, discount: Any) -> Floats:
         (into, out_of), (cost_in, cost_out) = self.facility.efficiency, self.facility.cost
         prices = np.zeros((rows, len(paid)))
         np.multiply(paid, discount / into, out=prices[0])
@@ -244,15 +241,15 @@ class StorageContract(Contract):
         (money,) = self.final_amounts
         return np.zeros(len(x)) if money is None else money(self.dates[-1], x)
 
-    def quotes(self, k: int, x: Floats, following: Floats) -> Floats:
+    def quotes(self, k: Any, x: Floats, following: Floats) -> Floats:
         """The rows are the two unit prices, and what a unit held brings."""
-        if k < self.first_decision:
+        if (latest := latest_of(k)) < self.first_decision:
             return np.zeros((3, len(x)))
-        paid = self.buy(self.dates[k], x)
-        received = paid if self.sell is self.buy else self.sell(self.dates[k], x)
-        quotes = self._with_losses(paid, received, 3, float(self.discounts[k]))
-        if k == self.last:
-            quotes[2] = self.discounts[k] * self.final(x)
+        paid = self.buy(self.dates[latest], x)
+        received = paid if self.sell is self.buy else self.sell(self.dates[latest], x)
+        quotes = self._with_losses(paid, received, 3, self.discounts[k])
+        if latest == self.last:
+            quotes[2] = self.discounts[k] * (k == latest) * self.final(x)
         return quotes
 
     def move(
