@@ -74,7 +74,7 @@ def fitted_index(samples: Samples) -> SingleIndex | None:
     if (fit := _chosen(samples[:CHOOSING])) is None or len(samples) <= CHOOSING:
         return fit
     lines, _ = samples.regressed_on(fit(samples.x, samples.t[None])[None])
-    return _with_spline(fit, samples.in_units_of(lines), fit)
+    return _at_knots(fit, fit.knots, samples.in_units_of(lines))
 
 
 def _chosen(samples: Samples) -> SingleIndex | None:
@@ -144,8 +144,11 @@ def _with_spline(fit: SingleIndex, samples: Samples, last: SingleIndex) -> Singl
         shares += _ADAPTIVE * climbed / (climbed[-1] or 1.0)
     places = np.searchsorted(shares, np.linspace(0.0, shares[-1], _KNOTS))
     knots = np.unique(np.sort(u)[places])
-    if knots.size < 2:
-        return None
+    return _at_knots(fit, knots, samples) if knots.size > 1 else None
+
+
+def _at_knots(fit: SingleIndex, knots: Floats, samples: Samples) -> SingleIndex:
+    u = fit.index(samples.x, samples.t)
     gram = gram_of(np.abs(u - knots[:-1, None]), samples.money, samples.weights)
     found = sparse(gram, len(u), units=1.0)
     values = found[0] + np.abs(knots[:, None] - knots[:-1]) @ found[1:]

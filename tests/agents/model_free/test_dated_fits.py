@@ -70,6 +70,13 @@ def test_a_digital_on_a_basket_gets_its_exact_weights_and_a_sharp_jump(rng):
     assert fit.of_index(1.2**0.25 + np.array([-0.003, 0.003])) == pytest.approx([0, 1], abs=0.25)
 
 
+def test_more_samples_than_choose_the_knots_keep_a_jump_sharp(rng):
+    def digital(t, x):
+        return 1.0 * (x[:, 0] > 1.5)
+
+    assert missed(digital, rng, n=40_000) < 0.003
+
+
 def test_a_rare_action_that_pays_a_known_reward_and_a_fee_gets_no_fit_of_its_own(rng):
     def with_fee(t, x):
         return 2 * seasonal(t, x) - 1
