@@ -90,9 +90,6 @@ class SwitchingProblem(DatedProblem):
         start: the first mode; by default the first of `modes`.
         visible: the entries of the state that the firm sees, such as `[0]`; by default all.
             Observations hold those alone, in this order. Money still gets the whole state.
-        periods: the length in years of the delivery period that each date starts, the last date
-            too. A mode's profit is then earned for the whole period at that date's state, and
-            nothing before the first date. By default it moves with the state from date to date.
 
     Raises:
         ValueError: a mode is unknown, dates fall, lengths disagree, or an amount has the wrong
@@ -108,7 +105,6 @@ class SwitchingProblem(DatedProblem):
     rho: float
     start: str | None = None
     visible: Sequence[int] | None = None
-    periods: Sequence[float] | None = None
 
     if TYPE_CHECKING:
 
@@ -132,15 +128,13 @@ class SwitchingProblem(DatedProblem):
         object.__setattr__(self, "switches", dict(switches))
         if self.start is None:
             object.__setattr__(self, "start", next(iter(modes)))
-        if self.periods is not None:
-            years = checks.finite_array("periods", self.periods)
-            if self.dates is None or years.shape != (np.size(self.dates),) or years.min() < 0.0:
-                raise ValueError("periods must give a length of 0 years or more for each date")
-            object.__setattr__(self, "periods", tuple(years.tolist()))
         super().__post_init__()
 
     def __hash__(self) -> int:
         return hash((tuple(self.modes), tuple(self.switches), self.x0, self.dates, self.rho))
+
+    def _periods(self, first_decision: int) -> Sequence[float]:
+        return ()
 
     def _terms(self, dates: Floats, first_decision: int) -> ModeContract:
         places = {name: place for place, name in enumerate(self.modes)}
@@ -188,5 +182,23 @@ class SwitchingProblem(DatedProblem):
             first_decision=first_decision,
             start=start,
             limits=limits,
-            periods=(*[0.0] * first_decision, *self.periods) if self.periods else (),
+            periods=self._periods(first_decision),
         )
+
+
+@dataclass(frozen=True)
+class PeriodSwitchingProblem(SwitchingProblem):
+    """A problem file's switching problem whose dates start delivery periods.
+
+    A mode's profit is earned for the whole period at that date's state, and nothing before the
+    first date. `periods` has the length of each in years, the last date's too.
+    """
+
+    periods: tuple[float, ...] = ()
+
+    __hash__ = SwitchingProblem.__hash__
+
+    def _periods(self, first_decision: int) -> Sequence[float]:
+        if self.dates is None or len(self.periods) != np.size(self.dates):
+            raise ValueError("periods must give a length for each date; change both together")
+        return (*[0.0] * first_decision, *self.periods)

@@ -13,7 +13,12 @@ from gym_realoption.problems.description._dated import (
 from gym_realoption.problems.description._describing import table_for
 from gym_realoption.problems.description._form import Description, Finder
 from gym_realoption.problems.description.tables import AMOUNT, Table
-from gym_realoption.problems.switching import Mode, OnDates, SwitchingProblem
+from gym_realoption.problems.switching import (
+    Mode,
+    OnDates,
+    PeriodSwitchingProblem,
+    SwitchingProblem,
+)
 
 
 class SwitchingForm(DatedForm):
@@ -49,8 +54,10 @@ class SwitchingForm(DatedForm):
             money = built_amount(one["money"], find)
             limited = OnDates(money, one["dates"]) if "dates" in one else money
             switches[one["from"], one["to"]] = limited
-        shared |= {"start": data["start"], "periods": data.get("periods")}
-        return SwitchingProblem(modes=modes, switches=switches, **shared)
+        shared |= {"modes": modes, "switches": switches, "start": data["start"]}
+        if periods := data.get("periods"):
+            return PeriodSwitchingProblem(**shared, periods=tuple(periods))
+        return SwitchingProblem(**shared)
 
     def describe(self, problem: SwitchingProblem) -> Description:
         modes = {
@@ -63,7 +70,7 @@ class SwitchingForm(DatedForm):
             for (source, target), money in problem.switches.items()
         ]
         terms = {"modes": modes, "switches": switches, "start": problem.start}
-        return super().describe(problem) | terms | {"periods": problem.periods}
+        return super().describe(problem) | terms | {"periods": getattr(problem, "periods", None)}
 
     def headline(self, data: Description) -> list[str]:
         return [
