@@ -265,3 +265,15 @@ def test_jumps_are_stratified_too():
     certificate = certified(problem, 70_000)
     assert holds(certificate, reference.solve(problem).value())
     assert certificate.gap < 2e-3 * certificate.lower
+
+
+def test_an_agent_acts_on_knocked_out_states_and_so_does_its_saved_file(tmp_path):
+    process, dates = KnockOut(GBM(0.05, 0.2), 170), np.linspace(0, 3, 10)
+    problem = StoppingProblem(process, Call(100, "max"), [100] * 3, dates, 0.05)
+    agent = BackwardRegression(problem, 0).learn(10_000)
+    agent.save(tmp_path / "agent.json")
+    for policy in agent, load(tmp_path / "agent.json"), load(tmp_path / "agent.json", problem):
+        for time in dates[:-1] / 3:
+            rows = np.array([[168, 90, 90, flag, 1, time] for flag in (0, 1)])
+            alone = [policy.predict(row)[0] for row in rows]
+            assert np.array_equal(alone, agent.predict(rows)[0])
