@@ -71,15 +71,28 @@ class PlainCheck:
         wanted = min(int(_SHARE * lower.size * (branches + cost) / cost), _MOST)
         if wanted >= 2 * self._returns.size:
             self._add(wanted - self._returns.size)
+        while not self._agrees(lower, rare):
+            returns = self._returns
+            # If nearly all earn the same, they may have missed an event which the branches met.
+            is_telling = np.count_nonzero(returns != np.median(returns)) > _UNLUCKY
+            if is_telling or returns.size >= min(lower.size * branches, _MOST):
+                return self._warning(lower)
+            self._add(returns.size)
+        return None
+
+    def _agrees(self, lower: Floats, rare: "RareMoney") -> bool:
         returns = self._returns
         (plain, plain_error), (value, error) = mean_and_error(returns), mean_and_error(lower)
         excess = abs(plain - value) - _ERRORS * math.hypot(plain_error, error)
         # As in Bernstein's inequality, a skewed sample also errs by its range over its size.
         if excess <= 1e-9 * abs(value) or excess <= _UNLUCKY * np.ptp(returns) / returns.size:
-            return None
+            return True
         # The branches meet rare money that so few plain paths miss.
-        if excess <= _SEARCH_SLACK * rare.unmet(returns.size):
-            return None
+        return excess <= _SEARCH_SLACK * rare.unmet(returns.size)
+
+    def _warning(self, lower: Floats) -> str:
+        returns = self._returns
+        (plain, plain_error), (value, error) = mean_and_error(returns), mean_and_error(lower)
         return (
             f"on {returns.size:,} plain, independent paths the policy earns {plain:.6g} ± "
             f"{plain_error:.2g}, and the certificate says {value:.6g} ± {error:.2g}, so its "
