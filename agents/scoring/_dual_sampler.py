@@ -1,6 +1,15 @@
-"""Samples of the lower and the upper bound, drawn in rounds on several cores."""
+"""Samples of the lower and the upper bound, drawn in rounds on several cores.
+
+The upper bound is the lower one plus the gap G. On a large store G varies far less than the lower
+bound L does, and costs far more. So it is sampled on the first m of the n paths alone. The samples
+
+    U_i = L_i + mean G + (n / m) (G_i - mean G) for i <= m,  and L_i + mean G after that,
+
+have the mean of L plus that of G, and their usual standard error is that of this sum.
+"""
 
 import math
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -8,8 +17,11 @@ from agents.scoring.bounds import Bounds, DualPaths
 from agents.scoring.estimates import ROUNDING
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.noise import CERTIFYING, stream
-from gym_realoption.core.threads import workers
+from gym_realoption.core.threads import slices, workers
 from gym_realoption.problems.sampled_paths import MAX_NUMBERS
+
+if TYPE_CHECKING:
+    from agents.scoring.storage import StorageBounds
 
 #: Fewer paths leave the standard errors themselves too uncertain. The most bound the memory.
 FEWEST_PATHS, _MOST_PATHS = 512, 2**21
@@ -20,7 +32,9 @@ _FEWEST_BRANCHES, _MOST_BRANCHES = 32, 4096
 _BRANCH_SCALE = 19.0
 #: A path of a large problem sums many small errors, so it is nearly normal, and dear. It has these
 #: fewest paths; this many branches over the tolerance, within limits; and this share of the work.
-_FEWEST_IF_LARGE, _LARGE_SCALE, _BRANCHES_IF_LARGE, _WORK_IF_LARGE = 128, 0.032, (16, 64), 0.62
+_FEWEST_IF_LARGE, _LARGE_SCALE, _BRANCHES_IF_LARGE, _WORK_IF_LARGE = 128, 0.032, (8, 64), 0.62
+#: It takes no more gaps while their mean's variance is under this share of the lower bound's.
+_GAP_SHARE = 1 / 4
 #: In a state wider than this the draws are the main cost, and a few entries carry the noise. Paths
 #: then narrow the interval for less than branches do, so those fall as entries^(-1/4).
 _NARROW = 16
@@ -31,6 +45,8 @@ _BLOCK_BRANCHES, _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**14, 64, FEWEST_PATHS // 2
 _ROUND_NUMBERS = MAX_NUMBERS // 8
 #: The paths' own variance is a difference of two estimates, so it is taken as at least this share.
 _LEAST_OWN_VARIANCE = 1 / 16
+#: The second key of the streams of branches without hindsight, after those of `plain_paths`.
+_BRANCHING = 3
 
 
 class DualSampler:
@@ -41,7 +57,7 @@ class DualSampler:
         work: the most to spend, in branches times the width of each.
 
     Attributes:
-        lower, upper: for each path, the policy's return less the martingale, and the dual bound.
+        lower: for each path, the policy's return less the martingale.
         counts: how many paths hold each mode at each date.
         branches: of each path, at each date.
         fewest, most_paths: that are drawn, and that the work allows.
@@ -74,8 +90,21 @@ class DualSampler:
             self._block = min(self.fewest, self._round)
             self.most_paths -= self.most_paths % self.fewest
         self.lower: Floats = np.empty(0)
-        self.upper: Floats = np.empty(0)
+        self._duals: Floats = np.empty(0)
         self.counts: Floats = np.zeros(())
+
+    def _gaps(self) -> Floats:
+        return self._duals - self.lower[: self._duals.size]
+
+    @property
+    def upper(self) -> Floats:
+        """For each path, its dual bound, or U_i if only some have one."""
+        if self._duals.size == self.lower.size:
+            return self._duals
+        gaps = self._gaps()
+        upper = self.lower + gaps.mean()
+        upper[: gaps.size] += self.lower.size / gaps.size * (gaps - gaps.mean())
+        return upper
 
     def _bounded(self, block: int, states: Floats | None = None) -> tuple[Floats, DualPaths]:
         rng = stream(self._seed, CERTIFYING, block)
@@ -83,12 +112,41 @@ class DualSampler:
             states = self._bounds.paths.walk(self._block, rng)
         return states, self._bounds.dual_paths(states, self.branches, rng)
 
-    def add(self, wanted: int) -> None:
-        """Add one round, of about `wanted` paths if they fit in memory."""
+    def add(self, wanted: int, needed: int) -> None:
+        """Add one round, of about `wanted` paths if they fit in memory, towards `needed` in all."""
         first = self._blocks
         self._blocks += math.ceil(min(wanted, self._round) / self._block)
+        blocks = range(first, self._blocks)
+        lower, counts = (self._lower if self._has_gaps_enough(needed) else self._both)(blocks)
+        self.lower, self.counts = np.append(self.lower, lower), self.counts + counts
+
+    def _has_gaps_enough(self, needed: int) -> bool:
+        """Return whether the gaps so far will do for `needed` paths. Once they do, none follow."""
+        gaps, lower = self._gaps(), self.lower
+        if not (self._bounds.is_large and gaps.size):
+            return False
+        is_small = gaps.var() / gaps.size < _GAP_SHARE * lower.var() / needed
+        return gaps.size < lower.size or bool(is_small)
+
+    def _lower(self, blocks: range) -> tuple[Floats, Floats]:
+        """Return the lower bound on new paths, and their count of modes."""
+        bounds, n = cast("StorageBounds", self._bounds), len(blocks) * self._block
+        states = bounds.paths.walk(n, stream(self._seed, CERTIFYING, blocks.start))
+
+        def martingale(rows: slice) -> Floats:
+            rng = stream(self._seed, CERTIFYING, _BRANCHING, blocks.start, rows.start)
+            return bounds.martingale(states[:, rows], levels[:, rows], self.branches, rng)
+
         with workers() as pool:
-            blocks = pool.map(self._bounded, range(first, self._blocks))
+            episodes = bounds.play(states)
+            levels = np.array(episodes.helds)
+            lower = episodes.returns - np.hstack(pool.map(martingale, slices(n, _LARGEST_BLOCK)))
+        return lower, np.full_like(self.counts, n)
+
+    def _both(self, numbers: range) -> tuple[Floats, Floats]:
+        """Return the same, and keep the paths' dual bounds."""
+        with workers() as pool:
+            blocks = pool.map(self._bounded, numbers)
             states = np.concatenate([states for states, _ in blocks], axis=1)
             increments = np.concatenate([dual.increments for _, dual in blocks], axis=-1)
             upper, self._latest = np.hstack([dual.bounds for _, dual in blocks]), blocks[-2:]
@@ -97,8 +155,8 @@ class DualSampler:
         # Where the policy is the best with hindsight, the two sums differ by their rounding alone.
         is_equal = (upper < lower) & (lower - upper < ROUNDING * np.abs(lower).max())
         upper[is_equal] = lower[is_equal]
-        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        self.counts = self.counts + counts
+        self._duals = np.append(self._duals, upper)
+        return lower, counts
 
     def rebalance(self, needed: int) -> None:
         """Start again with more branches, if `needed` paths are mostly for the branches' noise.

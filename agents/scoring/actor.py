@@ -11,7 +11,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -256,7 +256,7 @@ class Actor:
         with self.ready():
             return self._flat(np.array([start()(row, lambda: None) for row in observations]))
 
-    @property
+    @cached_property
     def _wanted(self) -> int:
         return choices_in(self._task.action_space())
 

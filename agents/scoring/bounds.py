@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.path_based.base import PathAgent
-from agents.path_based.regression import is_large
+from agents.path_based.regression import BackwardRegression, is_large
+from agents.path_based.regression.value_function import ValueFunction
 from agents.scoring.actor import Actor
 from agents.scoring.dated_play import played
-from agents.scoring.duality import increments, value_function_for
+from agents.scoring.duality import increments
 from gym_realoption.core.checks import Floats
+from gym_realoption.core.noise import stream
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.protocol import StatusGrid, Values
 from gym_realoption.processes.states import is_ours
@@ -28,6 +30,15 @@ class DualPaths(NamedTuple):
 
     increments: Values
     bounds: Floats
+
+
+def _value_function_for(actor: Actor, task: DatedTask, seed: int) -> ValueFunction:
+    """Return the policy's own fits on the whole state, if they suit the task, or learn some."""
+    if isinstance(actor.policy, BackwardRegression) and (own := actor.policy.fits_for(task.paths)):
+        return own
+    # A policy that cannot play shows it here, before any work.
+    played(actor, task, task.paths.walk(2, stream(0)))
+    return BackwardRegression(task.problem.revealed, seed).learn().value_function
 
 
 class Bounds(ABC):
@@ -51,7 +62,7 @@ class Bounds(ABC):
         self._actor, self._task, self.paths = actor, task, task.paths
         self.play_cost = _OUR_PLAY if isinstance(actor.policy, PathAgent) else _ANY_PLAY
         self.has_user_code = not (is_ours(task.problem.process) and task.contract.is_plain)
-        self._function = value_function_for(actor.policy, task, seed)
+        self._function = _value_function_for(actor, task, seed)
         #: The grid on which hindsight is solved.
         self._hindsight: StatusGrid = self._function.grid
 

@@ -22,8 +22,8 @@ from agents.scoring.estimates import (
 from agents.scoring.plain_paths import RARE, PlainCheck, RareMoney
 from gym_realoption.core import checks, usage
 from gym_realoption.core.checks import Floats
-from gym_realoption.core.noise import stream
 from gym_realoption.core.protocols import Policy
+from gym_realoption.core.tails import tail_weight
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.envs.path_source import PathSource
 
@@ -38,8 +38,10 @@ _WORK, _MORE_WORK = 1.5e9, 32.0
 _SHARE_OF_GAP = 1 / 10
 #: The most paths, and the largest share of the work, that skewed returns alone may ask for.
 _MOST_FOR_SKEW, _SHARE_FOR_SKEW = 2**15, 1 / 8
-#: The tail is in doubt if the skewness still asks for this many times the paths drawn.
-_SKEW_LEFT = 4
+#: The tail is in doubt if the skewness still asks for this many times the paths drawn. A sample
+#: that lacks its largest values shows too little skewness, so once skewness may ask for no more
+#: paths, any shortfall counts if Hill's estimate is over this.
+_SKEW_LEFT, _VERY_HEAVY = 4, 0.7
 #: The fits are taken to be off by this share of the returns' spread at states that no path met.
 _UNSEEN = 3e-3
 #: Rare money under this share of the value is not worth more paths.
@@ -144,7 +146,7 @@ class _Sampling:
         while (done := sampler.lower.size) < wanted:
             # The paths at most double, so that one wild early estimate does not set their number.
             more = max(wanted - done, int(_LEAST_GROWTH * done))
-            sampler.add(min(more, max(done, sampler.fewest)))
+            sampler.add(min(more, max(done, sampler.fewest)), wanted)
             certificate = self._certificate()
             wanted = self._wanted(certificate)
             if progress is not None:
@@ -198,8 +200,10 @@ class _Sampling:
 
     def _is_tail_in_doubt(self) -> bool:
         lower = self._sampler.lower
-        is_skewed = self._for_skew() > _SKEW_LEFT * lower.size
-        return is_skewed and has_heavy_tail(lower, self._resolution)
+        if self._for_skew() > _SKEW_LEFT * lower.size:
+            return has_heavy_tail(lower, self._resolution)
+        is_short = self._for_skew() > lower.size >= _MOST_FOR_SKEW
+        return is_short and tail_weight(lower, self._resolution) > _VERY_HEAVY
 
     def _has_seen_nothing(self) -> bool:
         return self._plain.is_random and not (
@@ -269,8 +273,6 @@ def certify(
         if task.paths.held_out is not None:
             certificate, doubts = _on_held_out(actor, task, task.paths.held_out)
         else:
-            # A policy that cannot play shows it here, before any work.
-            played(actor, task, task.paths.walk(2, stream(0)))
             assert task.kind.bounds is not None
             bounds = task.kind.bounds(actor, task, entropy, tolerance or DEFAULT_TOLERANCE)
             sampling = _Sampling(bounds, entropy, tolerance)

@@ -11,11 +11,9 @@ policy from above. A poor A, or noise in the branches' mean, only raises the bou
 
 import numpy as np
 
-from agents.path_based.regression import BackwardRegression
 from agents.path_based.regression.value_function import ValueFunction
 from gym_realoption.core.checks import Floats
 from gym_realoption.core.threads import slices
-from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.sampled_paths import SampledPaths
 
 
@@ -32,9 +30,3 @@ def increments(
     pieces = slices(len(x), paths.states_at_once(branches))
     means = [function.mean_arrival(paths, k, x[rows], branches, rng) for rows in pieces]
     return function.arrival(k, following) - np.hstack(means)
-
-
-def value_function_for(agent: object, task: DatedTask, seed: int) -> ValueFunction:
-    """Return the agent's own fits on the whole state, if they suit the task, or else learn some."""
-    own = agent.fits_for(task.paths) if isinstance(agent, BackwardRegression) else None
-    return own or BackwardRegression(task.problem.revealed, seed).learn().value_function

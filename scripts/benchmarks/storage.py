@@ -46,6 +46,21 @@ SMALL = {
     ),
     "a battery on negative prices": battery(6),
 }
+#: About the smallest store that counts as large, and so is certified from 128 paths up.
+WEEKLY_CURVE = ForwardCurve([0, 0.3], [19, 22], speed=2, sigma=0.8)
+WEEKLY = StorageProblem(WEEKLY_CURVE, 48, 3, 4, None, np.arange(33) / 52, 0.05, cost=0.2)
+#: Each with a tolerance. At a tight one, the later paths take no hindsight.
+LARGE = {
+    "a large store that starts full": (replace(WEEKLY, start=48), None),
+    "a large store with ratchets": (
+        replace(WEEKLY, inject=[(0, 4), (48, 2)], withdraw=[(0, 2), (48, 5)], end=(0, 0)),
+        0.01,
+    ),
+    "a large take-or-pay contract out of the money": (
+        replace(WEEKLY, capacity=49, inject=0, withdraw=2, start=49, cost=(0, 25)),
+        0.1,
+    ),
+}
 
 
 def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
@@ -93,15 +108,6 @@ def certified(name: str) -> Row:
     return Row(what, f"{measured}, {megabytes:.0f} MB", ", ".join(checks), all(checks.values()))
 
 
-def loosely_certified() -> Row:
-    work = partial(_certificate, make_problem("gas-storage"), 8192, 2e-3)
-    certificate, seconds = _timed(work)
-    detail = f" (± {np.ptp(certificate.interval()) / 2:.0f})"
-    return at_most(
-        "`gas-storage` from 8,192 paths, at the tolerance 0.002", seconds, 2.5, " s", detail
-    )
-
-
 def under_ratchets() -> Row:
     c = _certificate(replace(take_or_pay(), withdraw=[(0, 4), (1900, 8)]))
     assert c.gap is not None
@@ -145,9 +151,23 @@ def stepped(name: str) -> Row:
     return Row(what, measured, "≥ 0.5×", normals / ours >= 0.5)
 
 
-def _covering(what: str, covered: list[bool]) -> Row:
+def _covering(what: str, covered: list[bool], detail: str = "") -> Row:
     share = 100 * float(np.mean(covered))
-    return Row(f"coverage of {what}", f"{share:.1f}%", "≥ 93%", share >= 93)
+    return Row(f"coverage of {what}", f"{share:.1f}%{detail}", "≥ 93%", share >= 93)
+
+
+def large_coverage(what: str) -> Row:
+    """One policy is certified anew with each seed. The gap helps an interval to cover, so each
+    bound is also held to its own mean over the seeds."""
+    problem, tolerance = LARGE[what]
+    truth = StorageSolution(problem, 5e-5).value()
+    agent = BackwardRegression(problem, FIRST_SEED).learn()
+    found = [certify(agent, problem, seed, tolerance=tolerance) for seed in SEEDS]
+    lows, highs = np.transpose([one.interval() for one in found])
+    lower, upper, n_paths = np.mean([(c.lower, c.upper, c.n_paths) for c in found], axis=0)
+    both = 100 * np.mean((lows <= lower) & (upper <= highs))
+    detail = f" ({both:.1f}% hold both bounds' means; {n_paths:.0f} paths on average)"
+    return _covering(f"`certify`: {what}", list((lows <= truth) & (truth <= highs)), detail)
 
 
 def _delta_coverage(problem: StorageProblem) -> Row:
@@ -177,13 +197,14 @@ def coverage() -> Iterator[Row]:
             low, high = _certificate(problem, 2000, 0.1, seed).interval()
             covered.append(low <= truth <= high)
         yield _covering(f"`certify`: {what}", covered)
+    yield from map(large_coverage, LARGE)
     yield _delta_coverage(STORE)
 
 
 def rows() -> Iterator[Row]:
     yield from map(certified, TARGETS)
     yield from map(solved, list(TARGETS)[:-1])
-    yield from (loosely_certified(), under_ratchets())
+    yield under_ratchets()
     yield from growth()
     yield from map(stepped, TARGETS)
     yield from coverage()

@@ -60,20 +60,32 @@ class ValueFunction:
         sizes = (fit.unit + np.abs(fit.offset).max() for fit in self.continuations[k].fits)
         return bool(1.0 / _SINGLE < max(sizes) < _SINGLE)
 
-    def _values(self, k: int, x: Floats) -> tuple[Values, Floats]:
-        """Return V_k, and the money."""
+    def tables(self, k: int, x: Floats) -> tuple[Values, Floats]:
+        """Return H_k, in single precision where that is safe and faster, and the money."""
         grid, cash = self.grid, self.contract.cash(k, x)
         money = grid.money(cash)
         if not self._is_single(k):
-            return grid.values(k, self.holding(k, x, cash), money), money
-        single = money.astype(np.float32)
-        holding = grid.holding(k, single, self.expected(k, x, cash, is_single=True))
-        return grid.values(k, holding, single), money
+            return self.holding(k, x, cash), money
+        expected = self.expected(k, x, cash, is_single=True)
+        return grid.holding(k, money.astype(np.float32), expected), money
+
+    def _values(self, k: int, x: Floats) -> tuple[Values, Floats]:
+        """Return V_k, and the money."""
+        holding, money = self.tables(k, x)
+        return self.grid.values(k, holding, money.astype(holding.dtype, copy=False)), money
 
     def arrival(self, k: int, following: Floats) -> Floats:
         """Return A_k at states of date k + 1."""
         values, money = self._values(k + 1, following)
         return self.grid.arrival(k, values.astype(np.float64, copy=False), money)
+
+    def branches(
+        self, paths: SampledPaths, k: int, x: Floats, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Return the `weighted_branches` of x, most even in the entries that the fit reads most."""
+        # While date k is being learned, the next date's fit says which entries matter.
+        fit = self.continuations.get(k, self.continuations.get(k + 1))
+        return paths.weighted_branches(k, x, count, rng, fit.ranks(x) if fit else None)
 
     def mean_arrival(
         self, paths: SampledPaths, k: int, x: Floats, branches: int, rng: np.random.Generator
@@ -82,10 +94,7 @@ class ValueFunction:
 
         A_k is affine in V and the money, so it is taken of their means.
         """
-        # While date k is being learned, the next date's fit says which entries matter.
-        fit = self.continuations.get(k, self.continuations.get(k + 1))
-        ranks = fit.ranks(x) if fit else None
-        following, weights = paths.weighted_branches(k, x, branches, rng, ranks)
+        following, weights = self.branches(paths, k, x, branches, rng)
         pieces, means = slices(len(x), max(_PIECE // (self.grid.size * branches), 1)), []
         for rows in pieces:
             own = following.reshape(len(weights), len(x), -1)[:, rows] if pieces[1:] else following

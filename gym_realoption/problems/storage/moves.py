@@ -35,17 +35,17 @@ def cells_of(nodes: Floats, levels: Floats, hair: float) -> tuple[Indices, Indic
     places = np.interp(levels, nodes, np.arange(nodes.size))
     under = places.astype(np.intp)
     weights = places - under
-    if (is_jump := is_hair(np.diff(nodes, append=np.inf), hair)).any():
-        weights = np.where(is_jump[under], weights.round(), weights)
+    if (is_jump := is_hair(nodes[1:] - nodes[:-1], hair)).any():
+        weights = np.where(np.append(is_jump, False)[under], weights.round(), weights)
     return under, np.minimum(under + 1, nodes.size - 1), weights
 
 
 def at_levels(nodes: Floats, values: Values, levels: Floats, hair: float) -> Floats:
     """Return each column of `values` at its own level, or levels: the last axis is the columns'."""
     under, over, weights = cells_of(nodes, levels, hair)
-    columns = np.arange(values.shape[1])
-    low = values[under, columns]
-    return np.asarray(low + weights * (values[over, columns] - low))
+    columns = np.arange(values.shape[-1])
+    low = values[..., under, columns]
+    return np.asarray(low + weights * (values[..., over, columns] - low))
 
 
 def on_levels(nodes: Floats, values: Values, levels: Floats, hair: float) -> Floats:
@@ -76,10 +76,14 @@ class Reach(NamedTuple):
         return cls(levels, low, np.clip(contract.allowed[k + 1].nearest(levels), low, high), high)
 
 
-def best_levels(
-    reach: Reach, nodes: Floats, holding: Values, prices: Floats, hair: float
+def offers(
+    reach: Reach, nodes: Floats, holding: Values, prices: Values, hair: float
 ) -> tuple[Floats, Floats]:
-    """Return the best level to move to, and V, for each state at its own level. A tie stays."""
+    """Return the levels that each column may best move to from its own, and what each is worth.
+
+    The first is to stay. `holding` and each price may have a leading axis, of states that share
+    their column's level.
+    """
     columns, targets = np.arange(reach.levels.size), np.array([reach.idle, reach.low, reach.high])
     held = at_levels(nodes, holding, targets, hair)
     first, end = np.searchsorted(nodes, reach.low, "right"), np.searchsorted(nodes, reach.high)
@@ -87,9 +91,17 @@ def best_levels(
         inner = first + np.arange(most)[:, None]
         is_inner, inner = inner < end, np.minimum(inner, nodes.size - 1)
         targets = np.vstack([targets, nodes[inner]])
-        held = np.vstack([held, np.where(is_inner, holding[inner, columns], -np.inf)])
-    worth = held + money_of(targets - reach.levels, prices)
-    best = worth.argmax(axis=0)
+        at_nodes = np.where(is_inner, holding[..., inner, columns], -np.inf)
+        held = np.concatenate([held, at_nodes], axis=-2)
+    return targets, held + money_of(targets - reach.levels, prices)
+
+
+def best_levels(
+    reach: Reach, nodes: Floats, holding: Values, prices: Floats, hair: float
+) -> tuple[Floats, Floats]:
+    """Return the best level to move to, and V, for each state at its own level. A tie stays."""
+    targets, worth = offers(reach, nodes, holding, prices, hair)
+    best, columns = worth.argmax(axis=0), np.arange(reach.levels.size)
     return targets[best, columns], worth[best, columns]
 
 
@@ -162,8 +174,8 @@ class Moves:
 
     def __call__(self, holding: Values, prices: Values) -> Values:
         prices = prices.astype(holding.dtype, copy=False)
-        offers = self._ends[holding.real.dtype] @ np.concatenate([holding, prices])
-        best, *others = offers.reshape(*self._shape, -1)
+        at_ends = self._ends[holding.real.dtype] @ np.concatenate([holding, prices])
+        best, *others = at_ends.reshape(*self._shape, -1)
         for offer in others:
             np.maximum(best, offer, out=best)
         for side, window in self._windows.items():

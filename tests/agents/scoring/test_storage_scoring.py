@@ -10,7 +10,11 @@ from stores import CURVE, DATES, PRICES, RATCHETS, STORAGE_ID, Opaque, best_sche
 
 from agents import BackwardRegression, certify, evaluate, load
 from agents.model_based.intrinsic import Intrinsic, RollingIntrinsic
+from agents.scoring._dual_sampler import DualSampler
+from agents.scoring.actor import Actor
+from agents.scoring.dated_play import dated_task_of
 from agents.scoring.dated_scoring import DatedScorer
+from agents.scoring.storage import StorageBounds
 from gym_realoption import GBM, ForwardCurve, JumpDiffusion, Scenarios, StorageProblem, reference
 from gym_realoption.problems.storage import induction
 from gym_realoption.problems.storage.named import take_or_pay
@@ -100,14 +104,33 @@ def test_nothing_is_interpolated_across_a_step(withdraw):
     assert 0 <= certified(problem).gap < 1e-3 * found.value
 
 
+@functools.cache
+def large():
+    problem = store(**RATCHETS | {"capacity": 9, "dates": np.arange(36) / 60})
+    return problem, BackwardRegression(problem, 0).learn(9001)
+
+
 def test_a_large_store_is_learned_from_its_tails_within_its_budget():
-    terms = RATCHETS | {"capacity": 9, "dates": np.arange(36) / 60}
-    problem = store(**terms)
-    agent = BackwardRegression(problem, 0).learn(9001)
-    certificate = certify(agent, problem, tolerance=0.01)
+    problem, agent = large()
+    certificate = certify(agent, problem, tolerance=0.002)
     assert agent.calls == 9001
     assert holds(certificate, reference.solve(problem).value())
     assert 0 <= certificate.gap < 0.003 * certificate.lower
+
+
+def test_later_paths_of_a_large_store_take_no_hindsight_and_are_as_good():
+    problem, agent = large()
+    task = dated_task_of(problem)
+    sampler = DualSampler(StorageBounds(Actor(agent, task), task, 0, 0.01), 0, 0.01, 1e9)
+    sampler.add(128, 256)
+    gaps = sampler.upper - sampler.lower
+    sampler.add(384, 256)
+    first, later = np.split(sampler.lower, [128])
+    assert abs(later.mean() - first.mean()) < 5 * first.std() * (1 / 128 + 1 / 384) ** 0.5
+    assert later.std() < 2 * first.std()
+    added = sampler.upper - sampler.lower
+    assert added[128:] == pytest.approx(gaps.mean())
+    assert added.std() / 512**0.5 == pytest.approx(gaps.std() / 128**0.5)
 
 
 def test_a_store_that_is_worth_nothing_takes_few_paths_at_a_loose_tolerance():
