@@ -19,6 +19,9 @@ from gym_realoption.problems.storage.ranges import is_hair
 if TYPE_CHECKING:
     from gym_realoption.problems.storage.contract import StorageContract
 
+#: A gain under this share of the sums compared is their rounding.
+_TIE = 1e-12
+
 
 def money_of(volumes: Any, prices: Any, on: Arithmetic = ARRAYS) -> Floats:
     """Return what moving these volumes into the store brings, at the unit prices."""
@@ -102,7 +105,10 @@ def best_levels(
     """Return the best level to move to, and V, for each state at its own level. A tie stays."""
     targets, worth = offers(reach, nodes, holding, prices, hair)
     best, columns = worth.argmax(axis=0), np.arange(reach.levels.size)
-    return targets[best, columns], worth[best, columns]
+    most = worth[best, columns]
+    sums = np.abs(most) + np.abs(money_of(targets[best, columns] - reach.levels, prices))
+    best[most - worth[0] <= _TIE * sums] = 0
+    return targets[best, columns], most
 
 
 class _Window:

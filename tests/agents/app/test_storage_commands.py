@@ -170,6 +170,11 @@ def test_the_report_gives_the_hedge_that_x0_takes_out_of_the_first_delta():
     assert "x0" not in Findings(free, {}).notes()[-1]
 
 
+def test_a_move_that_gains_nothing_has_no_trigger_prices():
+    exact = reference.solve(store(final=lambda t, x: x[:, 0], cost=0, efficiency=1))
+    assert not exact.volume(len(DATES) - 1, np.linspace(10, 40, 500), 1.3).any()
+
+
 def test_the_deltas_of_several_factors_add_up_to_the_value():
     """With no costs the value is homogeneous in the curve, so Euler's theorem holds."""
     problem = store(ForwardCurve(DATES, PRICES, [6, 0], [0.6, 0.3]), cost=0, final=None)
