@@ -15,7 +15,7 @@ from gym_realoption.prices.reader import PriceCurve, read_curve, read_prices
 from gym_realoption.problem_files.calendar import moments_of, span_text, text_of, years_from
 from gym_realoption.problem_files.notice import Notice
 from gym_realoption.problems.description import all_keys
-from gym_realoption.problems.description.tables import PROCESS, Table, unknown
+from gym_realoption.problems.description.tables import PROCESS, Table, require_known
 from gym_realoption.processes.historical import Historical
 
 _READER_KEYS = ("column", "date_column", "date_order", "decimal", "duplicates", "sheet", "encoding")
@@ -38,12 +38,7 @@ class PriceFiles:
         is_curve = PROCESS.type_of(table) == _CURVE
         kind, own = (_CURVE, []) if is_curve else ("historical", ["drop_nonpositive"])
         known = [*PROCESS.keys_of(kind), *_READER_KEYS, "where", *own, "type"]
-        if strays := table.keys() - set(known):
-            if misplaced := strays & {*all_keys(), "today"}:
-                raise ValueError(
-                    f"{min(misplaced)} is not a key of [process]; move it above the first table"
-                )
-            raise unknown(f"key of the {kind} process", min(strays), known)
+        require_known(f"the {kind} process", table, known, {*all_keys(), "today"}, "[process]")
         rest = dict(table)
         options: dict[str, Any] = {key: str(rest.pop(key)) for key in _READER_KEYS if key in rest}
         options["where"] = rest.pop("where", None)

@@ -16,7 +16,13 @@ from numpy.typing import ArrayLike, NDArray
 from gym_realoption.core.checks import MAX_DATES, Floats, count
 from gym_realoption.problems.description import Description, form_of
 from gym_realoption.problems.description.periods import DAYS_IN_A_YEAR, SECONDS_IN, seconds
-from gym_realoption.problems.description.tables import is_users, letters_of, unknown, unquoted
+from gym_realoption.problems.description.tables import (
+    is_users,
+    letters_of,
+    require_known,
+    unknown,
+    unquoted,
+)
 
 _YEAR, _SECOND = np.timedelta64(SECONDS_IN["year"], "s"), np.timedelta64(1, "s")
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
@@ -25,14 +31,14 @@ _TIMES, RANGE = ("dates", "times"), ("first", "last", "every")
 _HOURS_IN = {"hour": 1, "day": 24, "weekday": 24, "week": 168}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
-Moments = NDArray[np.datetime64]
+Instants = NDArray[np.datetime64]
 
 
 class _Range(NamedTuple):
     """The periods that have not ended by today. The first may have started."""
 
-    starts: Moments
-    ends: Moments
+    starts: Instants
+    ends: Instants
     first: np.datetime64
     last: np.datetime64
     every: str
@@ -63,7 +69,7 @@ def years_from(start: Any, moments: Any) -> Floats:
     return np.asarray((moments - start) / _YEAR)
 
 
-def moments_of(years: ArrayLike, today: str) -> Moments:
+def moments_of(years: ArrayLike, today: str) -> Instants:
     """Return the inverse of `years_from`, to the second."""
     return np.asarray(np.datetime64(today, "s") + seconds(years).astype(_SECOND.dtype))
 
@@ -202,8 +208,7 @@ def _not_ahead(today: np.datetime64, first: np.datetime64, last: np.datetime64) 
 
 def _range(table: Mapping[str, Any], today: np.datetime64) -> _Range:
     """Return the periods that start from `first`, or today, to `last`."""
-    if strays := table.keys() - set(RANGE):
-        raise unknown("key of a range of dates", min(strays), RANGE)
+    require_known("a range of dates", table, RANGE)
     first = moment("first", table["first"]) if "first" in table else today
     given, every = moment("last", table.get("last")), letters_of(table.get("every", "day"))
     # A last day with no time is meant whole.

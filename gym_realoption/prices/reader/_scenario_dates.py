@@ -12,7 +12,7 @@ from gym_realoption.prices.reader._clock import CLOCK, Dates
 from gym_realoption.prices.reader._contracts import COMING_CENTURY
 from gym_realoption.prices.reader._dates import DAY, NO_OFFSET, parse_date, plain
 from gym_realoption.prices.reader._numbers import plain_number
-from gym_realoption.prices.reader._scenario_names import form_of, key_of
+from gym_realoption.prices.reader._scenario_names import label_key, pattern_of
 from gym_realoption.prices.reader._table import quote
 from gym_realoption.prices.series import DAYS_PER_YEAR
 
@@ -110,12 +110,12 @@ def read_steps(
                 return steps
             cells = _without_shared_words(cells)
     if not np.isnan(numbers).any():
-        return _by_value(labels, unwrapped(numbers), _UNITS.get(key_of(heading)), dates)
+        return _by_value(labels, unwrapped(numbers), _UNITS.get(label_key(heading)), dates)
     if all(tenors := [_TENOR.fullmatch(plain(label)) for label in labels]):
         units = {unit[0]: years for unit, years in _YEARS_IN.items()}
         years = np.array([float(one[1]) * units[one[2][0]] for one in tenors if one])
         return _ordered(labels, years, np.unique(years), dates)
-    if len({*map(form_of, labels)}) == 1 and len(set(labels)) == len(labels) > 1:
+    if len({*map(pattern_of, labels)}) == 1 and len(set(labels)) == len(labels) > 1:
         return _by_their_numbers(labels, dates)
     span = f"{quote(labels[0])} to {quote(labels[-1])}, in the file's order"
     return StepLabels(np.arange(len(labels)), span, [], is_told=False)

@@ -21,7 +21,7 @@ from gym_realoption.prices.reader._numbers import (
     unit_of,
 )
 from gym_realoption.prices.reader._scenario_dates import are_dates, in_proportion, unwrapped
-from gym_realoption.prices.reader._scenario_names import form_of, is_label, lean
+from gym_realoption.prices.reader._scenario_names import is_label, lean, pattern_of
 from gym_realoption.prices.reader._table import Row, Table, head, quote
 from gym_realoption.prices.series import listing
 
@@ -225,7 +225,7 @@ def with_header_of_numbers(
 ) -> tuple[PathGrid, list[str]]:
     """Take the first row for the dates if it stands apart from the paths, or say that it may be."""
     first, *others = _ungrouped(grid.body, columns)
-    rest, names = grid.body[1:], {form_of(row.cells[0]) for row in grid.body}
+    rest, names = grid.body[1:], {pattern_of(row.cells[0]) for row in grid.body}
     if len(names) == 1 and 0 in grid.texts and first.cells[0] != grid.body[-1].cells[0]:
         # The first row is named as the other paths are.
         return grid, []

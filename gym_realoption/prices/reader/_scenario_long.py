@@ -14,7 +14,7 @@ from gym_realoption.prices.reader._names import says, words
 from gym_realoption.prices.reader._numbers import count_up
 from gym_realoption.prices.reader._scenario_dates import PARTS, StepLabels, joined, read_steps
 from gym_realoption.prices.reader._scenario_grid import PathGrid
-from gym_realoption.prices.reader._scenario_names import key_of, lean, require_paths_alone
+from gym_realoption.prices.reader._scenario_names import label_key, lean, require_paths_alone
 from gym_realoption.prices.reader._scenario_wide import ScenarioTable, date_columns
 from gym_realoption.prices.reader._table import Row, quote
 from gym_realoption.prices.series import counted, listing
@@ -145,7 +145,7 @@ def _steps(
     grid: PathGrid, times: list[int], moments: list[Row], dates: Floats, order: str | None
 ) -> tuple[list[int], list[str], StepLabels]:
     """Return the columns that date a row, each moment's label, and what those mean."""
-    keys = ["hour" if c in grid.named("hour") else key_of(grid.name(c)) for c in times]
+    keys = ["hour" if c in grid.named("hour") else label_key(grid.name(c)) for c in times]
     parts = [{moment.cells[i] for moment in moments} for i in range(len(times))]
     on_calendar = [all(is_date(cell, bare=True) for cell in part) for part in parts]
     # A calendar date tells more than a step's number, and that more than a month without its year.

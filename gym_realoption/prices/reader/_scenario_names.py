@@ -35,17 +35,17 @@ JUDGED = slice(2, 22)
 _UNIT = re.compile(r"(?<=\w) ?[(\[]\D*[)\]]$")
 
 
-def key_of(name: str) -> str:
+def label_key(name: str) -> str:
     """Return a name's letters and digits, without a unit in brackets. "€" stays as it is."""
     return "".join(filter(str.isalnum, folded(_UNIT.sub("", name[:LONGEST_NAME])))) or name
 
 
 def is_label(name: str, *kinds: str) -> bool:
-    key = key_of(name)
+    key = label_key(name)
     return any(re.fullmatch(_KINDS[kind], key) for kind in kinds)
 
 
-def form_of(label: str) -> str:
+def pattern_of(label: str) -> str:
     return re.sub(r"\d+", "0", folded(label))
 
 
@@ -63,7 +63,7 @@ def lean(labels: list[str]) -> int:
 
 def require_paths_alone(labels: Sequence[str], values: Floats) -> None:
     """Refuse a summary among the paths. It is told by its label, or by being their sum."""
-    forms = [*map(form_of, labels)]
+    forms = [*map(pattern_of, labels)]
     counts = Counter(forms)
     are_numbered = max(counts.values(), default=0) >= 0.75 * len(forms) > _MOST_SUMMARIES
     summaries = {

@@ -14,7 +14,7 @@ from gym_realoption.prices.reader._scenario_grid import (
     PathGrid,
     with_header_of_numbers,
 )
-from gym_realoption.prices.reader._scenario_names import is_label, key_of, require_paths_alone
+from gym_realoption.prices.reader._scenario_names import is_label, label_key, require_paths_alone
 from gym_realoption.prices.reader._table import quote
 from gym_realoption.prices.series import counted
 
@@ -89,7 +89,7 @@ def read_wide(grid: PathGrid, dates: Floats, options: Options) -> ScenarioTable:
     if grid.header:
         names, lines = [*map(grid.name, columns)], [grid.header.line] * len(columns)
         heading = grid.name(0) if 0 not in columns else ""
-        parts = {key_of(r.cells[0]): r for r in grid.above if is_label(r.cells[0], "date")}
+        parts = {label_key(r.cells[0]): r for r in grid.above if is_label(r.cells[0], "date")}
         if len(parts) > 1 and len(set(names)) < len(names):
             names = [joined({key: row.cell(c) for key, row in parts.items()}) for c in columns]
         steps = read_steps(names, lines, heading, dates, options.get("date_order"))
