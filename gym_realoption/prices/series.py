@@ -108,7 +108,7 @@ def rows_of(series: PriceSeries, keep: NDArray[np.bool_], note: str) -> PriceSer
 def counted(number: int, noun: str) -> str:
     """Return "1 row", "2,000 rows" or "2 switches"."""
     plural = "es" if noun.endswith("ch") else "s"
-    return f"{number:,} {noun}{plural * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else plural}"
 
 
 def listing(items: Iterable[object], total: int, most: int = MOST_LISTED) -> str:
