@@ -100,7 +100,7 @@ def cumulative(method: Callable[..., None], problem: str, noise: str, seed: int)
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=7, help="each has a seed of its own")
+    parser.add_argument("--problems", type=int, default=5, help="each has a seed of its own")
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "img")
     arguments = parser.parse_args()
     problems = list(enumerate(stopping_problems_of_one_price()[: arguments.problems], FIRST_SEED))

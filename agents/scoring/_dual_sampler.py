@@ -104,7 +104,7 @@ class DualSampler:
         gaps = self._gaps()
         upper = self.lower + gaps.mean()
         upper[: gaps.size] += self.lower.size / gaps.size * (gaps - gaps.mean())
-        return np.asarray(upper)
+        return upper
 
     def _bounded(self, block: int, states: Floats | None = None) -> tuple[Floats, DualPaths]:
         rng = stream(self._seed, CERTIFYING, block)

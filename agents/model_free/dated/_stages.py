@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from agents.model_free.dated._experience import Experience
 from agents.model_free.dated._q_function import END, FEATURED, UNKNOWN, QFunction, Reward, Stage
@@ -16,6 +15,8 @@ from gym_realoption.core.checks import Floats, Indices
 #: Takes rows of the experience, their money, and its fit.
 ShowMoney = Callable[[Indices, Floats, Floats], None]
 
+#: Each step about halves the logarithm of a variance's error.
+_VARIANCE_STEPS = 30
 #: Entropy is seen if it raises twice the log likelihood by this. Chance gives about 1.
 _ENTROPY_SEEN = 50.0
 #: Errors in the running profit of all dates together may be this share of a payoff.
@@ -136,16 +137,18 @@ def _weighted(samples: Samples, shares: Floats, fitter: RewardFitter, *more: Flo
     first estimate, about a constant, weights a trial fit, whose residuals give the second.
     """
     parts = np.column_stack([shares**2, np.ones(len(shares)), *more]) / shares[:, None] ** 2
+    parts = parts[:, parts.any(axis=0)]
 
     def weighted(residuals: Floats) -> Samples:
         if not (squares := np.square(residuals)).any():
             return samples
-        variances = squares + np.median(squares[squares > 0.0])
-        for _ in range(4):
-            scaled = parts / variances[:, None]
-            sizes = np.linalg.norm(scaled, axis=0) + 1e-300
-            variances = parts @ (nnls(scaled / sizes, squares / variances)[0] / sizes)
-            variances += 1e-6 * np.average(squares, weights=shares**2) + 1e-300
+        floor = 1e-6 * np.average(squares, weights=shares**2) + 1e-300
+        sizes = squares.mean() / parts.mean(axis=0)
+        # Unlike a reweighted regression, this step never lowers the normal likelihood.
+        for _ in range(_VARIANCE_STEPS):
+            precisions = 1.0 / (parts @ sizes + floor)
+            sizes *= np.sqrt((squares * precisions * precisions) @ parts / (precisions @ parts))
+        variances = parts @ sizes + floor
         return replace(samples, weights=variances.min() / variances)
 
     trial = fitter.scratch()
