@@ -133,8 +133,9 @@ class BatchEnv(BaseEnv, VectorEnv[Observations, Any, Any]):
         )
 
     def _step(self, actions: object, rng: np.random.Generator) -> Steps:
-        usage.announce(self, "steps", self.num_envs)
         lanes, ended = self._dynamics, self._ended
+        # A lane that only restarts takes no sample.
+        usage.announce(self, "steps", self.num_envs - ended.size)
         before = lanes.position() if self._journals else None
         rewards = lanes.step(actions, rng)
         if ended.size:
