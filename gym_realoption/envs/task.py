@@ -161,7 +161,11 @@ def any_task_of(env: object) -> Task | DatedTask:
     """Return the task behind an environment of any kind: single, vector or wrapped."""
     task = getattr(innermost(env), "task", None)
     if not isinstance(task, BaseTask):
-        raise TypeError(f'env must come from gym.make("RealOptionStopping-v0"), got {env!r}')
+        raise TypeError(
+            f"env must come from gym.make with one of this package's ids, got {env!r}. Describe a "
+            'task of your own as a problem: gym.make("RealOptionStopping-v0", '
+            "problem=StoppingProblem(...))"
+        )
     return cast(Task | DatedTask, task)
 
 
