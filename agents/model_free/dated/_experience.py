@@ -102,6 +102,11 @@ class Playing:
         self._x, self._rest = bytearray(), array("d")
         self.steps, self.episodes, self.has_reached_the_end = 0, 0, False
 
+    def restart(self, rng: np.random.Generator) -> None:
+        """Start new episodes, as others may have used the lanes since. The steps are kept."""
+        self._shown = self._lanes.reset(int(rng.integers(2**31)))
+        self._taken = [0] * self._lanes.count
+
     def require_room(self, steps: int) -> None:
         checks.count(
             "the steps × the state's entries", steps * self.dimension, at_most=_MOST_NUMBERS

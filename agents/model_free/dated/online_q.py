@@ -8,6 +8,7 @@ whichever policy led to it.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from agents.base import Callback, Job, missing_source
 from agents.fitting.memory import Memory
 from agents.model_free.dated._agent import Round
 from agents.model_free.dated._experience import Experience, Playing
+from agents.model_free.dated._lanes import Lanes
 from agents.model_free.dated._online_play import Behaviour, Greedy
 from agents.model_free.dated.fitted_q import FittedQ, _observer_of, fitted_q_function
 from gym_realoption.core import checks
@@ -35,6 +37,21 @@ _FIRST = 3
 _PATIENCE = 20
 #: The callback hears of about so many stages, beside the fits.
 _REPORTS = 50
+
+
+@dataclass
+class _Run:
+    """The play that a further call of `learn` goes on with.
+
+    Attributes:
+        earlier: the rounds that were fitted on other steps.
+        due: the episodes of `playing` at which the next fit is made.
+    """
+
+    playing: Playing
+    behaviour: Behaviour
+    earlier: list[Round]
+    due: float = 0.0
 
 
 class OnlineQ(FittedQ):
@@ -65,6 +82,7 @@ class OnlineQ(FittedQ):
     episodes: Annotated[int, Stored()]
     #: c, in the `_FIRST + c sqrt(n)` of n episodes that explore.
     _rate = 0.2
+    _run: _Run | None = None
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env, seed)
@@ -72,10 +90,13 @@ class OnlineQ(FittedQ):
 
     @classmethod
     def trained_for(cls, job: Job) -> Self:
-        return cls(job.env, job.seed)._learn(lambda playing: playing.steps / job.steps, None)
+        return cls(job.env, job.seed)._learn(lambda steps, _: steps / job.steps, None)
 
     def learn(self, n_episodes: int = 4000, callback: Callback | None = None) -> Self:
-        """Play and fit by turns. A further call adds to what was learned.
+        """Play and fit by turns. A further call goes on, with all the steps so far.
+
+        A saved file holds the fits and not the steps. So a loaded agent explores afresh, and its
+        policy is then the weighted mean of the old fit and the new.
 
         Args:
             n_episodes: how many to finish. A batch may finish a few more at its last step. Play
@@ -90,23 +111,34 @@ class OnlineQ(FittedQ):
                 observations or rewards are not of this family.
         """
         wanted = checks.count("n_episodes", n_episodes, at_most=checks.MAX_BUDGET)
-        return self._learn(lambda playing: playing.episodes / wanted, callback)
+        return self._learn(lambda _, episodes: episodes / wanted, callback)
 
     def _explorations(self, n: int) -> float:
-        """Return how many of a call's first n episodes explore."""
+        """Return how many of a run's first n episodes explore."""
         return _FIRST + self._rate * math.sqrt(n)
 
-    def _learn(self, progress: Callable[[Playing], float], callback: Callback | None) -> Self:
-        """Play until `progress` is 1."""
-        if (lanes := self._lanes) is None:
-            raise missing_source()
-        rng, earlier, calls, episodes = self._new_stream(), self._rounds, self.calls, self.episodes
+    def _new_run(self, lanes: Lanes, rng: np.random.Generator) -> _Run:
         playing = Playing(lanes, rng)
         behaviour = Behaviour(int(rng.integers(2**31)), lanes.choices, self._explorations)
         # A discrete greedy policy may never reach the last date, which a fit needs.
-        if earlier and not lanes.choices:
+        if self._rounds and not lanes.choices:
             behaviour.greedy = Greedy(self._choose, np.zeros((0, 0)))
-        due, reported, idle = 0.0, 0.0, 0.0 if lanes.choices else 1.0
+        return _Run(playing, behaviour, self._rounds)
+
+    def _learn(self, progress: Callable[[int, int], float], callback: Callback | None) -> Self:
+        """Play until `progress`, of this call's steps and episodes, is 1."""
+        if (lanes := self._lanes) is None:
+            raise missing_source()
+        # A call that is interrupted may leave half a step, so its run is not kept.
+        rng, run, self._run = self._new_stream(), self._run, None
+        if run is None:
+            run = self._new_run(lanes, rng)
+        else:
+            run.playing.restart(rng)
+        playing, behaviour = run.playing, run.behaviour
+        old_steps, old_episodes = playing.steps, playing.episodes
+        calls, episodes = self.calls - old_steps, self.episodes - old_episodes
+        reported, idle = 0.0, 0.0 if lanes.choices else 1.0
         while True:
             playing.step(behaviour)
             if self.episodes == episodes + playing.episodes:
@@ -114,18 +146,19 @@ class OnlineQ(FittedQ):
             self.calls, self.episodes = calls + playing.steps, episodes + playing.episodes
             if not (playing.has_reached_the_end or playing.episodes >= _PATIENCE * lanes.count):
                 continue
-            done = progress(playing)
-            if playing.episodes >= due or done >= 1.0:
-                playing.require_room(int(playing.steps / min(done, 1.0)))
-                self._refit(seen := playing.experience(), playing.steps, earlier, rng)
+            done = progress(steps := playing.steps - old_steps, playing.episodes - old_episodes)
+            if playing.episodes >= run.due or done >= 1.0:
+                playing.require_room(old_steps + int(steps / min(done, 1.0)))
+                self._refit(seen := playing.experience(), playing.steps, run.earlier, rng)
                 behaviour.greedy = Greedy(self._choose, seen.x.astype(np.float64))
                 earned = (seen.action == idle) & (seen.reward != 0.0) & ~seen.ended
                 behaviour.earning = set(np.unique(seen.status[earned]).tolist())
-                due, reported = _GROWTH * self.episodes - episodes, -1.0
+                run.due, reported = _GROWTH * self.episodes - episodes, -1.0
             if callback is not None and done >= reported + 1.0 / _REPORTS:
                 reported = done
                 callback(self)
             if done >= 1.0:
+                self._run = run
                 return self
 
     def _choose(self, k: int, x: Floats, modes: Floats) -> Floats:
@@ -136,7 +169,7 @@ class OnlineQ(FittedQ):
     def _refit(
         self, experience: Experience, steps: int, earlier: list[Round], rng: np.random.Generator
     ) -> None:
-        """Fit this call's steps, as a round after the `earlier` ones."""
+        """Fit a run's steps, as a round after the `earlier` ones."""
         with ONE_BLAS_THREAD:
             function = fitted_q_function(experience, rng, enough=_ENOUGH)
         self._rounds = earlier

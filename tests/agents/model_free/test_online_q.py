@@ -44,13 +44,26 @@ def test_the_sample_of_its_file_opens():
     )
 
 
-def test_a_saved_agent_goes_on_as_a_live_one(tmp_path):
+def test_a_saved_agent_goes_on_from_its_fit(tmp_path):
     env = gym.make(LEVEL, problem=PUT)
     live = OnlineQ(env, seed=0).learn(2)
     live.save(tmp_path / "agent.json")
     loaded = load(tmp_path / "agent.json", env).learn(2)
     assert (type(loaded), loaded.episodes) == (OnlineQ, 4)
-    assert loaded.to_saved() == live.learn(2).to_saved()
+    first, _ = loaded.to_saved()["rounds"]
+    assert [first] == live.to_saved()["rounds"]
+
+
+@pytest.mark.parametrize("lanes", [1, 3])
+def test_a_further_call_keeps_the_steps_and_does_not_explore_afresh(lanes):
+    env = gym.make(DISCRETE, problem=PUT) if lanes == 1 else gym.make_vec(DISCRETE, 3, problem=PUT)
+    agent = OnlineQ(env, seed=0).learn(20)
+    for _ in range(3):
+        env.reset()
+        agent.learn(10)
+    assert [one["samples"] for one in agent.to_saved()["rounds"]] == [agent.calls]
+    assert 50 <= agent.episodes <= 50 + 4 * (lanes - 1)
+    assert agent._run.behaviour._started >= agent.episodes
 
 
 def test_the_traces_are_exact_in_single_precision_and_never_end_an_episode():
