@@ -4,6 +4,10 @@ With an exact solution, an episode's shortfall is the discounted sum of its deci
 
     V_k(status, x) - (the decision's money + H_k(held, x)) >= 0.
 
+A sample that meets no rare, large loss L understates its own standard error, down to 0. So the
+policy also plays the most extreme of many more paths. They are a set A whose chance is known, and
+Var L >= E[(L - mean)^2; A]. The same holds for the returns.
+
 Without one, the policy is played beside a certified one on the same paths, and the shortfall D is
 the difference of their returns. Where they hold different things, the martingale increments of
 `duality` are a control variate for it. The regret lies from E[D] to E[D] plus the certified gap.
@@ -35,6 +39,11 @@ from gym_realoption.processes.states import is_ours
 _BRANCHES = 16
 #: The numbers that the paths played at once may take: 256 MB.
 _AT_ONCE = 2**25
+#: The extremes are sought among this many paths for each episode, and in this many numbers at most.
+_SEARCHED, _MOST_SEARCHED = 32, 2**21
+#: Those played at each end, as a share of the paths searched: enough for an event of 1 in 1,000,
+#: which a usual sample may miss.
+_EXTREME = 1 / 512
 
 
 class DatedScorer(Scorer):
@@ -110,6 +119,21 @@ class DatedScorer(Scorer):
                 by_date += losses.sum(axis=1)
         return Sample(np.hstack(returns), np.hstack(shortfalls), by_date)
 
+    def _least_errors(self, actor: Actor, sample: Sample, seed: int, same_size: bool) -> Floats:
+        """Return the standard errors that extreme paths alone give the returns and the losses."""
+        if not self.solution or sample.shortfalls is None:
+            return np.zeros(2)
+        task, n = self.task, sample.returns.size
+        searched = min(_SEARCHED * n, _MOST_SEARCHED // (task.episode_steps * task.paths.dimension))
+        if searched <= n or not (count := int(_EXTREME * searched)):
+            return np.zeros(2)
+        states = task.paths.walk(searched, stream(seed, EVALUATING, n))
+        extremes = _extremes(states.mean(axis=2), count)
+        episodes = play(actor, task, states[:, np.resize(extremes, n) if same_size else extremes])
+        rare = np.array([episodes.returns, self._losses(episodes).sum(axis=0)])[:, : extremes.size]
+        means = np.array([[sample.returns.mean()], [sample.shortfalls.mean()]])
+        return np.asarray(np.sqrt(((rare - means) ** 2).sum(axis=1) / searched / n))
+
     @cached_property
     def _revealed(self) -> DatedTask:
         return dated_task_of(self.task.problem.revealed)
@@ -149,6 +173,14 @@ class DatedScorer(Scorer):
                 pieces = slices(apart.size, task.paths.states_at_once(_BRANCHES))
                 pool.map(partial(control, k, apart), pieces)
         return lags
+
+
+def _extremes(prices: Floats, count: int) -> Indices:
+    """Return the `count` paths whose standard score gets highest at some date, and lowest."""
+    spreads = prices.std(axis=1, keepdims=True)
+    scores = (prices - prices.mean(axis=1, keepdims=True)) / np.where(spreads, spreads, 1.0)
+    ends = np.argpartition([-scores.max(axis=0), scores.min(axis=0)], count)
+    return np.unique(ends[:, :count])
 
 
 def _is_fixed(process: Any) -> bool:

@@ -105,11 +105,12 @@ class Scorer(ABC):
                     "problem's, so the policy gets a value and no regret",
                     stacklevel=3,
                 )
-            returns, shortfalls, by_date = (
+            returns, shortfalls, by_date = sample = (
                 Sample(actor.returns(lanes * rounds))
                 if actor.sets_start
                 else self._sample(actor, lanes, rounds, entropy)
             )
+            least_errors = self._least_errors(actor, sample, entropy, same_size=bool(batched))
         actor.warn_of_flags(stacklevel=4)
         if not np.isfinite(returns.std()):
             raise ValueError("the returns overflow; use larger units of money")
@@ -123,7 +124,7 @@ class Scorer(ABC):
             )
         if shortfalls is None:
             return Evaluation(*mean_and_error(returns), None, None, returns=returns)
-        score = self._against_yardstick(returns, shortfalls, heavy)
+        score = self._against_yardstick(returns, shortfalls, heavy, least_errors)
         if by_date is not None and score.regret is not None:
             # If the regret is that of the plain mean, the dates keep their shares of it.
             by_date = by_date * (score.regret / by_date.sum() if by_date.sum() else 0.0)
@@ -133,11 +134,22 @@ class Scorer(ABC):
     def _sample(self, actor: Actor, lanes: int, rounds: int, seed: int) -> Sample:
         """Play `lanes * rounds` episodes, on paths that depend on the seed alone."""
 
-    def _against_yardstick(self, returns: Floats, shortfalls: Floats, heavy: bool) -> Evaluation:
+    def _least_errors(self, actor: Actor, sample: Sample, seed: int, same_size: bool) -> Floats:
+        """Return lower bounds on the standard errors of the returns and of the shortfalls.
+
+        With `same_size`, the policy may rely on every batch having the sample's size.
+        """
+        return np.zeros(2)
+
+    def _against_yardstick(
+        self, returns: Floats, shortfalls: Floats, heavy: bool, least_errors: Floats
+    ) -> Evaluation:
         """Estimate from the shortfalls, or from the plain mean return if its error is smaller."""
         best, exact = self.certificate, self.optimal_value
         yardstick, own_error = (best.lower, best.lower_error) if best else (exact or 0.0, 0.0)
         (shortfall, error), plain = mean_and_error(shortfalls), mean_and_error(returns)
+        plain_error, error = np.maximum([plain[1], error], least_errors).tolist()
+        plain = plain[0], plain_error
         value, value_error = yardstick - shortfall, math.hypot(error, own_error)
         is_skewed = [samples_for_skew(one) > one.size for one in (returns, shortfalls)]
         luck = (

@@ -109,7 +109,8 @@ class ForwardCurve(StateProcess):
         prices: F is `prices[i]` from `times[i]` until the next time. The first price also holds
             before its time, and the last for ever.
         speed: of each factor's reversion, a year: a number or a list. 0 is a Brownian motion.
-        sigma: each factor's volatility: a number or a function of t, or a list of those.
+        sigma: each factor's volatility: a number or a function of t, or a list of those. A function
+            scales the whole factor, sigma(t) Z(t), and not just its shocks at the time t.
         correlation: of the W_i: one number for every pair, or a matrix.
         normal: the price is `F(t) + sum sigma_i Z_i` instead, and may be negative. `sigma` is
             then in units of the price.

@@ -18,7 +18,8 @@ is a power of the price long before that, and with independent increments so is 
 grids are cut there, each at its own place, and go on as that power.
 
 A fault that all three grids share would not show in their differences. So the finest also values
-x^power received at every date, which has a formula.
+x^power received at every date, which has a formula. And they all reach as far into the tails as
+the money carries weight.
 """
 
 import math
@@ -63,6 +64,8 @@ _WIDEST_SPREAD = 3.0
 _MOST_FIRST_NODES = 8192
 # The u at which a grid is cut, for each standard deviation that it would have reached.
 _CUT_PER_SD = FAR_U / 5.0
+# The standard scores at which the money's tails are weighed. Beyond them lies a chance of 1e-19.
+_SCORES = np.linspace(-9.0, 9.0, 145)
 
 
 def error_of(answers: Floats) -> Floats:
@@ -108,6 +111,23 @@ class Plan(NamedTuple):
         powers = (power_of(partial(self.amounts, *one), direction)[0] for one in self.probed())
         return max(powers, key=abs, default=0.0)
 
+    def sds_for_money(self) -> float:
+        """Return `sds`, or more if a tenth of the tolerance of some E |money| lies beyond them.
+
+        u is taken to be normal. The grids already follow the weight of x upwards, by one sd^2.
+        """
+        sds = self.sds
+        for money, k in () if self.contract.timeless else self.probed():
+            years = float(self.contract.dates[k])
+            if money.timeless or not (sd := self.motion.sd(years)):
+                continue
+            u = np.clip(self.motion.flow(0.0, years) + sd * _SCORES, -_PROBED_REACH, _PROBED_REACH)
+            weights = np.abs(self.amounts(money, k, u)) * np.exp(-(_SCORES**2) / 2.0)
+            shares = np.cumsum(weights) / (weights.sum() or 1.0)
+            if (held := _SCORES[np.minimum(shares, 1.0 - shares) > self.tolerance / 10.0]).size:
+                sds = max(sds, -held[0], held[-1] - sd)
+        return float(sds)
+
 
 class Lattice:
     """The grids of one refinement, and their values at the date that `backward` has reached.
@@ -118,6 +138,7 @@ class Lattice:
     """
 
     def __init__(self, plan: Plan, refinement: int) -> None:
+        plan = plan._replace(sds=max(plan.sds, plan.sds_for_money() - refinement))
         self.plan, self.refinement, self._rows = plan, refinement, len(plan.contract.final_amounts)
         contract, motion, years = plan.contract, plan.motion, float(plan.contract.dates[-1])
         # Gaps that differ only by rounding share a kernel.

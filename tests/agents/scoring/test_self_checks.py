@@ -124,3 +124,19 @@ def test_the_bound_over_layers_lies_above_their_integral():
     )
     assert bound - layers.integral_up_to(values, np.ones(1)) == pytest.approx(2 * layers.LAYERS[0])
     assert 0 <= bound < 0.02
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 160), (61.3, np.inf)])
+def test_a_loss_that_no_episode_meets_is_in_the_standard_error(low, high):
+    def payoff(t, x):
+        return np.where(t == 1, 0.9, 1 - 1000.0 * ((x[:, 0] < low) | (x[:, 0] > high)))
+
+    problem = StoppingProblem(GBM(0, 0.2), payoff, 100, [0.5, 1], rho=0)
+    env = gym.make("RealOptionStoppingDiscrete-v0", problem=problem)
+    # Either tail has a chance of 3.45e-4, so the true standard error is 0.58, and seven samples in
+    # ten meet no loss. The search meets 11 on average, and none once in 80,000 times.
+    for seed in range(3):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*heavy tails")
+            score = evaluate(lambda obs: 1, env, n_lanes=1024, seed=seed)
+        assert abs(score.value - 0.655) < 4 * score.standard_error < 12

@@ -89,3 +89,12 @@ def test_a_fault_that_all_meshes_share_is_caught(monkeypatch):
     monkeypatch.setattr(_perpetual_solver, "_MOST_REFINEMENTS", 3)
     with pytest.warns(reference.AccuracyWarning, match="may be off"):
         earning(martingales(6)[2], None)
+
+
+@pytest.mark.parametrize(("score", "prize"), [(6.4, 1e9), (8, 1e15), (-7, 1e12)])
+def test_a_prize_far_in_a_tail_is_valued(score, prize):
+    def payoff(t, x):
+        return 1 + prize * ((np.log(x[:, 0]) + 0.02) / 0.2 / score > 1)
+
+    value = reference.solve(StoppingProblem(GBM(0, 0.2), payoff, 1, [1], rho=0)).value()
+    assert value == pytest.approx(1 + prize * norm.sf(abs(score)), rel=2e-4)
