@@ -18,8 +18,8 @@ is a power of the price long before that, and with independent increments so is 
 grids are cut there, each at its own place, and go on as that power.
 
 A fault that all three grids share would not show in their differences. So the finest also values
-x^power received at every date, which has a formula. And they all reach as far into the tails as
-the money carries weight.
+x^power received at every date, which has a formula. And all are widened for a prize that lies
+beyond them.
 """
 
 import math
@@ -123,6 +123,10 @@ class Plan(NamedTuple):
                 continue
             u = np.clip(self.motion.flow(0.0, years) + sd * _SCORES, -_PROBED_REACH, _PROBED_REACH)
             weights = np.abs(self.amounts(money, k, u)) * np.exp(-(_SCORES**2) / 2.0)
+            # Weight at the grids' ends shows in their differences, as an infinite value must.
+            inner = weights[np.abs(_SCORES) <= self.sds]
+            if inner[[0, -1]].max() > self.tolerance * inner.sum():
+                continue
             shares = np.cumsum(weights) / (weights.sum() or 1.0)
             if (held := _SCORES[np.minimum(shares, 1.0 - shares) > self.tolerance / 10.0]).size:
                 sds = max(sds, -held[0], held[-1] - sd)
@@ -138,7 +142,7 @@ class Lattice:
     """
 
     def __init__(self, plan: Plan, refinement: int) -> None:
-        plan = plan._replace(sds=max(plan.sds, plan.sds_for_money() - refinement))
+        plan = plan._replace(sds=plan.sds_for_money())
         self.plan, self.refinement, self._rows = plan, refinement, len(plan.contract.final_amounts)
         contract, motion, years = plan.contract, plan.motion, float(plan.contract.dates[-1])
         # Gaps that differ only by rounding share a kernel.
