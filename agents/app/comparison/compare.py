@@ -20,7 +20,7 @@ from agents.app.comparison.results import Results
 from agents.app.comparison.run import run
 from agents.app.comparison.settings import Settings
 from agents.app.reports.comparison_page import comparison_report
-from agents.app.reports.comparison_tables import paper_table
+from agents.app.reports.comparison_tables import cost_table, paper_table
 from agents.app.reports.latex import latex_of
 from agents.app.reports.page import html_of
 from agents.registry import DoesNotApply
@@ -106,8 +106,10 @@ def compare(
         found = [records[key] for key in every_key if key in records]
         results = Results(settings, arenas, found, wanted)
         aggregates = aggregates_of(results)
-        report, table = comparison_report(results, aggregates), paper_table(results, aggregates)
-        contents = export.to_csv(results), report.to_json(), html_of(report), latex_of(*table)
+        report = comparison_report(results, aggregates)
+        tables = paper_table(results, aggregates), cost_table(results)
+        latex = "\n".join(latex_of(*table) for table in tables if table)
+        contents = export.to_csv(results), report.to_json(), html_of(report), latex
         files.write_all(out, RESULTS, contents)
     return results, aggregates
 

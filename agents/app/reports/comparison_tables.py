@@ -23,6 +23,10 @@ _UNCOUNTED = {
     None: "The samples of {} are unknown, as some were taken in another process. A factory can "
     "give them as its policy's calls and unit.",
 }
+_COST = (
+    "The cost of learning is the sum of the training episodes' regrets, in multiples of the "
+    "optimum."
+)
 _SHORT_UNITS = {CALLS: "calls", STEPS: "steps"}
 #: The problems, or the agents, that fit side by side at 1,200 pixels.
 MOST_COLUMNS = 8
@@ -222,6 +226,19 @@ def paper_table(
     return Table(["problem", *agents], rows), [means] * bool(totals), caption
 
 
+def cost_table(results: Results) -> tuple[Table, list[list[str]], str] | None:
+    """Return the costs of learning as `paper_table` does the regrets, if there are any."""
+
+    def cell(problem: str, agent: str) -> str:
+        one = results.summaries.get((problem, agent))
+        return _cost_text(one).replace(" in ", "\nin ") if one else "-"
+
+    rows = [[p, *(cell(p, a) for a in results.agents)] for p in results.arenas]
+    table = _without_blank_columns(Table(["problem", *results.agents], rows))
+    seeds = counted(results.settings.seeds, "seed")
+    return (table, [], f"{_COST} It is the mean over {seeds}.") if table.head[1:] else None
+
+
 def markdown(table: Table) -> str:
     def cell(text: str) -> str:
         return re.sub(r"([\\|<>*`\[\]$])", r"\\\1", text.strip()).replace("\n", "<br>")
@@ -305,10 +322,7 @@ def caveats(results: Results) -> list[str]:
         if factories := [agent for agent in agents if agent not in AGENTS]:
             notes.append(text.format(", ".join(factories)))
     if any(one.cost_of_learning for one in results.summaries.values()):
-        notes.append(
-            "The cost of learning is the sum of the training episodes' regrets, in multiples of "
-            "the optimum. It needs an exact solution, and an agent that steps an environment."
-        )
+        notes.append(f"{_COST} It needs an exact solution, and an agent that steps an environment.")
     if any(one.agent not in AGENTS for one in results.summaries.values()):
         notes.append(
             "A factory's function is scored on the default environment, with raw observations, "

@@ -88,6 +88,10 @@ class OnlineQ(FittedQ):
         super().__init__(env, seed)
         self.episodes = 0
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle leaves out the steps, as a saved file does."""
+        return vars(self) | {"_run": None}
+
     @classmethod
     def trained_for(cls, job: Job) -> Self:
         return cls(job.env, job.seed)._learn(lambda steps, _: steps / job.steps, None)
@@ -95,7 +99,7 @@ class OnlineQ(FittedQ):
     def learn(self, n_episodes: int = 4000, callback: Callback | None = None) -> Self:
         """Play and fit by turns. A further call goes on, with all the steps so far.
 
-        A saved file holds the fits and not the steps. So a loaded agent explores afresh, and its
+        A saved file or a copy holds the fits and not the steps. It thus explores afresh, and its
         policy is then the weighted mean of the old fit and the new.
 
         Args:

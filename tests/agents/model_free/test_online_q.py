@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import gymnasium as gym
@@ -52,12 +53,14 @@ def test_a_saved_agent_goes_on_from_its_fit(tmp_path):
     assert (type(loaded), loaded.episodes) == (OnlineQ, 4)
     first, _ = loaded.to_saved()["rounds"]
     assert [first] == live.to_saved()["rounds"]
+    assert pickle.loads(pickle.dumps(live)).learn(2).to_saved() == loaded.to_saved()
 
 
 @pytest.mark.parametrize("lanes", [1, 3])
 def test_a_further_call_keeps_the_steps_and_does_not_explore_afresh(lanes):
     env = gym.make(DISCRETE, problem=PUT) if lanes == 1 else gym.make_vec(DISCRETE, 3, problem=PUT)
     agent = OnlineQ(env, seed=0).learn(20)
+    evaluate(agent, env, n_lanes=4, batched=False)
     for _ in range(3):
         env.reset()
         agent.learn(10)

@@ -133,6 +133,7 @@ def test_the_cost_of_learning_is_that_of_the_users_own_record(cli, tools):
     assert (code, "cost_of_learning" in runs[1], "cost of learning" in out) == (0, False, True)
     assert runs[0]["cost_curve"][-1] == found[0][::-1]
     assert 'alt="the cost of learning"' in Path("o/report.html").read_text()
+    assert f"scriptsize in {found[0][1]:,} episodes" in Path("o/results.tex").read_text()
 
 
 def test_a_factory_gets_discrete_actions_where_they_exist(cli, tools, no_pictures):
