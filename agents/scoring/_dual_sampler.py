@@ -30,6 +30,8 @@ _FEWEST_BRANCHES, _MOST_BRANCHES = 32, 4096
 #: The first branches are this many over tolerance^(1/4): 128 by default. Beyond that the paths' own
 #: variance is usually the larger, and where it is not, `rebalance` finds out.
 _BRANCH_SCALE = 19.0
+#: Stratifying gains most in a state of one entry, which so starts with this many times as many.
+_IF_ONE_ENTRY = 2
 #: A path of a large problem sums many small errors, so it is nearly normal, and dear. It has these
 #: fewest paths; this many branches over the tolerance, within limits; and this share of the work.
 _FEWEST_IF_LARGE, _LARGE_SCALE, _BRANCHES_IF_LARGE, _WORK_IF_LARGE = 128, 0.032, (8, 64), 0.62
@@ -69,6 +71,7 @@ class DualSampler:
         self._round = max(_ROUND_NUMBERS // bounds.width, 2)
         wide = max(bounds.paths.dimension / _NARROW, 1.0)
         branches = _BRANCH_SCALE / (tolerance * wide) ** 0.25
+        branches *= _IF_ONE_ENTRY if bounds.paths.dimension == 1 else 1
         self._fewest_branches = _FEWEST_BRANCHES
         if bounds.is_large:
             # With several entries the fits miss more than the branches do, and paths gain more.
