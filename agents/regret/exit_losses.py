@@ -127,33 +127,41 @@ class ExitLosses:
             loss -= self._read(given_up, cell, across, y, int(math.sqrt(y) * scale))
         return self._gamma**k * loss
 
-    def _at(self, x: Floats, given_up_from: list[Floats], excess_up_to: Floats) -> Floats:
-        """Return P at each of some arrays of levels, and then N at one, as rows."""
-        places, y = self._place(np.log(x + 1e-300)), np.array([*given_up_from, excess_up_to])
-        cells = places.astype(np.intp)
-        layers = (np.sqrt(y) * (self._layers - 1e-9)).astype(np.intp)
-        rows = np.array([cells] * len(given_up_from) + [cells + _PRICES])
-        return np.asarray(self._read(self._both.ravel(), rows, places - cells, y, layers))
+    def _at(self, x: Floats, y: Floats, first_excess: int) -> Floats:
+        """Return P(x, y), and from the place `first_excess` on N(x, y)."""
+        places = self._place(np.log(x + 1e-300))
+        cells, layers = places.astype(np.intp), (np.sqrt(y) * (self._layers - 1e-9)).astype(np.intp)
+        places -= cells
+        cells[first_excess:] += _PRICES
+        return np.asarray(self._read(self._both.ravel(), cells, places, y, layers))
 
     def many(self, k: Indices, x: Floats, y: Floats, level: Floats, held: Floats) -> Floats:
-        losses, lanes = np.zeros(k.size), ((held < y) | (x < self._safe)).nonzero()[0]
-        if lanes.size <= _FEW_LANES:
+        is_lowered, is_unsafe = held < y, x < self._safe
+        if (lanes := (is_lowered | is_unsafe).nonzero()[0]).size <= _FEW_LANES:
+            losses = np.zeros(k.size)
             for lane in lanes.tolist():
                 losses[lane] = self.one(
                     k.item(lane), x.item(lane), y.item(lane), 0, held.item(lane)
                 )
             return losses
-        from_held, from_y, excess = self._at(x[lanes], [held[lanes], y[lanes]], held[lanes])
-        losses[lanes] = (from_held - from_y + excess) * self._gamma ** k[lanes]
-        return losses
+        # The terms are P(x, y) and P(x, h) where y falls, and N(x, h) where that can be above 0.
+        (lowered,), (unsafe,) = is_lowered.nonzero(), is_unsafe.nonzero()
+        lanes = np.concatenate([lowered, lowered, unsafe])
+        levels = held[lanes]
+        levels[: lowered.size] = y[lowered]
+        terms = self._at(x[lanes], levels, 2 * lowered.size)
+        terms[: lowered.size] *= -1.0
+        return np.asarray(np.bincount(lanes, terms * self._gamma ** k[lanes], k.size))
+
+    def _up_to(self, x: Floats, y: Floats) -> Floats:
+        """Return the integral of max(q, 0) from 0 to y."""
+        return self._at(x, np.zeros_like(y), x.size) - self._at(x, y, x.size)
 
     def forfeit(self, k: Indices, x: Floats, y: Floats) -> Floats:
         """Return what a limit on the steps takes away. The task's own horizon takes nothing."""
-        everything, above, _ = self._at(x, [np.zeros_like(y), y], y)
         is_cut = self._task.discounted & (k < self._task.schedule.steps)
-        return np.asarray(is_cut * self._gamma**k * (everything - above))
+        return np.asarray(is_cut * self._gamma**k * self._up_to(x, y))
 
     def going_on(self, x: Floats, y: Floats) -> Floats:
         """Return the value of holding y for one more step, in money of now."""
-        everything, above, excess = self._at(x, [np.zeros_like(y), y], y)
-        return np.asarray(everything - above - excess)
+        return self._up_to(x, y) - self._at(x, y, 0)
