@@ -16,6 +16,7 @@ import numpy as np
 
 from agents import BackwardRegression, Certificate, certify
 from agents.app.kinds.storage.deltas import Exposures
+from agents.path_based.regression import is_large
 from benchmarks import FIRST_SEED, Row, at_most, best_times
 from benchmarks.speed import stepping
 from gym_realoption import ForwardCurve, StorageProblem, make_problem, reference
@@ -57,7 +58,7 @@ LARGE = {
         0.01,
     ),
     "a large take-or-pay contract out of the money": (
-        replace(WEEKLY, capacity=49, inject=0, withdraw=2, start=49, cost=(0, 25)),
+        replace(WEEKLY, capacity=96, inject=0, withdraw=2, start=96, end=(0, 86), cost=(0, 25)),
         0.1,
     ),
 }
@@ -160,6 +161,7 @@ def large_coverage(what: str) -> Row:
     """One policy is certified anew with each seed. The gap helps an interval to cover, so each
     bound is also held to its own mean over the seeds."""
     problem, tolerance = LARGE[what]
+    assert is_large(problem.contract.grid)
     truth = StorageSolution(problem, 5e-5).value()
     agent = BackwardRegression(problem, FIRST_SEED).learn()
     found = [certify(agent, problem, seed, tolerance=tolerance) for seed in SEEDS]
