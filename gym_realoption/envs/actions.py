@@ -104,8 +104,8 @@ def _finite(actions: object, count: int) -> tuple[Floats, float]:
         raise ValueError(
             f"the action must be one number for each of {count} environment(s), got {actions!r:.80}"
         ) from None
-    sizes = np.abs(values)
-    largest = sizes.item(sizes.argmax())
+    # Either end is NaN if an entry is.
+    largest = max(values.item(values.argmax()), -values.item(values.argmin()))
     if not largest < np.inf:
         raise ValueError("the action must be finite, got NaN or infinity; check the policy")
     return values, largest

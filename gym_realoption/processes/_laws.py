@@ -18,15 +18,15 @@ def normals(mean: float, sd: float, size: Size, rng: np.random.Generator) -> Flo
     total = size if isinstance(size, int) else math.prod(size)
     if total < 2048 or type(rng) is not np.random.Generator:
         return rng.normal(mean, sd, size)
-    half = (total + 1) // 2
-    radius = rng.random(half)
+    pairs = np.empty((2, (total + 1) // 2))
+    radius = rng.random(out=pairs[1])
     np.log(np.subtract(1.0, radius, out=radius), out=radius)
     radius *= -2.0 * sd * sd
-    angle = rng.random(half, dtype=np.float32)
+    np.sqrt(radius, out=radius)
+    angle = rng.random(radius.size, dtype=np.float32)
     angle *= 2.0 * math.pi
-    pairs = np.empty((2, half))
-    pairs[0], pairs[1] = np.cos(angle), np.sin(angle)
-    pairs *= np.sqrt(radius, out=radius)
+    np.multiply(radius, np.cos(angle), out=pairs[0])
+    radius *= np.sin(angle, out=angle)
     if mean:
         pairs += mean
     return pairs.ravel()[:total].reshape(size)
