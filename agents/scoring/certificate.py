@@ -172,7 +172,8 @@ class _Sampling:
         """Return the paths that the tolerance, the skewness and rare events ask for."""
         sampler, done = self._sampler, certificate.n_paths
         for_skew = min(self._for_skew(), _MOST_FOR_SKEW, int(_SHARE_FOR_SKEW * sampler.most_paths))
-        for_a_payment = RARE // sampler.branches if self._has_seen_nothing() else 0
+        is_searching = self._has_seen_nothing() and not self._is_dust()
+        for_a_payment = RARE // sampler.branches if is_searching else 0
         wanted = max(sampler.fewest, self.for_tolerance(), for_skew, for_a_payment)
         noticeable = max(certificate.lower_error, _NEGLIGIBLE * abs(certificate.lower))
         if wanted <= done and self._rare.unmet(done * sampler.branches) > noticeable:

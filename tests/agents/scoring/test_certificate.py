@@ -76,8 +76,8 @@ def test_no_bound_uses_a_training_path():
 
 def test_a_tolerance_sets_the_width_and_progress_reaches_one(agent):
     shares = []
-    tight = certify(agent, PUT, tolerance=4e-4, progress=lambda _, share: shares.append(share))
-    assert 1.96 * (tight.lower_error + tight.upper_error) <= 4e-4 * tight.upper
+    tight = certify(agent, PUT, tolerance=2e-4, progress=lambda _, share: shares.append(share))
+    assert 1.96 * (tight.lower_error + tight.upper_error) <= 2e-4 * tight.upper
     assert certify(agent, PUT, tolerance=0.01).lower_error > 2 * tight.lower_error
     assert shares[-1] == 1
 

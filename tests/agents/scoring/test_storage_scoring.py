@@ -133,6 +133,7 @@ def test_later_paths_of_a_large_store_take_no_hindsight_and_are_as_good():
     assert added.std() / 512**0.5 == pytest.approx(gaps.std() / 128**0.5)
 
 
+@pytest.mark.filterwarnings("ignore:nothing was seen")
 def test_a_store_that_is_worth_nothing_takes_few_paths_at_a_loose_tolerance():
     certificate = certified(store(GBM(0.05, 0.3), 20, start=0, final=None), tolerance=0.01)
     assert holds(certificate, 0.0)
