@@ -197,17 +197,19 @@ class StorageContract(Contract):
         """Return the allowed levels nearest to a move of these shares of the limit, in above 0."""
         if isinstance(k, np.ndarray):
             return date_by_date(self.moved, k, levels, shares)
-        out, into, after = self.withdraw(k, levels), self.inject(k, levels), self.allowed[k + 1]
-        ins = on.clip(shares, 0.0, 1.0)
-        wanted = shares - ins
-        wanted *= out
-        wanted += ins * into
+        if on is ARRAYS:
+            ins = shares.clip(0.0, 1.0)
+            wanted = shares - ins
+            wanted *= self.withdraw(k, levels)
+            wanted += ins * self.inject(k, levels)
+        else:
+            wanted = shares * (self.inject if shares > 0.0 else self.withdraw)(k, levels)
         wanted += levels
-        wanted = self._on_steps(k + 1, wanted)
+        wanted, after = self._on_steps(k + 1, wanted), self.allowed[k + 1]
         if len(after.edges) == 2:
             return on.clip(wanted, after.edges[0], after.edges[1])
         # Across a gap, the nearest allowed level may be out of reach.
-        low, high = self.reach(k, (levels - out, levels + into))
+        low, high = self.reach(k, self.span(k, levels))
         moved = self._on_steps(k + 1, np.clip(after.nearest(np.asarray(wanted)), low, high))
         return moved if on is ARRAYS else float(moved)
 
