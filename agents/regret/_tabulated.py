@@ -3,8 +3,8 @@
 A call of an exact solution costs tens of an environment's steps. So each date's likely prices are
 cut into equal cells, of the log price if it is positive. In each cell a cubic is fitted through
 four points, and compared with the function at the three points between them. A cell that fails, as
-at a payoff's kink, is cut up again when a price first needs it. Where that fails too, and outside
-the likely prices, the function itself is called.
+at a payoff's kink, is cut up again when a price first falls in it. Where that fails too, and
+outside the likely prices, the function itself is called.
 """
 
 import math
@@ -33,7 +33,6 @@ _FINER_CUBICS, _FEWEST_PARTS = 512, 8
 #: One call of the function costs as much as reading this many lanes from the finer cells.
 _FEW_MISSING = 40
 
-_ALL = slice(None)
 _POWERS = np.vander(np.linspace(0.0, 1.0, 7), 4, increasing=True)
 _FIT = np.linalg.inv(_POWERS[::2])
 
@@ -68,6 +67,7 @@ class Tabulated:
         )
         for k in range(len(dates) if self._cells else 0):
             self._cubics[k, 1:-1] = self._fitted(k, 1.0, self._cells + 1.0, self._cells)
+        self._is_sound = (~np.isnan(self._cubics[:, :, 0, 0])).tolist()
         self._parts = max(_FINER_CUBICS // self._columns, _FEWEST_PARTS)
         self._finer: dict[tuple[int, int], Cubics] = {}
 
@@ -80,62 +80,63 @@ class Tabulated:
         return low - margin, high + margin
 
     def _fitted(self, k: int, first: float, end: float, cells: int) -> Cubics:
-        """Return the cubics (cells, columns, 4) between two places. One that fails is NaN."""
+        """Return the cubics (cells, columns, 4) between two places. A cell that fails has NaN."""
         z = (np.linspace(first, end, 6 * cells + 1) - self._shift[k]) / self._gain[k]
         values = self._exact(k, np.exp(z) if self._is_log else z)
         points = values[:, 6 * np.arange(cells)[:, None] + np.arange(7)]
         cubics = points[..., ::2] @ _FIT.T
         errors = np.abs(cubics @ _POWERS[1::2].T - points[..., 1::2])
         allowed = _TOLERANCE * (self._scale + np.abs(points[..., 1::2]))
-        cubics[np.any(errors > allowed, axis=2)] = np.nan
+        cubics[:, np.any(errors > allowed, axis=(0, 2))] = np.nan
         return np.asarray(cubics.swapaxes(0, 1), np.float32)
 
-    def one(self, k: int, price: float, columns: slice | Indices = _ALL) -> list[float]:
-        """Return some of the columns at one price."""
+    def find(self, k: int, price: float) -> tuple[Cubics, float]:
+        """Return the cubics (columns, 4) that hold at one price, and its t."""
         gain, shift = self._lines[k]
         z = (math.log(price) if price > 0.0 else -math.inf) if self._is_log else price
         if 1.0 <= (place := gain * z + shift) < self._cells + 1.0:
             cell = int(place)
-            values = _values_of(self._cubics[k, cell, columns], place - cell)
-            if not math.isnan(sum(values)):
-                return values
+            if self._is_sound[k][cell]:
+                return self._cubics[k, cell], place - cell
             if (k, cell) not in self._finer:
                 self._finer[k, cell] = self._fitted(k, cell, cell + 1.0, self._parts)
             part, t = divmod((place - cell) * self._parts, 1.0)
-            values = _values_of(self._finer[k, cell][int(part), columns], t)
-            if not math.isnan(sum(values)):
-                return values
-        return list(self._exact(k, np.array([price]))[columns, 0].tolist())
+            if not math.isnan((cubics := self._finer[k, cell][int(part)])[0, 0]):
+                return cubics, t
+        constants = np.zeros((self._columns, 4), np.float32)
+        constants[:, 0] = self._exact(k, np.array([price]))[:, 0]
+        return constants, 0.0
 
     def at(self, k: Indices, prices: Floats, columns: Indices | None = None) -> Floats:
         """Return each lane's own `columns`, (m, lanes); or the only column, as a flat array."""
         place = np.log(np.maximum(prices, 1e-300)) if self._is_log else prices.copy()
         place *= self._gain.take(k)
         place += self._shift.take(k)
-        rows = place.clip(0.0, self._cells + 1.0, out=place).astype(np.intp)
-        t = (place - rows).astype(np.float32)
+        np.minimum(np.maximum(place, 0.0, out=place), self._cells + 1.0, out=place)
+        rows = place.astype(np.intp)
+        place -= rows
         rows += k * (self._cells + 2)
         rows = rows if columns is None else rows * self._columns + columns
         cubics = self._cubics.reshape(-1, 4).take(rows, axis=0)
-        single = cubics[..., 3] * t
+        values: Floats = cubics[..., 3] * place
         for power in (2, 1):
-            single += cubics[..., power]
-            single *= t
-        single += cubics[..., 0]
-        values: Floats = single.astype(np.float64)
-        missing = np.isnan(single if columns is None else single.sum(axis=0)).nonzero()[0]
+            values += cubics[..., power]
+            values *= place
+        values += cubics[..., 0]
+        missing = np.isnan(values if columns is None else values[0]).nonzero()[0]
         if missing.size > _FEW_MISSING and (k[missing] == (date := k.item(missing[0]))).all():
             rows = 0 if columns is None else columns[:, missing]
             values[..., missing] = self._exact(date, prices[missing])[rows, np.arange(missing.size)]
             return values
         for lane in missing.tolist():
+            cubics, t = self.find(k.item(lane), prices.item(lane))
             if columns is None:
-                (values[lane],) = self.one(k.item(lane), prices.item(lane))
+                (values[lane],) = values_of(cubics, t)
             else:
-                values[:, lane] = self.one(k.item(lane), prices.item(lane), columns[:, lane])
+                values[:, lane] = values_of(cubics[columns[:, lane]], t)
         return values
 
 
-def _values_of(cubics: Cubics, t: float) -> list[float]:
+def values_of(cubics: Cubics, t: float) -> list[float]:
     """Return the values of a few cubics (n, 4). On so few, Python is faster than NumPy."""
     return [a + t * (b + t * (c + t * d)) for a, b, c, d in cubics.tolist()]

@@ -13,15 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from agents.regret._tabulated import Tabulated
+from agents.regret._tabulated import Tabulated, values_of
 from gym_realoption.core.checks import Floats, Indices
-from gym_realoption.core.threads import slices
 from gym_realoption.envs.dated_task import DatedTask
 from gym_realoption.problems.arithmetic import SCALARS, date_by_date
-from gym_realoption.problems.storage.moves import cells_of, money_of
+from gym_realoption.problems.storage.moves import cells_of
 
-#: The pairs of a lane and a level that are valued at once, which then stay in the cache.
-_PIECE = 2**14
+#: From this many lanes it pays to sort the levels, which are then found faster among the nodes.
+_SORTED_FROM = 512
 
 
 class DatedLosses:
@@ -80,7 +79,7 @@ class StoppingLosses(DatedLosses):
         )
 
     def one(self, k: int, x: Floats, status: Any, decision: Any, following: Any) -> float:
-        (gain,) = self._gains.one(k, self._price_of(x))
+        (gain,) = values_of(*self._gains.find(k, self._price_of(x)))
         return float(following * gain if gain > 0.0 else (status - following) * abs(gain))
 
     def many(self, k: Indices, x: Floats, status: Any, decision: Any, following: Any) -> Floats:
@@ -108,8 +107,9 @@ class SwitchingLosses(DatedLosses):
         return np.asarray(gains.swapaxes(0, 1).reshape(-1, len(x)))
 
     def one(self, k: int, x: Floats, status: Any, decision: Any, following: Any) -> float:
-        own = slice(status * self._switches, (status + 1) * self._switches)
-        gains = [0.0, *self._gains.one(k, self._price_of(x), own)]
+        cubics, t = self._gains.find(k, self._price_of(x))
+        first = status * self._switches
+        gains = [0.0, *values_of(cubics[first : first + self._switches], t)]
         return float(max(gains) - gains[decision])
 
     def many(self, k: Indices, x: Floats, status: Any, decision: Any, following: Any) -> Floats:
@@ -124,7 +124,7 @@ class SwitchingLosses(DatedLosses):
 
 
 class StorageLosses(DatedLosses):
-    """One table has what a full store costs and brings, and another H_k at each node of levels.
+    """The columns are what a full store costs and brings, and then H_k at each node of levels.
 
     H_k is linear between the nodes, so the best level is a node, an end of the reach, or the
     level itself.
@@ -138,15 +138,13 @@ class StorageLosses(DatedLosses):
             self._levels.append(self._contract.moved(k, self._levels[k], np.zeros(1)))
         self._grid = solution.table(0, task.paths.x0[None], self._levels[0])[0]
         self._nodes = [nodes.tolist() for nodes in self._grid.nodes[1:]]
-        self._money = self._tabulated(
-            lambda k, x: self._contract.capacity * self._contract.prices(k, x)
-        )
-        self._holding = self._tabulated(self._holding_at)
+        self._columns = self._tabulated(self._columns_at)
 
-    def _holding_at(self, k: int, x: Floats) -> Floats:
+    def _columns_at(self, k: int, x: Floats) -> Floats:
         holding = self._solution.table(k, x, self._levels[k])[1]
-        columns = np.zeros((self._grid.size, len(x)))
-        columns[: len(holding)] = holding - holding[0]
+        columns = np.zeros((2 + self._grid.size, len(x)))
+        columns[:2] = self._contract.capacity * self._contract.prices(k, x)
+        columns[2 : 2 + len(holding)] = holding - holding[0]
         return columns
 
     def one(self, k: int, x: Floats, status: Any, decision: Any, following: Any) -> float:
@@ -156,32 +154,31 @@ class StorageLosses(DatedLosses):
         if low < nodes[0] or high > nodes[-1]:
             # `reset` has started it where the problem's own start cannot lead.
             return super().one(k, x, status, decision, following)
-        within = slice(bisect_right(nodes, low) - 1, bisect_left(nodes, high) + 1)
-        price, nodes, capacity = self._price_of(x), nodes[within], contract.capacity
-        (buy, sell), holding = self._money.one(k, price), self._holding.one(k, price, within)
-        levels, values = nodes[1:-1], holding[1:-1]
-        for level in (low, high, contract.moved(k, status, 0.0, SCALARS), following):
-            value = holding[cell := bisect_right(nodes, level, 1) - 1]
-            if nodes[cell] < level < nodes[-1]:
-                share = (level - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
-                value += share * (holding[cell + 1] - value)
-            levels.append(level)
-            values.append(value)
-        buy, sell = buy / capacity, sell / capacity
-        worth = [
-            value + (status - level) * (buy if level > status else sell)
-            for level, value in zip(levels, values, strict=True)
-        ]
-        return float(max(worth) - worth[-1])
+        first = bisect_right(nodes, low) - 1
+        nodes = nodes[first : bisect_left(nodes, high) + 1]
+        cubics, t = self._columns.find(k, self._price_of(x))
+        buy, sell = values_of(cubics[:2], t)
+        holding = values_of(cubics[2 + first : 2 + first + len(nodes)], t)
+
+        def worth(level: float, value: float | None = None) -> float:
+            if value is None:
+                value = holding[cell := bisect_right(nodes, level, 1) - 1]
+                if nodes[cell] < level < nodes[-1]:
+                    share = (level - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+                    value += share * (holding[cell + 1] - value)
+            return float(
+                value + (status - level) / contract.capacity * (buy if level > status else sell)
+            )
+
+        taken, idle = worth(following), contract.moved(k, status, 0.0, SCALARS)
+        inner = map(worth, nodes[1:-1], holding[1:-1])
+        return max(taken, worth(low), worth(idle), worth(high), *inner) - taken
 
     def many(self, k: Indices, x: Floats, status: Any, decision: Any, following: Any) -> Floats:
         if (k != k[0]).any():
             return super().many(k, x, status, decision, following)
-        # Levels are found among the nodes several times as fast if they come in order.
-        order, losses = status.argsort(), np.empty(k.size)
-        losses[order] = self._at_one_date(
-            k, x[order], *(one[order] for one in (status, decision, following))
-        )
+        order, losses = status.argsort() if k.size > _SORTED_FROM else slice(None), np.empty(k.size)
+        losses[order] = self._at_one_date(k, *(a[order] for a in (x, status, decision, following)))
         return losses
 
     def _at_one_date(
@@ -194,16 +191,13 @@ class StorageLosses(DatedLosses):
         if ends.min() < nodes[0] or ends.max() > nodes[-1]:
             return super().many(k, x, status, decision, following)
         # The levels compared are the one taken, the three ends, and the nodes between those.
-        levels, prices = np.vstack([following, ends]), self._prices(x)
-        under, over, weights = cells_of(nodes, levels, contract.hair)
-        unit_prices = self._money.at(k, prices, np.array([[0], [1]]).repeat(k.size, axis=1))
-        unit_prices /= contract.capacity
-        below, above = self._holding.at(k, prices, np.vstack([under, over])).reshape(2, 4, -1)
-        worth = below + weights * (above - below) + money_of(levels - status, unit_prices)
-        best, steps = worth.max(axis=0), np.arange(1, (over[3] - under[1]).max())[:, None]
-        for some in slices(len(steps), max(_PIECE // k.size, 1)):
-            inner = np.minimum(under[1] + steps[some], under[3])
-            found = money_of(nodes.take(inner) - status, unit_prices)
-            found += self._holding.at(k, prices, inner)
-            np.maximum(best, found.max(axis=0), out=best, where=under[1] < under[3])
-        return np.asarray(best - worth[0])
+        under, over, weights = cells_of(nodes, np.vstack([following, ends]), contract.hair)
+        inner = under[1] + np.arange(1, (over[3] - under[1]).max())[:, None]
+        inner = np.minimum(inner, under[3])
+        columns = np.vstack([np.full((2, k.size), [[-2], [-1]]), under, over, inner]) + 2
+        buy, sell, *_ = values = self._columns.at(k, self._prices(x), columns)
+        holding = np.vstack([values[2:6] + weights * (values[6:10] - values[2:6]), values[10:]])
+        sold = (status - np.vstack([following, ends, nodes[inner]])) / contract.capacity
+        worth = holding + sold * sell + np.minimum(sold, 0.0) * (buy - sell)
+        worth[4:][nodes[inner] < ends[0]] = -np.inf
+        return np.asarray(worth.max(axis=0) - worth[0])

@@ -1,6 +1,7 @@
 """What `RecordRegret` adds to a step, alone and in a batch, under a policy that mostly waits."""
 
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,7 +35,9 @@ def _microseconds(envs: list[Any], actions: Any) -> list[float]:
     best, is_single = [np.inf] * len(envs), isinstance(envs[0], gym.Env)
     for turn in range(TURNS):
         for place, env in enumerate(envs):
-            env.reset(seed=FIRST_SEED + turn)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "episodes keep being reset")
+                env.reset(seed=FIRST_SEED + turn)
             start = time.process_time()
             for action in actions:
                 if env.step(action)[2] is True and is_single:

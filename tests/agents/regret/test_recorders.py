@@ -276,7 +276,7 @@ def test_the_optimum_is_not_kept_when_a_function_in_the_process_may_have_changed
 @pytest.mark.parametrize("task", ["put", "swing", "steps", "ratchets"])
 def test_the_tables_give_the_exact_solutions_losses(task):
     name, settings = TASKS[task]
-    envs = VectorRecordRegret(gym.make_vec(name, 200, **settings))
+    envs = VectorRecordRegret(gym.make_vec(name, 600, **settings))
     bare = envs.unwrapped
     exact = DatedLosses(bare.task, reference.solve(bare.problem))
     envs.reset(seed=0)
@@ -284,7 +284,7 @@ def test_the_tables_give_the_exact_solutions_losses(task):
     bare.moves(1)
     for _ in range(bare.task.episode_steps):
         losses, (move,) = envs.step(envs.action_space.sample())[4]["loss"], bare.moves(1)
-        playing = np.delete(np.arange(200), move[9])
+        playing = np.delete(np.arange(600), move[9])
         right = exact.many(*(move[part][playing] for part in (0, 1, 2, 3, 6)))
         assert losses[playing] == pytest.approx(right, abs=5e-5 * envs.optimal_value)
 
