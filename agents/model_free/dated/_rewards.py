@@ -29,6 +29,12 @@ _PRICE_OF_INDEX, _PRICE_OF_NETWORK = 30.0, 200.0
 #: To replace another it must also halve the error, or remove this share of the variance. Else each
 #: of a hundred modes with one profit gets an f of its own.
 _MATERIAL = 0.01
+#: The most that a discount rate times T is taken to be. A few samples can suggest any.
+_STEEPEST = 10.0
+
+
+def _times(reward: Reward, factors: Floats) -> Reward:
+    return {f: weights * factors for f, weights in reward.items()}
 
 
 class RewardFitter:
@@ -40,27 +46,49 @@ class RewardFitter:
 
     def __init__(self, times: Floats, start: Floats, rng: np.random.Generator) -> None:
         self.function, self._start, self._rng = QFunction(times), start, rng
-        #: Each f, and the reward that it came with. A payoff may share a profit's f, but not its b.
+        #: The rewards that needed an f of their own.
         self._known: list[Reward] = []
+        #: rho T, as the first reward shows it.
+        self._decay: float | None = None
 
     def __call__(self, samples: Samples, resolution: float = 0.0) -> Reward:
         """Fit samples that are in random order. Errors under `resolution` are not worth an f."""
         if not samples.money.any():
             return {}
-        samples = replace(samples, weights=samples.weights * inlier_weights(samples.x))
-        best = self._new_function(samples, resolution)
-        parts = self._known
-        if best is not None:
+        # b is shrunk towards a constant. That would lose the discount at dates with no sample.
+        has_gaps = np.unique(samples.dates).size < len(samples.times) - 1
+        discounts = np.exp(-(self._decay or 0.0) * has_gaps * samples.times)
+        money, weights = samples.money / discounts[samples.dates], inlier_weights(samples.x)
+        samples = replace(samples, money=money, weights=samples.weights * weights)
+        parts = [_times(known, 1.0 / discounts) for known in self._known]
+        if best := self._new_function(samples, parts, resolution):
             parts = [{self.function.add(best): np.ones(len(samples.times))}]
-        weights, _ = samples.regressed_on(self._columns(parts, samples))
-        reward = {CONSTANT: weights[:, 0]}
-        for part, weight in zip(parts, weights.T[1:], strict=True):
-            reward |= {f: reward.get(f, 0.0) + weight * own for f, own in part.items()}
-        if best is not None:
-            self._known += [reward, *parts]
+        lines, _ = samples.regressed_on(self._columns(parts, samples))
+        reward = {CONSTANT: lines[:, 0]}
+        for part, line in zip(parts, lines.T[1:], strict=True):
+            reward |= {f: reward.get(f, 0.0) + line * own for f, own in part.items()}
+        reward, steps = _times(reward, discounts), self.function.clock[1]
+        if best:
+            self._known.append(reward)
+            # A profit grows with the step to the next date, and a payoff of its shape does not.
+            if np.ptp(steps) > 0.01 * steps.max():
+                self._known.append(_times(reward, 1.0 / steps))
+        if self._decay is None:
+            self._decay = self._decay_of(reward, samples[:1024])
         return reward
 
-    def _new_function(self, samples: Samples, resolution: float) -> SingleIndex | Amount | None:
+    def _decay_of(self, reward: Reward, samples: Samples) -> float | None:
+        """Return the median rate at which a reward falls with t / T, at one state and two dates."""
+        others = replace(samples, dates=np.roll(samples.dates, 1))
+        here, there = (self.predicted(reward, one) for one in (samples, others))
+        if not (usable := (here * there > 0.0) & (samples.dates != others.dates)).any():
+            return None
+        rates = np.log(here[usable] / there[usable]) / (others.t - samples.t)[usable]
+        return float(np.clip(np.median(rates), -_STEEPEST, _STEEPEST))
+
+    def _new_function(
+        self, samples: Samples, known: list[Reward], resolution: float
+    ) -> SingleIndex | Amount | None:
         """Return an f that fits clearly better than the known rewards do, if there is one."""
         some = samples[:CHOOSING]
         clock = self.function.clock[:, some.dates]
@@ -74,7 +102,7 @@ class RewardFitter:
             # The more rewards are known, the likelier it is that a gain over them is chance.
             return min(error * math.exp(-price * (1 + self.function.size) / len(some)), material)
 
-        best, error = None, error_of(self._columns(self._known, some))
+        best, error = None, error_of(self._columns(known, some))
         bar = needed(error, _PRICE_OF_INDEX, bool(self._known))
         if bar <= floor or not (index := fitted_index(samples)):
             return None

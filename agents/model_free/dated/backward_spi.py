@@ -36,8 +36,8 @@ _PROBES = 4
 _ROUNDING = 1e-5
 #: The largest share of the budget for whole paths from x0, each of which serves every date.
 _PATH_SHARE = 0.5
-#: The most entries of those paths that are kept (256 MB), and of the states of one call.
-_KEPT, _AT_ONCE = 2**26, 2**21
+#: The most entries of those paths that are kept (64 MB), and of the states of one call.
+_KEPT, _AT_ONCE = 2**24, 2**21
 #: With many dates the paths get less, so that the work is this many transitions for each call.
 _TRANSITIONS_PER_CALL = 4
 #: The fewest starts at a date that a fit can use.

@@ -12,7 +12,7 @@ from agents.model_free.dated._drift import Drift
 from agents.model_free.dated._index import SingleIndex, fitted_index
 from agents.model_free.dated._q_function import QFunction
 from agents.model_free.dated._rewards import RewardFitter
-from agents.model_free.dated._samples import Samples
+from agents.model_free.dated._samples import CHOOSING, Samples
 
 TIMES = np.linspace(0, 1, 21)
 
@@ -74,7 +74,23 @@ def test_more_samples_than_choose_the_knots_keep_a_jump_sharp(rng):
     def digital(t, x):
         return 1.0 * (x[:, 0] > 1.5)
 
-    assert missed(digital, rng, n=40_000) < 0.003
+    samples = sampled(digital, rng, n=80_000)
+    chosen, refitted = fitted_index(samples[:CHOOSING]), fitted_index(samples)
+    assert refitted.knots.tolist() == chosen.knots.tolist()
+    assert refitted.of_index(np.array([1.497, 1.503])) == pytest.approx([0, 1], abs=0.25)
+
+
+def test_a_reward_seen_on_early_dates_alone_is_discounted_as_the_first_reward_was(rng):
+    def discounted(t, x):
+        return np.exp(-3 * t) * put(t, x)
+
+    fitter = RewardFitter(TIMES, np.ones(1), rng)
+    fitter(sampled(lambda t, x: -np.exp(-3 * t), rng))
+    reward, late = (
+        fitter(sampled(discounted, rng, dates=[2, 3])),
+        sampled(discounted, rng, dates=[20]),
+    )
+    assert fitter.predicted(reward, late).mean() == pytest.approx(late.money.mean(), rel=0.05)
 
 
 def test_a_rare_action_that_pays_a_known_reward_and_a_fee_gets_no_fit_of_its_own(rng):
