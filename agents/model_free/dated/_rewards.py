@@ -61,18 +61,17 @@ class RewardFitter:
         money, weights = samples.money / discounts[samples.dates], inlier_weights(samples.x)
         samples = replace(samples, money=money, weights=samples.weights * weights)
         parts = [_times(known, 1.0 / discounts) for known in self._known]
+        # A payoff may share a profit's f, and not its b.
+        parts += [{f: np.ones(len(discounts))} for f in range(self.function.size)]
         if best := self._new_function(samples, parts, resolution):
             parts = [{self.function.add(best): np.ones(len(samples.times))}]
         lines, _ = samples.regressed_on(self._columns(parts, samples))
         reward = {CONSTANT: lines[:, 0]}
         for part, line in zip(parts, lines.T[1:], strict=True):
             reward |= {f: reward.get(f, 0.0) + line * own for f, own in part.items()}
-        reward, steps = _times(reward, discounts), self.function.clock[1]
+        reward = _times(reward, discounts)
         if best:
             self._known.append(reward)
-            # A profit grows with the step to the next date, and a payoff of its shape does not.
-            if np.ptp(steps) > 0.01 * steps.max():
-                self._known.append(_times(reward, 1.0 / steps))
         if self._decay is None:
             self._decay = self._decay_of(reward, samples[:1024])
         return reward

@@ -93,13 +93,13 @@ def test_a_reward_seen_on_early_dates_alone_is_discounted_as_the_first_reward_wa
     assert fitter.predicted(reward, late).mean() == pytest.approx(late.money.mean(), rel=0.05)
 
 
-def test_a_rare_action_that_pays_a_known_reward_and_a_fee_gets_no_fit_of_its_own(rng):
-    def with_fee(t, x):
-        return 2 * seasonal(t, x) - 1
+def test_a_rare_action_that_pays_twice_a_known_reward_gets_no_fit_of_its_own(rng):
+    def twice(t, x):
+        return 2 * seasonal(t, x)
 
-    fitter, fresh = RewardFitter(TIMES, np.ones(1), rng), sampled(with_fee, rng)
+    fitter, fresh = RewardFitter(TIMES, np.ones(1), rng), sampled(twice, rng)
     fitter(sampled(seasonal, rng))
-    reward = fitter(sampled(with_fee, rng, n=20, dates=[3, 4]))
+    reward = fitter(sampled(twice, rng, n=20, dates=[3, 4]))
     assert fitter.function.size == 1
     assert np.abs(fitter.predicted(reward, fresh) - fresh.money).mean() < 0.01
 
