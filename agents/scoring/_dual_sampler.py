@@ -107,7 +107,7 @@ class DualSampler:
         gaps = self._gaps()
         upper = self.lower + gaps.mean()
         upper[: gaps.size] += self.lower.size / gaps.size * (gaps - gaps.mean())
-        return upper
+        return np.asarray(upper)
 
     def _bounded(self, block: int, states: Floats | None = None) -> tuple[Floats, DualPaths]:
         rng = stream(self._seed, CERTIFYING, block)

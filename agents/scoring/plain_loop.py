@@ -257,7 +257,9 @@ class PlainLoop:
         elapsed, is_terminal = self._seconds, sys.stderr.isatty()
         # A log gets a line each time that the wait has doubled.
         due = self._shown_at + (_PATIENCE if is_terminal else max(self._shown_at, _PATIENCE))
-        if elapsed >= due or (done == wanted and self._shown_at and is_terminal):
+        # A terminal's line is closed at the end. The replay of one episode has no progress to show.
+        is_closing = done == wanted > 1 and self._shown_at and is_terminal
+        if is_closing or (elapsed >= due and done < wanted):
             self._shown_at = elapsed
             print(
                 f"Scoring in the plain loop: {done:,} of {wanted:,} episodes, {elapsed:.0f} s. "

@@ -166,7 +166,7 @@ def large_coverage(what: str) -> Row:
     agent = BackwardRegression(problem, FIRST_SEED).learn()
     found = [certify(agent, problem, seed, tolerance=tolerance) for seed in SEEDS]
     lows, highs = np.transpose([one.interval() for one in found])
-    lower, upper, n_paths = np.mean([(c.lower, c.upper, c.n_paths) for c in found], axis=0)
+    lower, upper, n_paths = np.array([(c.lower, c.upper, c.n_paths) for c in found]).mean(axis=0)
     both = 100 * np.mean((lows <= lower) & (upper <= highs))
     detail = f" ({both:.1f}% hold both bounds' means; {n_paths:.0f} paths on average)"
     return _covering(f"`certify`: {what}", list((lows <= truth) & (truth <= highs)), detail)
