@@ -26,6 +26,18 @@ class Seasonal:
         return x + math.sin(6 * t) * dt + math.sqrt(dt) * rng.standard_normal(x.shape)
 
 
+def counted():
+    """Return a random walk, and the list of the rows in each of its steps."""
+    rows = []
+
+    class Counted:
+        def step(self, x, dt, rng):
+            rows.append(len(x))
+            return x + rng.standard_normal(x.shape)
+
+    return Counted(), rows
+
+
 def spread(t, x):
     return x[:, 0] - x[:, 1] + t
 
@@ -84,14 +96,8 @@ def test_episodes_are_independent_and_keep_the_law_whatever_the_earlier_ones_did
 
 
 def test_episodes_that_stop_at_once_get_fresh_states_and_use_up_no_long_path():
-    rows = []
-
-    class Counted:
-        def step(self, x, dt, rng):
-            rows.append(len(x))
-            return x + rng.standard_normal(x.shape)
-
-    env = gym.make(DISCRETE_ID, problem=StoppingProblem(Counted(), Put(1), 0, range(20), 0))
+    process, rows = counted()
+    env = gym.make(DISCRETE_ID, problem=StoppingProblem(process, Put(1), 0, range(20), 0))
     env.reset(seed=0), rows.clear()
     firsts = []
     for episode in range(4000):
@@ -106,6 +112,21 @@ def test_episodes_that_stop_at_once_get_fresh_states_and_use_up_no_long_path():
     assert errors_from(np.square(firsts), 1) < 4.5
     # To give each episode a whole path would take 19 * 4,000 states.
     assert sum(rows) < 30_000
+
+
+def test_a_new_generator_or_start_drops_the_spare_paths():
+    env = gym.make(DISCRETE_ID, problem=dataclasses.replace(PUT, dates=[0, 0.01, 1]))
+    env.reset(seed=0), env.reset(), env.step(1)
+    twin, other, moved = (copy.deepcopy(env) for _ in range(3))
+    other.np_random = np.random.default_rng(1)
+    own, same, others = (
+        [(e.reset(), e.step(1))[1][0][0] for _ in range(3)] for e in (env, twin, other)
+    )
+    assert own == same
+    assert not set(own) & set(others)
+    for _ in range(3):
+        moved.reset(options={"x": 72})
+        assert moved.step(1)[0][0] > 54
 
 
 def test_each_start_is_the_one_asked_for_however_the_options_alternate():
@@ -134,14 +155,8 @@ def test_a_scenario_keeps_its_path_under_a_new_generator_and_the_next_ones_do_no
 
 
 def test_a_seed_for_each_episode_draws_no_state_that_is_not_played():
-    rows = []
-
-    class Counted:
-        def step(self, x, dt, rng):
-            rows.append(len(x))
-            return x + rng.standard_normal(x.shape)
-
-    env = gym.make(DISCRETE_ID, problem=StoppingProblem(Counted(), Put(1), 1, range(50), 0))
+    process, rows = counted()
+    env = gym.make(DISCRETE_ID, problem=StoppingProblem(process, Put(1), 1, range(50), 0))
     rows.clear()
     for seed in range(5):
         env.reset(seed=seed), env.step(0), env.step(1)
