@@ -68,6 +68,7 @@ def test_links_and_named_tests_exist(page):
 
 
 @pytest.mark.parametrize("name", ["prices", "power"])
+@pytest.mark.pinned
 def test_the_synthetic_prices_come_from_their_script(tmp_path, name):
     made = tmp_path / "examples" / f"synthetic-{name}.csv"
     made.unlink()

@@ -15,6 +15,7 @@ from gym_realoption import Boundary
 from gym_realoption.envs import RealOptionEnv
 
 SAMPLE = ROOT / "tests" / "samples" / "v1" / "objects.pickle"
+pytestmark = pytest.mark.skipif(np.__version__ < "2", reason="NumPy 2 wrote the samples")
 
 
 @pytest.fixture

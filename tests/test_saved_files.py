@@ -61,6 +61,7 @@ def test_a_saved_boundary_and_a_problem_file_open():
     assert problem == Problem(JumpDiffusion(0.01, 0.2, 0.5, -0.3, 0.15), Linear(2, 3), 0.1, -4, 0.5)
 
 
+@pytest.mark.pinned
 def test_a_saved_comparison_resumes_and_its_results_keep_their_keys(cli):
     shutil.copytree(SAMPLES / "comparison", "o")
     code, _, err = cli("compare --agents search --seeds 1 --budget 2000 --out o")

@@ -14,7 +14,13 @@ from agents.scoring.plain_loop import Act, ReadsItsEnvironment
 from agents.scoring.reading import choices_in
 from gym_realoption.core.boundary import Boundary
 from gym_realoption.core.protocols import Policy
-from gym_realoption.envs.actions import action_for, asked_level, checked_actions, checked_switches
+from gym_realoption.envs.actions import (
+    action_for,
+    asked_level,
+    checked_actions,
+    checked_switches,
+    warn_of_levels,
+)
 
 #: Gives a policy its observations, from an environment's and the number of entries that it takes.
 Show = Callable[[Any, int | None], Any]
@@ -250,6 +256,8 @@ class Caller:
         actions, own, shape = np.asarray(answer), self._choices, lead + (self._space.shape or ())
         if own > 1 and actions.shape == (*lead, own) and actions.dtype.kind in "fi":
             actions = self._best(actions)
+        elif own == 2 and actions.shape == (*lead, 1) and np.isin(actions, (0, 1)).all():
+            warn_of_levels(actions)
         try:
             actions = actions.reshape(shape)
         except ValueError:

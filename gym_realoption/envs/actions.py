@@ -67,21 +67,24 @@ def checked_actions(actions: object, count: int, discrete: bool) -> Floats:
     values, largest = _finite(actions, count)
     if discrete and (wrong := values[(values != 0.0) & (values != 1.0)]).size:
         raise ValueError(f"the action must be 0 (go on) or 1 (stop), got {wrong[0]:g}")
-    if discrete and largest and _has_the_form_of_levels(actions):
-        warnings.warn(
-            "this action is an array [1.0], which means go on in the continuous environment, but "
-            "here 1 stops. Give whole numbers; for one of our agents, use agents.load(path, env)",
-            stacklevel=2,
-        )
+    if discrete:
+        warn_of_levels(actions)
     return values if largest <= 1.0 else np.clip(values, -1.0, 1.0)
 
 
-def _has_the_form_of_levels(actions: object) -> bool:
-    return (
+def warn_of_levels(actions: object) -> None:
+    """Say so if discrete actions have the form of the continuous ones, where 1 goes on."""
+    if (
         isinstance(actions, np.ndarray)
         and actions.dtype == np.float32
         and actions.shape[-1:] == (1,)
-    )
+        and actions.any()
+    ):
+        warnings.warn(
+            "this action is an array [1.0], which means go on in the continuous environment, but "
+            "here 1 stops. Give whole numbers; for one of our agents, use agents.load(path, env)",
+            stacklevel=3,
+        )
 
 
 def checked_switches(actions: object, count: int, choices: int) -> NDArray[np.intp]:

@@ -91,7 +91,8 @@ def read_problem(
         return {"name": str(source)} | changed if changed == named else changed
     if source == label_of(path) and not path.is_file():
         raise ValueError(
-            f"{unknown('problem', str(source), [*NAMED, 'random-0'])}, or the path of a TOML file"
+            f"{unknown('problem', str(source), [*NAMED, 'random-0'])}, random-1 and so on, "
+            "or the path of a TOML file"
         )
     try:
         document = _sorted_into_tables(_parsed(path))

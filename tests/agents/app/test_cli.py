@@ -164,7 +164,7 @@ def test_an_unwritable_folder_is_found_before_the_work(cli, command, out):
     Path("file").write_text("keep")
     code, said, err = cli(*command, "--out", out)
     assert (code, said) == (1, "")
-    assert err.startswith(f"Error: cannot write to {out}")
+    assert err.lstrip().startswith(f"Error: cannot write to {out}")
     assert Path("file").read_text() == "keep"
 
 

@@ -286,7 +286,7 @@ def test_every_option_from_the_command_line(cli, monkeypatch):
     flags = "--life 4 --decline 0.1 --invest 40 --licence 1 --mothball 2 --upkeep 1 --restart 4"
     money = "--slope 1 --cost 45 --kappa -3 --rho 0.08 --drift 0 --sigma 0.3 --price 66"
     code, out, err = cli("decide", PRICES, money, flags, "--out o")
-    assert (code, err) == (0, "")
+    assert (code, err.strip()) == (0, "")
     saved, page = (
         json.loads(Path("o/decision.json").read_text()),
         Path("o/decision.html").read_text(),

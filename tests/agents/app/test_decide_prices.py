@@ -219,7 +219,7 @@ def test_a_curve_from_the_command_line(cli):
     Path("<c>.csv").write_text(CURVE)
     flags = "--life 4 --decline 0.1 --curve <c>.csv --drift 0.02 --out o"
     code, out, err = cli("decide", PRICES, MONEY, flags)
-    assert (code, err) == (0, "")
+    assert (code, err.strip()) == (0, "")
     saved, page = (Path("o", f"decision.{kind}").read_text() for kind in ("json", "html"))
     saved, known = json.loads(saved), curves_npv(Terms(1, 45, 0, 0.08, 4, 0.1))
     assert saved["curve"]["prices"] == QUOTES.tolist()

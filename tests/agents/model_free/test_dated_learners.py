@@ -337,6 +337,8 @@ def test_a_loaded_agent_acts_and_goes_on_as_the_saved_one_would(tmp_path, learne
 )
 def test_a_saved_sample_still_exercises_deep_in_the_money_alone(name):
     path = ROOT / "tests" / "samples" / name
+    if path.suffix == ".pickle" and np.__version__ < "2":
+        pytest.skip("NumPy 2 wrote the sample")
     agent = load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
     assert agent.predict([[30, 1, 0.5], [45, 1, 0.5]])[0].ravel().tolist() == [-1, 1]
 

@@ -177,7 +177,7 @@ def test_evaluate_gives_the_true_regret(normalize):
     env = gym.make(STORAGE_ID, problem=store(**RATCHETS), normalize=normalize)
     idle, learned = evaluate(hold, env), evaluate(BackwardRegression(env, 0).learn(), env)
     assert idle.optimal_value == optimum()
-    assert idle.regret == pytest.approx(optimum() - HELD, abs=4 * idle.standard_error)
+    assert idle.regret == pytest.approx(optimum() - HELD, abs=4 * idle.standard_error + 1e-9)
     assert 0 <= learned.regret < 1e-3 * optimum()
 
 

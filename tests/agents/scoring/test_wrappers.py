@@ -1,7 +1,6 @@
 """`evaluate` plays the user's own environment, through its wrappers, and leaves it as it was."""
 
 import copy
-import warnings
 from collections import deque
 
 import gymnasium as gym
@@ -23,6 +22,8 @@ from gym_realoption.envs import RealOptionDiscreteEnv
 
 PUT = short_put()
 ZERO, ONE = np.float32(0), np.float32(1)
+# `with_statistics` cuts episodes short, which a recorder inside notices.
+pytestmark = pytest.mark.filterwarnings("ignore:episodes keep being reset")
 
 
 def put(env_id=DISCRETE_ID, **settings):
@@ -76,11 +77,9 @@ class Named(gym.ObservationWrapper):
 
 def with_statistics(env):
     env.action_space.seed(0)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "episodes keep being reset")  # by a recorder inside
-        for seed in range(5):
-            env.reset(seed=seed)
-            env.step(env.action_space.sample())
+    for seed in range(5):
+        env.reset(seed=seed)
+        env.step(env.action_space.sample())
     return env
 
 

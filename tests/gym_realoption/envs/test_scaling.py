@@ -32,8 +32,10 @@ def test_it_is_the_plain_episode_in_other_units_and_the_same_at_any_scale(make):
     plain, money = played(make(ID, problem=in_units(1)))
     np.testing.assert_allclose(env.scaling.decode(shown), plain, rtol=1e-5)
     np.testing.assert_allclose(rewards * env.reward_unit, money, rtol=1e-12)
-    assert 0.3 < np.abs(shown[..., 0]).mean() < 2
-    assert 0.3 < np.abs(rewards).sum(axis=0).mean() < 3
+    # One episode may wander anywhere; the batch's means of 200 are good to a tenth.
+    if isinstance(env, gym.vector.VectorEnv):
+        assert 0.3 < np.abs(shown[..., 0]).mean() < 2
+        assert 0.3 < np.abs(rewards).sum(axis=0).mean() < 3
     for scale in (1e-6, 1e3, 1e9):
         other = played(make(ID, problem=in_units(scale), normalize=True))
         np.testing.assert_allclose(other[0], shown, atol=1e-5)

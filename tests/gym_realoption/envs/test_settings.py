@@ -80,8 +80,10 @@ def test_a_generator_that_is_held_outside_is_followed_and_reading_it_changes_not
 
 
 def test_the_lanes_of_a_sync_batch_take_new_generators():
-    envs = under_way(lambda: gym.make_vec(ID, 2, "sync", wrappers=[gym.wrappers.ClipAction]))
-    other = copy.deepcopy(envs)
+    def make():
+        return gym.make_vec(ID, 2, "sync", wrappers=[gym.wrappers.ClipAction])
+
+    envs, other = under_way(make), under_way(make)
     other.set_attr("np_random", [np.random.default_rng(seed) for seed in (1, 2)])
     assert (np.array(future(envs)) != future(other))[..., 0].all()
 
@@ -90,6 +92,7 @@ def test_the_lanes_of_a_sync_batch_take_new_generators():
     ("make", "prices"),
     [(MAKERS["single"], [3.7972772, 6.1734357]), (MAKERS["batch"], [2.9564991, 3.4650719])],
 )
+@pytest.mark.pinned
 def test_a_seed_gives_the_released_episodes(make, prices):
     env = make()
     env.reset(seed=3)

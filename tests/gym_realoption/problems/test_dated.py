@@ -117,8 +117,11 @@ def test_the_branches_of_one_state_keep_the_law_of_its_jumps():
         sizes = rng.normal(size=counts.sum())
         return x + np.bincount(np.arange(len(x)).repeat(counts), sizes, len(x))[:, None]
 
-    moved = put(process=Stepping(step)).paths.branch(0, np.zeros((1, 1)), 4096, stream(0))
-    assert moved.var() == pytest.approx(1, abs=0.2)
+    # One draw's branches depend on each other, so the law shows only over many draws.
+    paths, start = put(process=Stepping(step)).paths, np.zeros((1, 1))
+    squares = [np.mean(paths.branch(0, start, 4096, stream(seed)) ** 2) for seed in range(300)]
+    # The margin is five standard errors.
+    assert np.mean(squares) == pytest.approx(1, abs=0.2)
 
 
 def test_the_bellman_steps_on_a_case_worked_by_hand():

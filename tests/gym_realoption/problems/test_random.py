@@ -48,7 +48,7 @@ def test_their_terms_are_pinned(numbers):
 def test_never_acting_and_acting_at_once_both_lose(number):
     problem = make_problem(f"random-{number}")
     solution, contract, x = reference.solve(problem), problem.contract, problem.start_state[None]
-    offers = contract.offers(0, contract.cash(0, x), solution.holding_values(0, x), np.array([0]))
+    offers = solution.action_values(0, x, np.array([contract.first_status]))
     never = 0.0
     if isinstance(problem, StoppingProblem):
         modes = {"going": Mode(problem.profit, final=problem.payoff)}

@@ -25,6 +25,7 @@ def test_other_work_in_the_folder_is_not_overwritten(cli):
     assert Path("o/results.csv").read_text() == "mine"
 
 
+@pytest.mark.pinned
 def test_a_released_folder_takes_more_seeds_agents_and_problems(cli, tools):
     shutil.copytree(SAMPLES / "v1" / "comparison", "o")
     (old,), files = tools.results("o")["runs"], contents("o/runs")
@@ -56,6 +57,7 @@ def test_a_users_own_table_is_not_overwritten(cli):
     assert Path("o/results.tex").read_text() == "mine"
 
 
+@pytest.mark.pinned
 def test_a_folder_of_the_second_version_resumes_with_its_certificate(cli, tools):
     shutil.copytree(SAMPLES / "v2" / "comparison", "o")
     old = tools.results("o")

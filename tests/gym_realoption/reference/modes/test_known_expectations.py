@@ -22,7 +22,8 @@ from gym_realoption import (
 )
 from gym_realoption.reference.modes import _chain, _lattice, _perpetual_solver
 
-RETURNS = np.random.default_rng(0).standard_t(4, 300)
+# A fixed history, as the faults that are planted below need its largest returns.
+RETURNS = np.random.Generator(np.random.PCG64(0)).standard_t(4, 300)
 DATES = np.linspace(0, 20, 81)
 
 
