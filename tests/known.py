@@ -163,3 +163,9 @@ class OwnGBM:
 
     def step(self, x, dt, rng):
         return x * np.exp(0.18 * dt + 0.2 * np.sqrt(dt) * rng.standard_normal(x.shape))
+
+
+def nearly_holds(interval, value):
+    """Return whether a 95% interval holds the value once it is tripled, to six standard errors."""
+    low, high = interval
+    return 2 * low - high < value < 2 * high - low

@@ -110,8 +110,8 @@ def test_a_negative_price_and_an_infinite_value(cli):
 
 
 def test_it_says_when_the_models_disagree(cli):
-    # Ninety years fix the level to 5%, and the price ends 36% under it.
-    days, prices = history(REVERTING, 800)
+    # A fixed history, as the test is of the wording. A bit generator's seed is never shifted.
+    days, prices = history(REVERTING, 200, np.random.PCG64(0))
     prices[-6:] = np.linspace(prices[-7], 35, 6)
     said = cli("decide --drift -0.15", write(days, prices), TERMS).out
     assert "the models disagree: GBM says exit, Mean-reverting says stay" in said

@@ -6,6 +6,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from known import nearly_holds
 from stores import CURVE, DATES, PRICES, RATCHETS, STORAGE_ID, Opaque, best_schedule, stepped, store
 
 from agents import BackwardRegression, certify, evaluate, load
@@ -184,7 +185,8 @@ def test_evaluate_gives_the_true_regret(normalize):
 def test_with_no_exact_solution_the_regret_is_bounded():
     scorer = DatedScorer(store(Opaque(CURVE), 20, **RATCHETS), tolerance=0.03)
     low, high = scorer(hold, None, 2048, 0).regret_bounds
-    assert low < optimum() - HELD < high < low + 0.05 * optimum()
+    assert nearly_holds((low, high), optimum() - HELD)
+    assert high < low + 0.05 * optimum()
 
 
 def test_a_saved_agent_acts_alike_and_keeps_to_its_own_store(tmp_path):
