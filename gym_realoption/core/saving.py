@@ -29,6 +29,7 @@ from typing import (
 )
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gym_realoption.core import checks
 
@@ -128,6 +129,9 @@ def _converted(kind: Any, data: Any, name: str, stored: Stored) -> object:
     if type(data) is kind or (origin is Literal and data in parts):
         return data
     if isinstance(data, list):
+        # From NumPy 2.5, `NDArray` is an alias that typing does not expand.
+        if origin is NDArray:
+            return _array(parts[0], data, name)
         if origin is np.ndarray:
             return _array(get_args(parts[1])[0], data, name)
         if origin is dict:

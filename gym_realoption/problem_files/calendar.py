@@ -215,7 +215,9 @@ def _range(table: Mapping[str, Any], today: np.datetime64) -> _Range:
     last = given if _has_time(table["last"]) else given + _DAY - _SECOND
     if every in _MONTHS_IN:
         start, end = (one.astype("datetime64[M]") for one in (first, last))
-        months = np.arange(start, end + _MONTH * (_MONTHS_IN[every] + 1), _MONTHS_IN[every])
+        months = np.arange(
+            start, end + _MONTH * (_MONTHS_IN[every] + 1), _MONTH * _MONTHS_IN[every]
+        )
         # The 31st is the last day of a shorter month.
         latest = (months + _MONTH) - _DAY + (first - first.astype("datetime64[D]"))
         edges = np.minimum(months + (first - start), latest)

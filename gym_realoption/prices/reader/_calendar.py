@@ -92,7 +92,7 @@ class DateColumn:
             time_notes.append("each day's rows run over midnight, and were kept in their order")
         elif has_times:
             # Among starts, a time that was rounded up to 24:00 starts the next day.
-            days = (clock - int(are_ends)).astype(days.dtype)
+            days = (clock - np.timedelta64(int(are_ends), "s")).astype(days.dtype)
         notes = time_notes + changes + notes
         return Calendar(dates, clock, days, flags == 1, name, notes, are_ends)
 
