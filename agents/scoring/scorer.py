@@ -30,6 +30,8 @@ _ERRORS = 5.0
 _FLOAT32 = 1e-6
 #: The exact solutions are good to this share of the value, with room to spare.
 _SOLVED_TO = 1e-3
+#: Where the optimum is 0, two estimates still differ by rounding: this share of a typical reward.
+_ROUNDING = 1e-9
 #: As in Bernstein's inequality, a skewed sample's mean also errs by this many times its range over
 #: its size: exp(-14) is under 1e-6.
 _UNLUCKY = 14.0
@@ -158,7 +160,8 @@ class Scorer(ABC):
             / returns.size
         )
         apart = abs(plain[0] - value) - _SOLVED_TO * abs(yardstick)
-        if apart > _ERRORS * math.hypot(plain[1], value_error) + luck:
+        apart -= _ERRORS * math.hypot(plain[1], value_error) + luck
+        if apart > 0.0 and apart > _ROUNDING * self.task.typical_money():
             warnings.warn(
                 f"two estimates of the policy's value disagree: its mean return is {plain[0]:.6g} "
                 f"± {plain[1]:.2g}, and the optimum less its shortfall is {value:.6g} ± "

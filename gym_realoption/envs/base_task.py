@@ -68,7 +68,7 @@ class BaseTask(ABC):
     @cached_property
     def reward_unit(self) -> float:
         """The money that a reward of 1 stands for."""
-        return (self._typical_money() or 1.0) if self.normalize else 1.0
+        return (self.typical_money() or 1.0) if self.normalize else 1.0
 
     def observation_space(self) -> spaces.Box:
         """Return the space of one lane's observations."""
@@ -112,7 +112,8 @@ class BaseTask(ABC):
     def _fitted_scaling(self) -> Scaling: ...
 
     @abstractmethod
-    def _typical_money(self) -> float: ...
+    def typical_money(self) -> float:
+        """Return the size of a reward, in money."""
 
     @cached_property
     def _scaling(self) -> Scaling:

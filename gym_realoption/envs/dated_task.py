@@ -89,7 +89,7 @@ class DatedTask(BaseTask):
         states = np.vstack([x for k, x in enumerate(self._sample()) if k in kept])
         return Scaling.of_sample(self.paths.seen(states))
 
-    def _typical_money(self) -> float:
+    def typical_money(self) -> float:
         return self.contract.typical_money(self._sample()) or float(np.abs(self.paths.x0).max())
 
     def checked_start(self, options: Options, count: int) -> Start:

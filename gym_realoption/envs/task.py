@@ -130,7 +130,7 @@ class Task(BaseTask):
     def _fitted_scaling(self) -> Scaling:
         return Scaling.around(self.x0[0], self.x0[1] or typical_price(self.problem))
 
-    def _typical_money(self) -> float:
+    def typical_money(self) -> float:
         """Return 1/4 of the median integral of exp(-rho t) (|pi - rho kappa| + lam / e).
 
         A return is then a few units, and one step's reward a fraction of a unit.

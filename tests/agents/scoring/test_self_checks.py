@@ -140,3 +140,12 @@ def test_a_loss_that_no_episode_meets_is_in_the_standard_error(low, high):
             warnings.filterwarnings("ignore", ".*heavy tails")
             score = evaluate(lambda obs: 1, env, n_lanes=1024, seed=seed)
         assert abs(score.value - 0.655) < 4 * score.standard_error < 12
+
+
+def test_rounding_about_an_optimum_of_0_is_no_disagreement():
+    scorer, zeros = DatedScorer(PUT), np.zeros(64)
+    scorer.optimal_value = 4e-15
+    assert abs(scorer._against_yardstick(zeros, zeros, False, np.zeros(2)).value) < 1e-14
+    scorer.optimal_value = 1e-3
+    with pytest.warns(UserWarning, match="two estimates"):
+        scorer._against_yardstick(zeros, zeros, False, np.zeros(2))
