@@ -121,7 +121,8 @@ def test_it_finds_a_direction_among_many_opaque_assets():
 
 
 def test_it_finds_entries_that_matter_only_together():
-    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
+    # The rotation is part of the problem, so it is fixed.
+    turn = np.linalg.qr(np.random.default_rng(np.random.PCG64(0)).normal(size=(5, 5)))[0]
     problem = StoppingProblem(
         Opaque(lambda x, dt, rng: x + rng.normal(-0.07 * dt, 0.2 * dt**0.5, x.shape) @ turn),
         lambda t, x: np.maximum(100 * np.exp((x @ turn.T).max(axis=1)) - 100, 0),
