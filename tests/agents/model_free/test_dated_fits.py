@@ -164,6 +164,7 @@ def test_the_drift_is_found(drift, limit, rng):
 
 
 def test_an_entry_whose_drift_cannot_be_fitted_is_kept_out_of_the_control_variate(rng):
-    times, x = np.array([0.0, 1.0]), rng.standard_normal((4000, 1))
+    # On 4,000 transitions the drift's test misses this on one seed in 30.
+    times, x = np.array([0.0, 1.0]), rng.standard_normal((16_000, 1))
     paths = np.array([x, x + np.sign(np.sin(3 * x)) + 0.01 * rng.standard_normal(x.shape)])
     assert not Drift(transitions_of(paths), times, 1, rng).is_sound.any()

@@ -69,6 +69,8 @@ def test_a_slow_store_is_learned_on_its_exact_grid_whatever_its_totals():
         assert problem.contract.grid.is_exact
 
 
+# On some seeds a few jumps carry the mean, and `certify` says so.
+@pytest.mark.filterwarnings("ignore:the returns have heavy tails")
 def test_jumps_and_a_limit_that_steps():
     problem = store(JumpDiffusion(0.3, 0.2, 2, -0.2, 0.2), 20, withdraw=stepped, end=(0, 0.1))
     certificate = certified(problem)
